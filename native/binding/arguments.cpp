@@ -1,0 +1,67 @@
+#include "binding/arguments.h"
+
+#include <cmath>
+#include <cstring>
+#include <stdexcept>
+#include <string>
+
+namespace raptor {
+namespace {
+
+[[noreturn]] void refuse(size_t position, const char* expected) {
+  throw std::invalid_argument("argument " + std::to_string(position) + " must be " + expected);
+}
+
+}  // namespace
+
+uint64_t Arguments::integer(uint64_t max) {
+  double number = 0;
+  if (napi_get_value_double(info_.Env(), value(), &number) != napi_ok || number != std::floor(number) ||
+      number < 0 || number > static_cast<double>(max)) {
+    refuse(next_, "an integer in range");
+  }
+  return static_cast<uint64_t>(number);
+}
+
+template <typename Element>
+std::span<Element> Arguments::typedArray(napi_typedarray_type expected) {
+  napi_typedarray_type type{};
+  size_t length = 0;
+  void* data = nullptr;
+  if (napi_get_typedarray_info(info_.Env(), value(), &type, &length, &data, nullptr, nullptr) != napi_ok ||
+      type != expected) {
+    refuse(next_, expected == napi_uint8_array ? "a Uint8Array" : "a Uint16Array");
+  }
+  return {static_cast<Element*>(data), data == nullptr ? 0 : length};
+}
+
+std::span<uint8_t> Arguments::bytes() {
+  return typedArray<uint8_t>(napi_uint8_array);
+}
+
+std::vector<uint16_t> Arguments::numbers() {
+  const std::span<uint16_t> source = typedArray<uint16_t>(napi_uint16_array);
+  return {source.begin(), source.end()};
+}
+
+std::vector<Triple> Arguments::triples() {
+  static_assert(sizeof(Triple) == 3 * sizeof(uint16_t));
+  const std::span<uint16_t> source = typedArray<uint16_t>(napi_uint16_array);
+  if (source.size() % 3 != 0) refuse(next_, "whole triples");
+  std::vector<Triple> triples(source.size() / 3);
+  if (!source.empty()) std::memcpy(triples.data(), source.data(), source.size_bytes());
+  return triples;
+}
+
+SymbolRows Arguments::rows(size_t width) {
+  const std::span<uint8_t> memory = bytes();
+  const uint64_t offset = integer(memory.size());
+  const uint64_t stride = integer(UINT32_MAX);
+  const uint64_t count = integer(INT32_MAX);
+  if (width == 0 || stride < width || (count > 0 && (count - 1) * stride + width > memory.size() - offset)) {
+    refuse(next_, "a count of rows that fit their bytes");
+  }
+  return {memory.data() + offset, static_cast<size_t>(stride), static_cast<size_t>(count)};
+}
+
+}  // namespace raptor

@@ -1,0 +1,94 @@
+#include "core/executor.h"
+
+#include <algorithm>
+#include <array>
+#include <cstring>
+#include <stdexcept>
+
+namespace raptor {
+namespace {
+
+void bindInputs(const Schedule& schedule, const std::vector<SymbolRows>& inputs, WorkArea& area) {
+  area.inputs.resize(schedule.inputCount);
+  size_t next = 0;
+  for (const SymbolRows& rows : inputs) {
+    for (size_t row = 0; row < rows.count && next < schedule.inputCount; ++row)
+      area.inputs[next++] = rows[row];
+  }
+}
+
+void bindOperands(const Schedule& schedule, WorkArea& area) {
+  area.operands.resize(schedule.inputOperands.size() + kPrefetchDistance);
+  auto next = area.operands.begin();
+  for (const uint32_t input : schedule.inputOperands) *next++ = area.inputs[input];
+  if (!area.inputs.empty()) std::fill(next, area.operands.end(), area.inputs.front());
+}
+
+Strip stripOf(const Schedule& schedule, WorkArea& area, size_t units, SymbolRows outputs) {
+  return {schedule.operations,
+          area.operands.data(),
+          schedule.slotOperands.data(),
+          area.slots(schedule.slotCount * units * kUnit),
+          outputs.first,
+          outputs.stride,
+          0,
+          kUnit};
+}
+
+// Kernels read and write whole units, so narrower symbols go through padded copies.
+void executeNarrow(const Kernel& kernel, const Schedule& schedule, const Symbols& symbols, WorkArea& area) {
+  std::vector<uint8_t> padded((size_t{schedule.inputCount} + schedule.outputCount) * kUnit);
+  for (size_t i = 0; i < schedule.inputCount; ++i) {
+    area.inputs[i] = static_cast<uint8_t*>(std::memcpy(&padded[i * kUnit], area.inputs[i], symbols.width));
+  }
+  bindOperands(schedule, area);
+  const SymbolRows outputs{padded.data() + schedule.inputCount * kUnit, kUnit, schedule.outputCount};
+  kernel.runStrip(stripOf(schedule, area, 1, outputs));
+  for (const Operation& operation : schedule.operations) {
+    if (operation.target != Target::kOutput) continue;
+    std::memcpy(symbols.outputs[operation.destination], outputs[operation.destination], symbols.width);
+  }
+}
+
+}  // namespace
+
+void checkSymbols(const Schedule& schedule, const Symbols& symbols) {
+  size_t inputs = 0;
+  for (const SymbolRows& rows : symbols.inputs) inputs += rows.count;
+  if (inputs < schedule.inputCount) throw std::invalid_argument("the schedule needs more inputs");
+  if (symbols.outputs.count < schedule.outputCount) throw std::invalid_argument("too few outputs");
+}
+
+void execute(const Kernel& kernel, const Schedule& schedule, const Symbols& symbols, WorkArea& area,
+             Share share) {
+  bindInputs(schedule, symbols.inputs, area);
+  if (symbols.width < kUnit) {
+    if (share.index == 0) executeNarrow(kernel, schedule, symbols, area);
+    return;
+  }
+  bindOperands(schedule, area);
+  const size_t units = (symbols.width + kUnit - 1) / kUnit;
+  const size_t widest = kernel.stripUnits;
+  const size_t strips = (units + widest - 1) / widest;
+  Strip strip = stripOf(schedule, area, std::min(units, widest), symbols.outputs);
+  for (size_t index = share.begin(strips); index < share.end(strips); ++index) {
+    const Share part{index, strips};
+    strip.offset = part.begin(units) * kUnit;
+    strip.bytes = std::min(part.end(units) * kUnit, symbols.width) - strip.offset;
+    kernel.runStrip(strip);
+  }
+}
+
+void encodeSymbols(const Kernel& kernel, const Parameters& parameters, SymbolRows intermediate,
+                   std::span<const Triple> triples, SymbolRows outputs, size_t width, Share share) {
+  LtColumns storage;
+  std::array<const uint8_t*, kMaxDegree> sources{};
+  for (size_t i = share.begin(triples.size()); i < share.end(triples.size()); ++i) {
+    size_t count = 0;
+    for (const uint16_t column : ltRow(parameters, triples[i], storage))
+      sources[count++] = intermediate[column];
+    kernel.sumSymbols({sources.data(), count}, outputs[i], width);
+  }
+}
+
+}  // namespace raptor

@@ -1,0 +1,52 @@
+#include "core/precode.h"
+
+#include <bit>
+#include <numeric>
+
+namespace raptor {
+namespace {
+
+template <typename Visit>
+void forEachLdpcEntry(const Parameters& parameters, Visit visit) {
+  const uint32_t S = parameters.S;
+  for (uint32_t i = 0; i < parameters.K; ++i) {
+    const uint32_t a = 1 + (i / S) % (S - 1);
+    uint32_t b = i % S;
+    for (int copy = 0; copy < 3; ++copy) {
+      visit(b, i);
+      b += a;
+      b -= b >= S ? S : 0;
+    }
+  }
+  for (uint32_t row = 0; row < S; ++row) visit(row, parameters.K + row);
+}
+
+}  // namespace
+
+SparseRows ldpcRows(const Parameters& parameters) {
+  SparseRows rows;
+  rows.starts.assign(parameters.S + 1, 0);
+  forEachLdpcEntry(parameters, [&](uint32_t row, uint32_t) { ++rows.starts[row + 1]; });
+  std::partial_sum(rows.starts.begin(), rows.starts.end(), rows.starts.begin());
+  rows.columns.resize(rows.starts.back());
+  std::vector<uint32_t> next = rows.starts;
+  forEachLdpcEntry(parameters, [&](uint32_t row, uint32_t column) {
+    rows.columns[next[row]++] = static_cast<uint16_t>(column);
+  });
+  return rows;
+}
+
+std::vector<uint16_t> halfMasks(const Parameters& parameters) {
+  const uint32_t covered = parameters.K + parameters.S;
+  const int weight = static_cast<int>((parameters.H + 1) / 2);
+  std::vector<uint16_t> masks(parameters.L);
+  for (uint32_t i = 0, column = 0; column < covered; ++i) {
+    const uint32_t gray = i ^ (i >> 1);
+    masks[column] = static_cast<uint16_t>(gray);
+    column += std::popcount(gray) == weight ? 1 : 0;
+  }
+  for (uint32_t h = 0; h < parameters.H; ++h) masks[covered + h] = static_cast<uint16_t>(1U << h);
+  return masks;
+}
+
+}  // namespace raptor

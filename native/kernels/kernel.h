@@ -1,0 +1,51 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "core/schedule.h"
+
+#if defined(__x86_64__) || defined(_M_X64)
+#define RAPTOR_X64 1
+#elif defined(__aarch64__) || defined(_M_ARM64)
+#define RAPTOR_ARM64 1
+#endif
+
+namespace raptor {
+
+// Kernels work in units of this many bytes.
+constexpr size_t kUnit = 32;
+
+// Inputs are prefetched this many operands ahead, so the list of operands has as many spare entries.
+constexpr size_t kPrefetchDistance = 8;
+
+// One pass of a schedule over bytes [offset, offset + bytes) of every symbol.
+struct Strip {
+  std::span<const Operation> operations;
+  const uint8_t* const* inputOperands;
+  const uint16_t* slotOperands;
+  uint8_t* slots;
+  uint8_t* outputs;
+  size_t outputStride;
+  size_t offset;
+  size_t bytes;  // from one unit to the kernel's stripUnits, not necessarily whole
+};
+
+struct Kernel {
+  const char* name;
+  size_t stripUnits;  // as many as its registers hold, and at least 3
+  void (*runStrip)(const Strip& strip);
+  // target = the XOR of the sources, none of which it overlaps
+  void (*sumSymbols)(std::span<const uint8_t* const> sources, uint8_t* target, size_t width);
+};
+
+extern const Kernel kPortableKernel;
+#ifdef RAPTOR_X64
+extern const Kernel kAvx2Kernel;
+#endif
+#ifdef RAPTOR_ARM64
+extern const Kernel kNeonKernel;
+#endif
+
+}  // namespace raptor

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <cstdint>
+#include <vector>
+
+#include "kernels/kernel.h"
+
+namespace raptor {
+
+// What an x64 processor and its operating system report.
+struct CpuReport {
+  uint32_t leaf1Ecx;
+  uint32_t leaf7Ebx;
+  uint64_t xcr0;
+};
+
+// AVX2 needs the instructions, and a system that saves the wide registers.
+bool supportsAvx2(const CpuReport& cpu);
+
+// The kernels that this machine can run, fastest first.
+std::vector<const Kernel*> supportedKernels();
+
+}  // namespace raptor

@@ -1,0 +1,3 @@
+import { compileAddon } from './node-gyp.js';
+
+process.exitCode = compileAddon('inherit').status ?? 1;

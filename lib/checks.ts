@@ -1,0 +1,70 @@
+import { type ErrorCode, invalid, RaptorError } from './errors.js';
+
+export function checkInteger(
+  name: string,
+  value: unknown,
+  min: number,
+  max: number,
+  code?: ErrorCode,
+): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value;
+  throw invalid(name, `an integer from ${min} to ${max}`, value, code);
+}
+
+export function optionalInteger(name: string, value: unknown, min: number, max: number): number | undefined {
+  return value === undefined ? undefined : checkInteger(name, value, min, max);
+}
+
+/** Also true for an array from another realm, such as a test runner's sandbox. */
+export function isBytes(value: unknown): value is Uint8Array {
+  return (
+    value instanceof Uint8Array ||
+    (ArrayBuffer.isView(value) && Object.prototype.toString.call(value) === '[object Uint8Array]')
+  );
+}
+
+/** A detached buffer looks empty, and must not pass for an empty object. */
+export function checkBytes(name: string, value: unknown): Uint8Array {
+  if (!isBytes(value)) throw invalid(name, 'a Uint8Array or Buffer', value);
+  try {
+    if (value.length === 0) value.at(0);
+  } catch {
+    throw new RaptorError(
+      'ERR_RAPTOR_INVALID_ARGUMENT',
+      `${name} must be readable, but its buffer is detached`,
+    );
+  }
+  return value;
+}
+
+export function checkType(name: string, value: unknown, type: 'boolean' | 'function' | 'string'): void {
+  if (value !== undefined && typeof value !== type) throw invalid(name, `a ${type}`, value);
+}
+
+/** Refuses a misspelt option, which would otherwise be ignored in silence. */
+export function checkOptions(options: unknown, known: readonly string[], name = 'options'): void {
+  if (typeof options !== 'object' || options === null || Array.isArray(options) || isBytes(options)) {
+    throw invalid(name, 'an object', options);
+  }
+  for (const key in options) {
+    if (known.includes(key)) continue;
+    throw new RaptorError(
+      'ERR_RAPTOR_INVALID_ARGUMENT',
+      `unknown option ${JSON.stringify(key)}; the ${name} are ${known.join(', ')}`,
+    );
+  }
+}
+
+/** The first `length` bytes of a caller's output buffer, which must not overlap `input`. */
+export function checkInto(into: unknown, length: number, input?: Uint8Array): Buffer {
+  const { buffer, byteOffset, length: available } = checkBytes('into', into);
+  if (available < length) throw invalid('into', `at least ${length} bytes long`, into);
+  if (
+    input?.buffer === buffer &&
+    byteOffset < input.byteOffset + input.length &&
+    input.byteOffset < byteOffset + length
+  ) {
+    throw new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', 'into must not overlap the input, but it does');
+  }
+  return available === length && Buffer.isBuffer(into) ? into : Buffer.from(buffer, byteOffset, length);
+}

@@ -1,0 +1,43 @@
+import type { Kernel, Triples } from './interface.js';
+
+export type Handle = number;
+export type RowArguments = [bytes: Uint8Array, offset: number, stride: number, count: number];
+type Outcome = Promise<void> | undefined;
+
+/** The functions of native/binding/addon.cpp. */
+export interface Addon {
+  /** Those that this machine can run, fastest first. */
+  readonly kernels: readonly Kernel[];
+  useKernel(index: number): void;
+  createHandle(owner: object): Handle;
+  release(handle: Handle): void;
+  /** Frees the objects of collected owners, and returns the bytes still held. */
+  sweep(): number;
+  buildCode(target: Handle, sourceTriples: Triples): void;
+  buildPlanner(threads: number, target: Handle, code: Handle, present: Uint8Array, repair: Triples): Outcome;
+  deficit(planner: Handle): number;
+  addSymbol(planner: Handle, d: number, a: number, b: number, input: number): boolean;
+  buildSchedule(
+    threads: number,
+    target: Handle,
+    planner: Handle,
+    wanted: Triples,
+    outputs: Uint16Array,
+  ): Outcome;
+  scheduleWork(schedule: Handle): number;
+  execute(
+    threads: number,
+    schedule: Handle,
+    width: number,
+    ...outputsThenInputs: RowArguments[number][]
+  ): Outcome;
+  encodeSymbols(
+    threads: number,
+    code: Handle,
+    triples: Triples,
+    width: number,
+    ...outputsThenIntermediate: RowArguments[number][]
+  ): Outcome;
+  copyRows(threads: number, width: number, ...toThenFrom: RowArguments[number][]): Outcome;
+  prepareMemory(bytes: Uint8Array): number;
+}

@@ -1,0 +1,94 @@
+import type { Rows, Triples } from '../interface.js';
+import type { Steps } from '../steps.js';
+import { runningSum, sumSlots } from './loops.js';
+import { ltRows } from './lt-rows.js';
+import type { Parameters } from './parameters.js';
+import { RUNNING_SUM, type Schedule, ScheduleWriter, TO_OUTPUT, TO_SLOT } from './schedule.js';
+import { rowBytes } from './symbol-rows.js';
+
+const AREA_BYTES = 8 * 2 ** 20;
+const MIN_STRIP = 128;
+const MAX_STRIP = 2048;
+const WORDS_PER_STEP = 2 ** 19;
+
+/** Kept between runs. A run takes it, because another can start while this one pauses. */
+let spareArea: Int32Array | undefined;
+
+/** One strip of all symbols: bytes [offset, offset + length) of each. */
+class Strip {
+  readonly #area: Int32Array;
+  readonly #bytes: Uint8Array;
+  readonly #offset: number;
+  readonly #length: number;
+  readonly words: number;
+
+  constructor(area: Int32Array, offset: number, length: number) {
+    this.#area = area;
+    this.#bytes = new Uint8Array(area.buffer);
+    this.#offset = offset;
+    this.#length = length;
+    this.words = (length + 3) >> 2;
+  }
+
+  load(schedule: Schedule, inputs: readonly Rows[]): void {
+    schedule.inputSlots.forEach((slot, input) => {
+      let list = 0;
+      let row = input;
+      while (row >= inputs[list].count) row -= inputs[list++].count;
+      this.#bytes.set(rowBytes(inputs[list], row, this.#offset, this.#length), slot * this.words * 4);
+    });
+  }
+
+  /** Runs operations from index `first` for a while, and returns where it stopped. */
+  run({ operations, operands, slotCount: scratch }: Schedule, first: number, outputs: Rows): number {
+    const { words } = this;
+    const area = this.#area;
+    const sum = new Uint8Array(area.buffer, scratch * words * 4, this.#length);
+    let start = first === 0 ? 0 : operations[first - 1];
+    const pause = start + WORDS_PER_STEP / words;
+    let next = first;
+    for (; next < operations.length && start < pause; next += 3) {
+      const target = operations[next];
+      const destination = operations[next + 1];
+      const end = operations[next + 2];
+      if (target === RUNNING_SUM) runningSum(area, words, scratch, operands, start, end);
+      else sumSlots(area, words, target === TO_SLOT ? destination : scratch, operands, start, end);
+      if (target === TO_OUTPUT)
+        outputs.bytes.set(sum, outputs.offset + destination * outputs.stride + this.#offset);
+      start = end;
+    }
+    return next;
+  }
+}
+
+/** Runs the schedule over one strip of all symbols at a time, which bounds the work area. */
+export function* execute(schedule: Schedule, width: number, outputs: Rows, inputs: readonly Rows[]): Steps {
+  const slots = schedule.slotCount + 1;
+  const strips = Math.ceil(width / Math.max(MIN_STRIP, Math.min(MAX_STRIP, AREA_BYTES / slots)));
+  const words = Math.ceil(width / strips / 4);
+  const area = spareArea && spareArea.length >= slots * words ? spareArea : new Int32Array(slots * words);
+  spareArea = undefined;
+  for (let offset = 0; offset < width; offset += words * 4) {
+    const strip = new Strip(area, offset, Math.min(words * 4, width - offset));
+    strip.load(schedule, inputs);
+    for (let next = 0; next < schedule.operations.length; next = strip.run(schedule, next, outputs)) yield;
+  }
+  spareArea = area;
+}
+
+/** LTEnc (§5.4.4.3) on known intermediate symbols. */
+export function encodeSymbols(
+  parameters: Parameters,
+  triples: Triples,
+  width: number,
+  outputs: Rows,
+  intermediate: Rows,
+): Steps {
+  const rows = ltRows(parameters, triples);
+  const writer = new ScheduleWriter(0, rows.size, rows.columns.length);
+  for (let row = 0; row < rows.size; row++) {
+    for (let i = rows.start(row); i < rows.end(row); i++) writer.input(rows.columns.items[i]);
+    writer.end(TO_OUTPUT, row);
+  }
+  return execute(writer.finish(), width, outputs, [intermediate]);
+}

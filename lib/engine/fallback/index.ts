@@ -1,0 +1,61 @@
+import type * as api from '../interface.js';
+import type { Steps } from '../steps.js';
+import { Code } from './code.js';
+import { encodeSymbols, execute } from './executor.js';
+import { Planner } from './planner.js';
+import type { Schedule } from './schedule.js';
+import { makeSchedule } from './scheduler.js';
+import { copyRows } from './symbol-rows.js';
+
+function leaveToTheCollector(): void {}
+
+function exposeSchedule(schedule: Schedule): api.Schedule {
+  return {
+    work: schedule.operands.length,
+    execute: (width, outputs, inputs) => execute(schedule, width, outputs, inputs),
+    release: leaveToTheCollector,
+  };
+}
+
+class FallbackPlanner implements api.Planner {
+  readonly #planner: Planner;
+
+  constructor(planner: Planner) {
+    this.#planner = planner;
+  }
+
+  get deficit(): number {
+    return this.#planner.dense.deficit;
+  }
+
+  add(triple: api.Triples, input: number): boolean {
+    return this.#planner.add(triple, input);
+  }
+
+  *schedule(triples: api.Triples, outputs: Uint16Array): Steps<api.Schedule> {
+    yield;
+    return exposeSchedule(yield* makeSchedule(this.#planner, triples, outputs));
+  }
+
+  readonly release: () => void = leaveToTheCollector;
+}
+
+class FallbackCode extends Code implements api.Code {
+  *plan(sourceIsPresent: Uint8Array, repair: api.Triples): Steps<api.Planner> {
+    const planner = new Planner(this, sourceIsPresent, repair);
+    yield* planner.eliminate();
+    return new FallbackPlanner(planner);
+  }
+
+  encodeSymbols(triples: api.Triples, width: number, outputs: api.Rows, intermediate: api.Rows): Steps {
+    return encodeSymbols(this.parameters, triples, width, outputs, intermediate);
+  }
+}
+
+/** The twin of native/core, for platforms where the addon does not load. */
+export const fallbackEngine: api.Engine = {
+  kernel: 'js',
+  createCode: (sourceTriples) => new FallbackCode(sourceTriples),
+  copyRows,
+  prepareMemory: () => 0,
+};

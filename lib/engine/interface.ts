@@ -1,0 +1,55 @@
+import type { Steps } from './steps.js';
+
+export type Kernel = 'avx2' | 'neon' | 'portable' | 'js';
+
+/** `count` symbols or records within `bytes`, from `offset` on, `stride` apart. */
+export interface Rows {
+  readonly bytes: Uint8Array;
+  readonly offset: number;
+  readonly stride: number;
+  readonly count: number;
+}
+
+export function rowsOf(bytes: Uint8Array, stride: number, count: number, offset = 0): Rows {
+  return { bytes, offset, stride, count };
+}
+
+/** The (d, a, b) of one symbol after another. */
+export type Triples = Uint16Array;
+
+/**
+ * What the native and the TypeScript engine both provide. Steps that run in the background must be given
+ * only buffers that no user can reach, and so detach.
+ */
+export interface Engine {
+  readonly kernel: Kernel;
+  createCode(sourceTriples: Triples): Code;
+  copyRows(width: number, to: Rows, from: Rows): Steps;
+  /** Readies fresh memory for heavy use, and returns the distance to its first cache line. */
+  prepareMemory(bytes: Uint8Array): number;
+}
+
+export interface Code {
+  /** Source symbol i is input i, and the j-th repair symbol is input K + j. */
+  plan(sourceIsPresent: Uint8Array, repair: Triples): Steps<Planner>;
+  /** LTEnc (§5.4.4.3) on the L intermediate symbols. */
+  encodeSymbols(triples: Triples, width: number, outputs: Rows, intermediate: Rows): Steps;
+}
+
+export interface Planner {
+  /** The least number of further symbols that can determine the block. */
+  readonly deficit: number;
+  /** Folds in one more symbol, and says whether it added rank. */
+  add(triple: Triples, input: number): boolean;
+  /** At full rank: a schedule that writes the i-th triple's symbol to row outputs[i]. */
+  schedule(triples: Triples, outputs: Uint16Array): Steps<Schedule>;
+  release(): void;
+}
+
+export interface Schedule {
+  /** Symbols that a run XORs or copies. */
+  readonly work: number;
+  /** Inputs are numbered through the list. An output may lie among them, in a row that is not read. */
+  execute(width: number, outputs: Rows, inputs: readonly Rows[]): Steps;
+  release(): void;
+}

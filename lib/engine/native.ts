@@ -1,0 +1,94 @@
+import type { Addon, Handle, RowArguments } from './addon.js';
+import type { Code, Engine, Kernel, Planner, Rows, Schedule, Triples } from './interface.js';
+import type { Steps } from './steps.js';
+
+function flatten(first: Rows, others: readonly Rows[]): RowArguments[number][] {
+  const values = [first.bytes, first.offset, first.stride, first.count];
+  for (const rows of others) values.push(rows.bytes, rows.offset, rows.stride, rows.count);
+  return values;
+}
+
+/** Owns a native object, which goes on `release()` or after its owner is collected. */
+class Owner {
+  protected readonly addon: Addon;
+  readonly handle: Handle;
+
+  constructor(addon: Addon) {
+    this.addon = addon;
+    this.handle = addon.createHandle(this);
+  }
+
+  release(): void {
+    this.addon.release(this.handle);
+  }
+}
+
+class NativeSchedule extends Owner implements Schedule {
+  get work(): number {
+    return this.addon.scheduleWork(this.handle);
+  }
+
+  *execute(width: number, outputs: Rows, inputs: readonly Rows[]): Steps {
+    yield (threads) => this.addon.execute(threads, this.handle, width, ...flatten(outputs, inputs));
+  }
+}
+
+class NativePlanner extends Owner implements Planner {
+  get deficit(): number {
+    return this.addon.deficit(this.handle);
+  }
+
+  add(triple: Triples, input: number): boolean {
+    return this.addon.addSymbol(this.handle, triple[0], triple[1], triple[2], input);
+  }
+
+  *schedule(triples: Triples, outputs: Uint16Array): Steps<Schedule> {
+    const schedule = new NativeSchedule(this.addon);
+    yield (threads) => this.addon.buildSchedule(threads, schedule.handle, this.handle, triples, outputs);
+    return schedule;
+  }
+}
+
+class NativeCode extends Owner implements Code {
+  *plan(sourceIsPresent: Uint8Array, repair: Triples): Steps<Planner> {
+    const planner = new NativePlanner(this.addon);
+    yield (threads) => this.addon.buildPlanner(threads, planner.handle, this.handle, sourceIsPresent, repair);
+    return planner;
+  }
+
+  *encodeSymbols(triples: Triples, width: number, outputs: Rows, intermediate: Rows): Steps {
+    const rows = flatten(outputs, [intermediate]);
+    yield (threads) => this.addon.encodeSymbols(threads, this.handle, triples, width, ...rows);
+  }
+}
+
+export class NativeEngine implements Engine {
+  readonly kernel: Kernel;
+  readonly #addon: Addon;
+  // The addon sweeps as it allocates. This object's collection makes an idle process sweep too.
+  readonly #collections = new FinalizationRegistry<undefined>(() => {
+    this.#addon.sweep();
+    this.#collections.register({}, undefined);
+  });
+
+  constructor(addon: Addon, kernel: Kernel) {
+    addon.useKernel(addon.kernels.indexOf(kernel));
+    this.kernel = kernel;
+    this.#addon = addon;
+    this.#collections.register({}, undefined);
+  }
+
+  createCode(sourceTriples: Triples): Code {
+    const code = new NativeCode(this.#addon);
+    this.#addon.buildCode(code.handle, sourceTriples);
+    return code;
+  }
+
+  *copyRows(width: number, to: Rows, from: Rows): Steps {
+    yield (threads) => this.#addon.copyRows(threads, width, ...flatten(to, [from]));
+  }
+
+  prepareMemory(bytes: Uint8Array): number {
+    return this.#addon.prepareMemory(bytes);
+  }
+}

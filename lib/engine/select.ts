@@ -1,0 +1,31 @@
+import { invalid, RaptorError } from '../errors.js';
+import type { Addon } from './addon.js';
+import { fallbackEngine } from './fallback/index.js';
+import type { Engine } from './interface.js';
+import { NativeEngine } from './native.js';
+
+const KERNELS: readonly string[] = ['avx2', 'neon', 'portable', 'js'];
+
+export interface Selection {
+  readonly engine: Engine;
+  readonly fallbackReason?: string;
+}
+
+/** `forced` is the value of RAPTOR_FEC_KERNEL. */
+export function selectEngine(forced: string | undefined, load: () => Addon | string): Selection {
+  const wanted = forced?.trim().toLowerCase() || undefined;
+  if (wanted !== undefined && !KERNELS.includes(wanted)) {
+    throw invalid('RAPTOR_FEC_KERNEL', `one of ${KERNELS.join(', ')}`, forced, 'ERR_RAPTOR_KERNEL');
+  }
+  const addon = wanted === 'js' ? 'RAPTOR_FEC_KERNEL is "js". Unset it to use the native addon.' : load();
+  if (typeof addon === 'string') {
+    if (wanted === undefined || wanted === 'js') return { engine: fallbackEngine, fallbackReason: addon };
+    throw new RaptorError('ERR_RAPTOR_KERNEL', `RAPTOR_FEC_KERNEL is "${wanted}", but ${addon}`);
+  }
+  const kernel = addon.kernels.find((name) => wanted === undefined || name === wanted);
+  if (kernel === undefined) {
+    const allowed = `a kernel that this machine supports (${addon.kernels.join(', ')}, js)`;
+    throw invalid('RAPTOR_FEC_KERNEL', allowed, forced, 'ERR_RAPTOR_KERNEL');
+  }
+  return { engine: new NativeEngine(addon, kernel) };
+}

@@ -1,0 +1,54 @@
+export type ErrorCode =
+  | 'ERR_RAPTOR_INVALID_ARGUMENT'
+  | 'ERR_RAPTOR_INVALID_OTI'
+  | 'ERR_RAPTOR_INCOMPLETE'
+  | 'ERR_RAPTOR_CORRUPT'
+  | 'ERR_RAPTOR_TOO_LARGE'
+  | 'ERR_RAPTOR_CLOSED'
+  | 'ERR_RAPTOR_KERNEL'
+  | 'ERR_RAPTOR_ENGINE';
+
+/** Every failure of this package, other than a cancellation. Match on `code`; messages may be reworded. */
+export class RaptorError extends Error {
+  override readonly name: string = 'RaptorError';
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+export function describe(value: unknown): string {
+  if (typeof value === 'string')
+    return JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}...` : value);
+  if (typeof value === 'bigint') return `${value}n`;
+  if (typeof value === 'function') return 'a function';
+  if (value instanceof Uint8Array) return `${value.length} bytes`;
+  if (typeof value !== 'object' || value === null) return String(value);
+  return `an instance of ${Object.prototype.toString.call(value).slice(8, -1)}`;
+}
+
+export function invalid(
+  name: string,
+  allowed: string,
+  value: unknown,
+  code: ErrorCode = 'ERR_RAPTOR_INVALID_ARGUMENT',
+): RaptorError {
+  return new RaptorError(code, `${name} must be ${allowed}, but is ${describe(value)}`);
+}
+
+export function closedError(what: string): RaptorError {
+  return new RaptorError('ERR_RAPTOR_CLOSED', `this ${what} has been closed`);
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** Throws the error of Node's own cancellable functions, whose class Node does not export. */
+export function throwIfAborted(signal: AbortSignal | undefined): void {
+  if (!signal?.aborted) return;
+  const error = new Error('The operation was aborted', { cause: signal.reason });
+  throw Object.assign(error, { name: 'AbortError', code: 'ABORT_ERR' });
+}

@@ -1,0 +1,86 @@
+import { checkBytes, optionalInteger } from '../checks.js';
+import { allocate } from '../engine/memory.js';
+import type { Steps } from '../engine/steps.js';
+import { RaptorError } from '../errors.js';
+import { checkDigest, checkSha256, createSha256, updateHash } from './digest.js';
+import { incompleteError } from './incomplete.js';
+import type { BlockLayout, ObjectLayout } from './layout.js';
+import { type OnReject, Receiver } from './receiver.js';
+
+export interface DecoderOptions {
+  /** The object's SHA-256, as hex or bytes. Without it, a corrupted packet goes unnoticed. */
+  sha256?: string | Uint8Array;
+  /** Larger objects are refused at once. Default: 2 GiB. */
+  maxObjectSize?: number;
+  /** Told why a packet was rejected. */
+  onReject?: OnReject;
+}
+
+export const DECODER_OPTIONS: readonly string[] = ['sha256', 'maxObjectSize', 'onReject'];
+
+/** The object gets its buffer once this share of it has come, or at once if it is small. */
+const EARNED_SHARE = 1 / 32;
+const SMALL_OBJECT = 2 ** 18;
+const BYTES_PER_STEP = 2 ** 21;
+
+/** Copies in slices, between which the event loop may take a turn. */
+export function* copyBytes(target: Uint8Array, offset: number, source: Uint8Array): Steps {
+  for (let start = 0, { length } = source; start < length; start += BYTES_PER_STEP) {
+    target.set(checkBytes('data', source).subarray(start, start + BYTES_PER_STEP), offset + start);
+    yield;
+  }
+}
+
+/** An object being decoded in memory. Blocks are solved in their final place wherever they can be. */
+export class Assembly {
+  readonly receiver: Receiver;
+  readonly #sha256: string | undefined;
+  #memory: Buffer | undefined;
+  #object: Buffer | undefined;
+
+  constructor(layout: ObjectLayout, options: DecoderOptions) {
+    const limit =
+      optionalInteger('maxObjectSize', options.maxObjectSize, 0, Number.MAX_SAFE_INTEGER) ?? 2 ** 31;
+    if (layout.transferLength > limit) {
+      throw new RaptorError(
+        'ERR_RAPTOR_TOO_LARGE',
+        `transferLength must be at most maxObjectSize, ${limit}, but is ${layout.transferLength}; use createDecodeStream or decodeFile`,
+      );
+    }
+    this.#sha256 = checkSha256(options.sha256);
+    this.receiver = new Receiver(layout, (block) => this.#place(block), options.onReject);
+  }
+
+  /** The whole object, verified against the option's digest and any other that is given. */
+  *result(sha256: string | undefined = this.#sha256): Steps<Buffer> {
+    if (!this.receiver.done) throw incompleteError(this.receiver.shortfall());
+    this.#object ??= yield* this.#gather();
+    const object = this.#object;
+    if (sha256 !== undefined) {
+      const hash = createSha256();
+      yield* updateHash(hash, object);
+      checkDigest(hash, sha256);
+    }
+    return object;
+  }
+
+  #allocate(): Buffer {
+    const { transferLength: F, symbolSize: T } = this.receiver.layout;
+    this.#memory ??= allocate(Math.ceil(F / T) * T);
+    return this.#memory;
+  }
+
+  #place(block: BlockLayout): Buffer | undefined {
+    const F = this.receiver.layout.transferLength;
+    if (F > SMALL_OBJECT && this.receiver.acceptedBytes < F * EARNED_SHARE) return undefined;
+    return this.#allocate().subarray(block.offset, block.offset + block.code.K * block.symbolSize);
+  }
+
+  *#gather(): Steps<Buffer> {
+    const memory = this.#allocate();
+    for (const receiver of this.receiver.blocks.values()) {
+      if (!receiver.isPlaced) yield* copyBytes(memory, receiver.block.offset, receiver.take());
+    }
+    return memory.subarray(0, this.receiver.layout.transferLength);
+  }
+}

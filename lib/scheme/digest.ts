@@ -1,0 +1,35 @@
+import type { Hash } from 'node:crypto';
+import { isBytes } from '../checks.js';
+import type { Steps } from '../engine/steps.js';
+import { invalid, RaptorError } from '../errors.js';
+
+const BYTES_PER_STEP = 2 ** 20;
+
+/** node:crypto is loaded on first use, since it would double the cost of `import`. */
+export function createSha256(): Hash {
+  return process.getBuiltinModule('node:crypto').createHash('sha256');
+}
+
+export function* updateHash(hash: Hash, bytes: Uint8Array): Steps {
+  for (let start = 0; start < bytes.length; start += BYTES_PER_STEP) {
+    hash.update(bytes.subarray(start, start + BYTES_PER_STEP));
+    yield;
+  }
+}
+
+/** The `sha256` option as lower-case hex. */
+export function checkSha256(sha256: unknown): string | undefined {
+  if (sha256 === undefined) return undefined;
+  if (isBytes(sha256) && sha256.length === 32) return Buffer.from(sha256).toString('hex');
+  if (typeof sha256 === 'string' && /^[0-9a-f]{64}$/i.test(sha256.trim())) return sha256.trim().toLowerCase();
+  throw invalid('sha256', '64 hexadecimal digits or 32 bytes', sha256);
+}
+
+export function checkDigest(hash: Hash, expected: string): void {
+  const actual = hash.digest('hex');
+  if (actual === expected) return;
+  throw new RaptorError(
+    'ERR_RAPTOR_CORRUPT',
+    `the decoded object's SHA-256 must be ${expected}, but is ${actual}: a packet was altered, or belongs to another object`,
+  );
+}

@@ -1,0 +1,28 @@
+import { checkBytes, checkOptions } from '../checks.js';
+import { derive, PARAMETER_OPTIONS, type ParameterOptions } from './derivation.js';
+import type { ObjectLayout } from './layout.js';
+import { ObjectEncoder } from './object-encoder.js';
+import type { Oti } from './oti.js';
+import { rfcLayout } from './partition.js';
+import { PACKET_OPTIONS, type PacketOptions, rfcTransmission } from './transmission.js';
+
+/** Makes any packet of an object. It does not copy `data`, which must not change while it is in use. */
+export class Encoder extends ObjectEncoder {
+  readonly oti: Oti;
+  readonly #layout: ObjectLayout;
+
+  constructor(data: Uint8Array, options: ParameterOptions = {}) {
+    checkOptions(options, PARAMETER_OPTIONS);
+    const { oti, G } = derive(checkBytes('data', data).length, options);
+    const layout = rfcLayout(oti);
+    super(data, layout, G);
+    this.oti = oti;
+    this.#layout = layout;
+  }
+
+  /** Block by block, source packets and then repair packets, made as they are asked for. */
+  packets(options: PacketOptions = {}): IterableIterator<Buffer> {
+    checkOptions(options, PACKET_OPTIONS);
+    return this.transmit(rfcTransmission(this.#layout, this.symbolsPerPacket, options));
+  }
+}

@@ -1,0 +1,26 @@
+import { RaptorError } from '../errors.js';
+
+export interface Shortfall {
+  readonly sbn: number;
+  /** The least number of further symbols. A few more than that are usually needed. */
+  readonly needed: number;
+}
+
+const LISTED_BLOCKS = 8;
+
+export function describeShortfall(blocks: readonly Shortfall[]): string {
+  const parts = blocks
+    .slice(0, LISTED_BLOCKS)
+    .map(
+      ({ sbn, needed }) =>
+        `block ${sbn} needs at least ${needed} more ${needed === 1 ? 'symbol' : 'symbols'}`,
+    );
+  if (blocks.length > LISTED_BLOCKS)
+    parts.push(`and ${blocks.length - LISTED_BLOCKS} further blocks are short`);
+  return parts.join(', ');
+}
+
+export function incompleteError(blocks: readonly Shortfall[]): RaptorError {
+  const error = new RaptorError('ERR_RAPTOR_INCOMPLETE', `too few symbols: ${describeShortfall(blocks)}`);
+  return Object.assign(error, { missing: blocks });
+}

@@ -1,0 +1,128 @@
+import type { Planner, Schedule } from '../engine/interface.js';
+import { runSync, type Steps } from '../engine/steps.js';
+import { allocateUint16, type BlockCode, storeSymbolTriple, triplesOfIds } from './block-code.js';
+import { engineCode } from './plan-cache.js';
+
+/** What `record` returns for a symbol that adds nothing, and need not be kept. */
+export const REDUNDANT = -1;
+
+const oneTriple = new Uint16Array(3);
+
+/**
+ * Tracks which symbols of a block have come, and whether they determine it, without their bytes.
+ * Source symbol i is input i, and kept repair symbols follow from input `code.parameters.K` on.
+ */
+export class Ledger {
+  readonly #code: BlockCode;
+  readonly #sourceIsPresent: Uint8Array;
+  readonly #keptRepair: number[] = [];
+  readonly #seenRepair = new Set<number>();
+  #lost: number;
+  /** The first attempt's state, into which each later symbol is folded. */
+  #planner: Planner | undefined;
+  #deficit = 0;
+  /** While an attempt runs in the background: the id and input of each symbol that it does not know. */
+  #backlog: number[] | undefined;
+
+  constructor(code: BlockCode) {
+    this.#code = code;
+    this.#lost = code.K;
+    this.#sourceIsPresent = Buffer.allocUnsafe(code.parameters.K).fill(0).fill(1, code.K);
+  }
+
+  /** How many source symbols have not come. */
+  get lost(): number {
+    return this.#lost;
+  }
+
+  /** The symbols that count beyond K; negative while there are too few to try. */
+  get surplus(): number {
+    return this.#planner === undefined ? this.#keptRepair.length - this.#lost : -this.#deficit;
+  }
+
+  /** Known to be solvable, so that further symbols are of no use. */
+  get isDetermined(): boolean {
+    return this.#lost === 0 || (this.#planner !== undefined && this.#deficit === 0);
+  }
+
+  has(id: number): boolean {
+    return id < this.#code.K ? this.#sourceIsPresent[id] === 1 : this.#seenRepair.has(id);
+  }
+
+  /** Notes a symbol that has not come before, and returns the input to keep it as. */
+  record(id: number): number {
+    const isSource = id < this.#code.K;
+    const input = isSource ? id : this.#sourceIsPresent.length + this.#keptRepair.length;
+    const addsRank = this.#planner === undefined || this.#fold(this.#planner, id, input);
+    this.#backlog?.push(id, input);
+    if (isSource) {
+      this.#sourceIsPresent[id] = 1;
+      this.#lost--;
+      return input;
+    }
+    this.#seenRepair.add(id);
+    if (!addsRank) return REDUNDANT;
+    this.#keptRepair.push(id);
+    return input;
+  }
+
+  /** Whether the symbols so far determine the block. Only the first attempt costs anything. */
+  *determine(): Steps<boolean> {
+    if (this.#lost > 0 && this.#planner === undefined && this.surplus >= 0) yield* this.#attempt();
+    return this.isDetermined;
+  }
+
+  /** The least number of further symbols that can determine the block. */
+  needed(): number {
+    if (this.#planner !== undefined) return this.#deficit;
+    if (this.#lost === 0 || this.#keptRepair.length === 0) return this.#lost;
+    // Not kept: with many symbols still to come, a later plan is far sparser than this one.
+    const planner = runSync(this.#plan(this.#keptRepair.length));
+    const { deficit } = planner;
+    planner.release();
+    return deficit;
+  }
+
+  /** Once determined with symbols lost: the schedule that writes lost source symbol i to output i. */
+  *schedule(): Steps<Schedule> {
+    if (this.#planner === undefined) throw new Error('the block has not been planned');
+    const lost = allocateUint16(this.#lost);
+    for (let id = 0, count = 0; count < lost.length; id++)
+      if (this.#sourceIsPresent[id] === 0) lost[count++] = id;
+    return yield* this.#planner.schedule(triplesOfIds(this.#code, lost), lost);
+  }
+
+  release(): void {
+    this.#planner?.release();
+  }
+
+  #plan(repairCount: number): Steps<Planner> {
+    const triples = triplesOfIds(this.#code, this.#keptRepair, Math.min(repairCount, 32768));
+    return engineCode(this.#code).plan(this.#sourceIsPresent, triples);
+  }
+
+  *#attempt(): Steps {
+    // More surplus than this costs more to plan than it saves in XORs.
+    const planned = Math.min(this.#keptRepair.length, this.#lost + Math.max(32, this.#code.K >> 4));
+    const backlog: number[] = [];
+    for (let i = planned; i < this.#keptRepair.length; i++) {
+      backlog.push(this.#keptRepair[i], this.#sourceIsPresent.length + i);
+    }
+    this.#backlog = backlog;
+    const planner = yield* this.#plan(planned);
+    this.#deficit = planner.deficit;
+    for (let i = 0; i < backlog.length && this.#deficit > 0; i += 2) {
+      this.#fold(planner, backlog[i], backlog[i + 1]);
+      if (i % 64 === 0) yield;
+    }
+    this.#backlog = undefined;
+    this.#planner = planner;
+  }
+
+  #fold(planner: Planner, id: number, input: number): boolean {
+    storeSymbolTriple(this.#code, oneTriple, 0, id);
+    const addsRank = planner.add(oneTriple, input);
+    if (addsRank) this.#deficit--;
+    return addsRank;
+  }
+}

@@ -1,0 +1,38 @@
+import { checkBytes, checkInteger } from '../checks.js';
+import { invalid } from '../errors.js';
+
+export const PAYLOAD_ID_LENGTH = 4;
+export const MAX_ESI = 65535;
+
+export interface PayloadId {
+  /** Source block number. */
+  sbn: number;
+  /** Encoding symbol ID of the packet's first symbol. */
+  esi: number;
+}
+
+export function writePayloadId(bytes: Uint8Array, offset: number, sbn: number, esi: number): void {
+  bytes[offset] = sbn >> 8;
+  bytes[offset + 1] = sbn;
+  bytes[offset + 2] = esi >> 8;
+  bytes[offset + 3] = esi;
+}
+
+export function readPayloadId(bytes: Uint8Array, offset: number): PayloadId {
+  return { sbn: (bytes[offset] << 8) | bytes[offset + 1], esi: (bytes[offset + 2] << 8) | bytes[offset + 3] };
+}
+
+/** The four bytes of §3.1. */
+export function encodePayloadId(sbn: number, esi: number): Buffer {
+  const bytes = Buffer.alloc(PAYLOAD_ID_LENGTH);
+  writePayloadId(bytes, 0, checkInteger('sbn', sbn, 0, 65535), checkInteger('esi', esi, 0, MAX_ESI));
+  return bytes;
+}
+
+/** Reads the first four bytes, so it takes a whole packet too. */
+export function decodePayloadId(bytes: Uint8Array): PayloadId {
+  if (checkBytes('bytes', bytes).length < PAYLOAD_ID_LENGTH) {
+    throw invalid('an FEC Payload ID', `${PAYLOAD_ID_LENGTH} bytes long`, bytes);
+  }
+  return readPayloadId(bytes, 0);
+}

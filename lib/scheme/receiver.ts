@@ -1,0 +1,131 @@
+import { checkType, isBytes } from '../checks.js';
+import { view } from '../engine/memory.js';
+import type { Steps } from '../engine/steps.js';
+import { invalid } from '../errors.js';
+import { BlockReceiver, type Placement } from './block-receiver.js';
+import type { Shortfall } from './incomplete.js';
+import type { ObjectLayout } from './layout.js';
+import { checkPayload, type Rejection } from './packet-check.js';
+import { PAYLOAD_ID_LENGTH, readPayloadId } from './payload-id.js';
+
+export type OnReject = (rejection: Rejection, packet: Uint8Array) => void;
+
+export interface MissingBlock extends Shortfall {
+  /** The source symbols that have not come. */
+  readonly sourceEsis: number[];
+}
+
+/** Checks packets and sorts their symbols into blocks. The caller decides when, and where, to solve them. */
+export class Receiver {
+  readonly layout: ObjectLayout;
+  readonly #blocks = new Map<number, BlockReceiver>();
+  readonly #place: Placement;
+  readonly #onReject: OnReject | undefined;
+  #solvedBlocks = 0;
+  #acceptedBytes = 0;
+
+  constructor(layout: ObjectLayout, place: Placement, onReject: OnReject | undefined) {
+    checkType('onReject', onReject, 'function');
+    this.layout = layout;
+    this.#place = place;
+    this.#onReject = onReject;
+  }
+
+  get done(): boolean {
+    return this.#solvedBlocks === this.layout.blockCount;
+  }
+
+  get acceptedBytes(): number {
+    return this.#acceptedBytes;
+  }
+
+  /** The blocks that have had a symbol. */
+  get blocks(): ReadonlyMap<number, BlockReceiver> {
+    return this.#blocks;
+  }
+
+  /** Returns the block that took a new symbol from the packet, or else why none did. */
+  accept(packet: Uint8Array): BlockReceiver | 'duplicate' | 'unneeded' | 'rejected' {
+    if (!isBytes(packet)) throw invalid('packet', 'a Uint8Array or Buffer', packet);
+    const { layout } = this;
+    const length = packet.length - PAYLOAD_ID_LENGTH;
+    if (length <= 0) {
+      const message = `a packet must hold a Payload ID and a symbol, but is ${packet.length} bytes`;
+      return this.#reject({ reason: 'length', message }, packet);
+    }
+    const { sbn, esi } = readPayloadId(packet, 0);
+    if (sbn >= layout.blockCount) {
+      const message = `the block number must be below ${layout.blockCount}, but is ${sbn}`;
+      return this.#reject({ reason: 'sbn', message }, packet);
+    }
+    let receiver = this.#blocks.get(sbn);
+    const block = receiver?.block ?? layout.block(sbn);
+    const rejection = checkPayload(layout, block, esi, length);
+    if (rejection !== undefined) return this.#reject(rejection, packet);
+    if (receiver === undefined) {
+      receiver = new BlockReceiver(block, this.#place);
+      this.#blocks.set(sbn, receiver);
+    }
+    if (receiver.isDetermined) return 'unneeded';
+    return this.#addSymbols(receiver, block.code.firstId(esi), packet) ? receiver : 'duplicate';
+  }
+
+  /** Returns whether the block is now solved. Only one attempt at a block may run at a time. */
+  *solve(block: BlockReceiver): Steps<boolean> {
+    if (!(yield* block.solve())) return false;
+    this.#solvedBlocks++;
+    return true;
+  }
+
+  shortfall(): Shortfall[] {
+    const blocks: Shortfall[] = [];
+    for (let sbn = 0; sbn < this.layout.blockCount; sbn++) {
+      const needed = this.#blocks.get(sbn)?.needed() ?? this.layout.block(sbn).code.K;
+      if (needed > 0) blocks.push({ sbn, needed });
+    }
+    return blocks;
+  }
+
+  missing(): MissingBlock[] {
+    return this.shortfall().map(({ sbn, needed }) => {
+      const hasCome = this.#blocks.get(sbn)?.snapshot();
+      const { K } = this.layout.block(sbn).code;
+      let esis: number[] | undefined;
+      return {
+        sbn,
+        needed,
+        // Listed on demand, since an OTI alone can claim half a billion of them.
+        get sourceEsis(): number[] {
+          esis ??= Array.from({ length: K }, (_, esi) => esi).filter((esi) => !hasCome?.(esi));
+          return esis;
+        },
+      };
+    });
+  }
+
+  release(): void {
+    for (const block of this.#blocks.values()) block.release();
+    this.#blocks.clear();
+  }
+
+  #addSymbols(receiver: BlockReceiver, firstId: number, packet: Uint8Array): boolean {
+    const { symbolSize: T, code } = receiver.block;
+    const idLimit = firstId < code.K ? code.K : code.idLimit;
+    const before = this.#acceptedBytes;
+    for (
+      let id = firstId, start = PAYLOAD_ID_LENGTH;
+      start < packet.length && id < idLimit;
+      id++, start += T
+    ) {
+      const symbol =
+        start + T <= packet.length ? view(packet, start, T) : Buffer.concat([packet.subarray(start)], T);
+      if (!receiver.isDetermined && receiver.add(id, symbol)) this.#acceptedBytes += T;
+    }
+    return this.#acceptedBytes > before;
+  }
+
+  #reject(rejection: Rejection, packet: Uint8Array): 'rejected' {
+    this.#onReject?.(rejection, packet);
+    return 'rejected';
+  }
+}

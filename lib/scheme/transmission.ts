@@ -1,0 +1,55 @@
+import { checkType, optionalInteger } from '../checks.js';
+import { invalid } from '../errors.js';
+import { consecutiveRun, type EsiRun } from './block-code.js';
+import type { BlockLayout, ObjectLayout } from './layout.js';
+import { MAX_ESI } from './payload-id.js';
+import { type Repair, repairCounter } from './repair-amount.js';
+import { distinctEsiLimit } from './triple-generator.js';
+
+export interface PacketOptions {
+  /** Default: '20%'. */
+  repair?: Repair;
+  /** False leaves out the source packets. */
+  source?: boolean;
+  /** Where each block's repair symbols start. Default: its K. */
+  firstRepairEsi?: number;
+}
+
+export const PACKET_OPTIONS: readonly string[] = ['repair', 'source', 'firstRepairEsi'];
+
+/** Which packets to send for each block: its source packets, if any, then a run of repair packets. */
+export interface Transmission {
+  readonly source: boolean;
+  repairRun(block: BlockLayout): EsiRun;
+}
+
+/** Tries the longest and the shortest block, so that a bad request fails before any packet is made. */
+export function checkTransmission(layout: ObjectLayout, transmission: Transmission): Transmission {
+  if (layout.blockCount > 0) {
+    transmission.repairRun(layout.block(0));
+    transmission.repairRun(layout.block(layout.blockCount - 1));
+  }
+  return transmission;
+}
+
+export function checkRepairCount(block: BlockLayout, count: number, available: number): number {
+  if (count <= available) return count;
+  const allowed = `at most ${Math.max(0, available)} packets, all that exist for block ${block.sbn} (K = ${block.code.K})`;
+  throw invalid('repair', allowed, count);
+}
+
+export function rfcTransmission(layout: ObjectLayout, G: number, options: PacketOptions): Transmission {
+  checkType('source', options.source, 'boolean');
+  const firstRepairEsi = optionalInteger('firstRepairEsi', options.firstRepairEsi, 0, MAX_ESI);
+  const countFor = repairCounter(options.repair);
+  return checkTransmission(layout, {
+    source: options.source ?? true,
+    repairRun(block: BlockLayout): EsiRun {
+      const { K } = block.code;
+      const first = firstRepairEsi ?? K;
+      if (first < K) throw invalid('firstRepairEsi', `at least K, ${K}`, first);
+      const available = Math.max(0, Math.floor((distinctEsiLimit(K) - first) / G));
+      return consecutiveRun(first, checkRepairCount(block, countFor(block, G), available), G);
+    },
+  });
+}

@@ -1,0 +1,88 @@
+import { checkBytes, checkOptions, isBytes } from '../checks.js';
+import { runSync } from '../engine/steps.js';
+import { invalid } from '../errors.js';
+import { Assembly, DECODER_OPTIONS, type DecoderOptions } from './assembly.js';
+import type { BlockReceiver } from './block-receiver.js';
+import { BlockSender, batchesOf } from './block-sender.js';
+import { derive, PARAMETER_OPTIONS, type ParameterOptions } from './derivation.js';
+import type { ObjectLayout } from './layout.js';
+import { blockBytes } from './object-encoder.js';
+import { type Oti, toOti } from './oti.js';
+import { rfcLayout } from './partition.js';
+import { PACKET_OPTIONS, type PacketOptions, rfcTransmission, type Transmission } from './transmission.js';
+
+export interface EncodeSyncOptions extends ParameterOptions, PacketOptions {}
+
+export interface Encoded {
+  readonly oti: Oti;
+  /** Block by block, source packets first. They are views of a few large buffers. */
+  readonly packets: Buffer[];
+}
+
+export const ENCODE_OPTIONS: readonly string[] = [...PARAMETER_OPTIONS, ...PACKET_OPTIONS];
+
+export interface EncodingPlan {
+  readonly oti: Oti;
+  readonly G: number;
+  readonly layout: ObjectLayout;
+  readonly transmission: Transmission;
+}
+
+export function planEncoding(transferLength: number, options: EncodeSyncOptions): EncodingPlan {
+  const { oti, G } = derive(transferLength, options);
+  const layout = rfcLayout(oti);
+  return { oti, G, layout, transmission: rfcTransmission(layout, G, options) };
+}
+
+export function joinBatches(batches: readonly Buffer[][]): Buffer[] {
+  const packets: Buffer[] = [];
+  for (const batch of batches) for (const packet of batch) packets.push(packet);
+  return packets;
+}
+
+export function encodeSync(data: Uint8Array, options: EncodeSyncOptions = {}): Encoded {
+  checkOptions(options, ENCODE_OPTIONS);
+  const { oti, layout, transmission } = planEncoding(checkBytes('data', data).length, options);
+  const batches: Buffer[][] = [];
+  for (let sbn = 0; sbn < layout.blockCount; sbn++) {
+    const block = layout.block(sbn);
+    const sender = new BlockSender(block, blockBytes(data, layout, block));
+    for (const batch of batchesOf(block, transmission)) batches.push(runSync(sender.packets(batch)));
+    sender.release();
+  }
+  return { oti, packets: joinBatches(batches) };
+}
+
+export function checkPackets(packets: Iterable<Uint8Array>): void {
+  if (typeof packets !== 'object' || typeof packets?.[Symbol.iterator] !== 'function' || isBytes(packets)) {
+    throw invalid('packets', 'an iterable of packets', packets);
+  }
+}
+
+/** With more packets at hand, an attempt waits for this surplus: it then rarely fails, and needs fewer XORs. */
+export function isRipe(block: BlockReceiver): boolean {
+  return block.isDetermined || block.surplus >= 24;
+}
+
+/** Stops reading `packets` once it has the object. */
+export function decodeSync(
+  oti: Oti | Uint8Array,
+  packets: Iterable<Uint8Array>,
+  options: DecoderOptions = {},
+): Buffer {
+  checkOptions(options, DECODER_OPTIONS);
+  const assembly = new Assembly(rfcLayout(toOti(oti)), options);
+  checkPackets(packets);
+  const { receiver } = assembly;
+  try {
+    for (const packet of packets) {
+      const block = receiver.accept(packet);
+      if (typeof block !== 'string' && isRipe(block)) runSync(receiver.solve(block));
+      if (receiver.done) break;
+    }
+    for (const block of receiver.blocks.values()) runSync(receiver.solve(block));
+    return runSync(assembly.result());
+  } finally {
+    receiver.release();
+  }
+}

@@ -1,0 +1,28 @@
+// Bundles lib/ into dist/: loading a few files takes a fraction of the time of loading sixty.
+import { execSync } from 'node:child_process';
+import { readFileSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import { root } from './node-gyp.js';
+
+const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+const entries = [
+  ...Object.values(manifest.exports).map((entry) => entry.default),
+  ...Object.values(manifest.bin),
+];
+
+rmSync(join(root, 'dist'), { recursive: true, force: true });
+await build({
+  absWorkingDir: root,
+  entryPoints: entries.filter(Boolean).map((path) => path.replace('dist/', 'lib/').replace(/js$/, 'ts')),
+  outbase: 'lib',
+  outdir: 'dist',
+  bundle: true,
+  splitting: true,
+  packages: 'external',
+  platform: 'node',
+  format: 'esm',
+  target: 'node20.19',
+  logLevel: 'warning',
+});
+execSync('tsc', { cwd: root, stdio: 'inherit' });

@@ -1,0 +1,79 @@
+#include <gtest/gtest.h>
+
+#include <atomic>
+#include <future>
+#include <stdexcept>
+
+#include "core/thread-pool.h"
+#include "kernels/select.h"
+#include "test/reference.h"
+
+namespace raptor::test {
+namespace {
+
+std::future<void> submit(ThreadPool& pool, size_t shares, Work work) {
+  auto promise = std::make_shared<std::promise<void>>();
+  pool.submit(std::move(work), shares, [promise](const std::exception_ptr& failure) {
+    if (failure) return promise->set_exception(failure);
+    promise->set_value();
+  });
+  return promise->get_future();
+}
+
+TEST(Threads, ShareOneCodeAndOneBlock) {
+  constexpr uint32_t K = 500;
+  constexpr size_t T = 1283;
+  const ReferenceBlock block(K, T, 0);
+  const std::vector<Triple> repair = rfcTriples(K, K, 100);
+  Bytes source = block.symbols(rfcTriples(K, 0, K));
+  const auto code = std::make_shared<Code>(rfcTriples(K, 0, K));
+  std::vector<Schedule> schedules(8);
+  std::vector<Bytes> outputs(schedules.size(), Bytes(repair.size() * T));
+  ThreadPool pool(4);
+
+  std::vector<std::future<void>> plans;
+  plans.reserve(schedules.size());
+  for (Schedule& schedule : schedules) {
+    plans.push_back(submit(
+        pool, 1, [&](WorkArea&, Share) { schedule = scheduleFor(Planner(code, Bytes(K, 1), {}), repair); }));
+  }
+  std::vector<std::future<void>> runs;
+  for (size_t i = 0; i < schedules.size(); ++i) {
+    plans[i].get();
+    const Symbols symbols{{{source.data(), T, K}}, {outputs[i].data(), T, repair.size()}, T};
+    runs.push_back(submit(pool, 4, [symbols, &schedule = schedules[i]](WorkArea& area, Share share) {
+      execute(*supportedKernels().front(), schedule, symbols, area, share);
+    }));
+  }
+  for (size_t i = 0; i < runs.size(); ++i) {
+    runs[i].get();
+    EXPECT_TRUE(outputs[i] == block.symbols(repair));
+  }
+}
+
+TEST(Threads, ReportAFailedShare) {
+  ThreadPool pool(2);
+  auto outcome = submit(pool, 2, [](WorkArea&, Share share) {
+    if (share.index == 1) throw std::bad_alloc();
+  });
+  EXPECT_THROW(outcome.get(), std::bad_alloc);
+}
+
+TEST(Threads, HaveStoppedOnceThePoolIsGone) {
+  std::atomic<int> running = 0;
+  {
+    ThreadPool pool(3);
+    const Work nap = [&](WorkArea&, Share) {
+      ++running;
+      std::this_thread::sleep_for(std::chrono::milliseconds(5));
+      --running;
+    };
+    auto first = submit(pool, 2, nap);
+    for (int i = 0; i < 50; ++i) submit(pool, 2, nap);
+    first.get();
+  }
+  EXPECT_EQ(running, 0);
+}
+
+}  // namespace
+}  // namespace raptor::test

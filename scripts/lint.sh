@@ -1,0 +1,15 @@
+#!/usr/bin/env bash
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+npx biome ci --colors=off --error-on-warnings
+npx tsc --noEmit --emitDeclarationOnly false
+clang-format --dry-run --Werror native/*/*.cpp native/*/*.h
+
+tidy() {
+  xargs -P "$(nproc)" -I{} clang-tidy --quiet {} -- -std=c++20 -Inative -DNAPI_VERSION=8 -DNAPI_CPP_EXCEPTIONS \
+    -isystem node_modules/node-addon-api -isystem node_modules/node-api-headers/include "$@" 2>&1 |
+    sed '/warnings\? generated/d'
+}
+printf '%s\n' native/*/*.cpp | tidy
+echo native/kernels/neon.cpp | tidy --target=aarch64-linux-gnu

@@ -1,0 +1,46 @@
+import { writeFileSync } from 'node:fs';
+import { expect, test } from 'vitest';
+import { engine } from '../../lib/index.js';
+import { pattern } from '../support/data.js';
+import { cli, output, root, scratch } from '../support/programs.js';
+
+function sample(length = 300_000) {
+  const path = scratch()('sample.bin');
+  writeFileSync(path, pattern(length));
+  return path;
+}
+
+test('npm start brings the Node executable back whole, on the native kernel', async () => {
+  const printed = await output(process.execPath, [`${root}/scripts/demo.js`]);
+  expect(printed).toMatch(new RegExp(`kernel +${engine.kernel}\nparameters +F=\\d+ T=1280`));
+  expect(printed).toMatch(
+    /encode +\d+ MB\/s.*\ndecode +\d+ MB\/s.*\noverhead +0\.\d+%.*\n\nThe file came back whole/,
+  );
+});
+
+test('a seed repeats a run, on either engine', async () => {
+  const args = ['simulate', sample(), '--loss', '5 %', '--repair', '30%', '--seed', '7'];
+  const runs = await Promise.all([cli(args), cli(args, { env: { RAPTOR_FEC_KERNEL: 'js' } })]);
+  const [native, fallback] = runs.map(({ stdout }) => stdout.match(/^(channel|overhead|The file).*/gm));
+  expect(native).toHaveLength(3);
+  expect(fallback).toEqual(native);
+});
+
+test('an empty file', async () => {
+  expect(await cli(['simulate', sample(0)])).toMatchObject({
+    status: 0,
+    stdout: expect.not.stringMatching(/NaN/),
+  });
+});
+
+test.each([
+  [['--loss', '50%'], {}, /too much loss: block 0 needs at least \d+ more symbols/],
+  [['--loss', '10'], {}, /--loss.*such as 10%/],
+  [['--los', '1%'], {}, /unknown option '--los' \(Did you mean --loss\?\)/],
+  [[], { RAPTOR_FEC_KERNEL: 'mmx' }, /RAPTOR_FEC_KERNEL must be one of/],
+])('%j %j fails with one line', async (flags, env, message) => {
+  const { status, stderr } = await cli(['simulate', sample(), ...flags], { env });
+  expect(status).toBe(1);
+  expect(stderr).toMatch(/^raptor-fec: .*\n$/);
+  expect(stderr).toMatch(message);
+});

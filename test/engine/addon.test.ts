@@ -1,0 +1,104 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { loadAddon } from '../../lib/engine/loader.js';
+import { triplesOfIds } from '../../lib/scheme/block-code.js';
+import { rfcCode } from '../../lib/scheme/triple-generator.js';
+import { range } from '../support/data.js';
+import { script } from '../support/programs.js';
+
+const addon = loadAddon();
+
+/** A valid call of each function, on a block of K = 10 and L = 23. */
+function validCalls(owner) {
+  const [code, planner, schedule, spare] = range(0, 4).map(() => addon.createHandle(owner));
+  const source = triplesOfIds(rfcCode(10), range(0, 10));
+  const repair = triplesOfIds(rfcCode(10), [10, 11]);
+  const present = new Uint8Array(10).fill(1);
+  const rows = (count) => [new Uint8Array(40 * count), 0, 40, count];
+  addon.buildCode(code, source);
+  void addon.buildPlanner(0, planner, code, present, repair);
+  void addon.buildSchedule(0, schedule, planner, repair, Uint16Array.of(0, 1));
+  return {
+    useKernel: [0],
+    createHandle: [owner],
+    sweep: [],
+    buildCode: [spare, source],
+    buildPlanner: [0, spare, code, present, repair],
+    deficit: [planner],
+    addSymbol: [planner, 2, 3, 4, 10],
+    buildSchedule: [0, spare, planner, repair, Uint16Array.of(0, 1)],
+    scheduleWork: [schedule],
+    execute: [0, schedule, 40, ...rows(2), ...rows(12)],
+    encodeSymbols: [0, code, repair, 40, ...rows(2), ...rows(23)],
+    copyRows: [0, 40, ...rows(3), ...rows(3)],
+    prepareMemory: [new Uint8Array(100)],
+    release: [addon.createHandle(owner)],
+  };
+}
+
+function detached() {
+  const bytes = new Uint8Array(4000);
+  structuredClone(bytes.buffer, { transfer: [bytes.buffer] });
+  return bytes;
+}
+
+const oddValue = fc.oneof(
+  fc.nat(45),
+  fc.constantFrom(
+    -1,
+    0.5,
+    Number.NaN,
+    65535,
+    2 ** 31 - 1,
+    2 ** 31,
+    2 ** 32 - 1,
+    2 ** 53,
+    Number.POSITIVE_INFINITY,
+  ),
+  fc.constantFrom(
+    undefined,
+    null,
+    '1',
+    1n,
+    {},
+    [],
+    new DataView(new ArrayBuffer(9)),
+    new Float64Array(9),
+    detached(),
+  ),
+  fc.uint8Array({ maxLength: 500 }),
+  fc.uint16Array({ maxLength: 33, max: 30 }),
+  fc.uint16Array(),
+);
+
+test('no argument can crash the addon: each call works or throws a coded error', async () => {
+  const owner = {};
+  const calls = validCalls(owner);
+  const functions = Object.keys(addon).filter((name) => typeof addon[name] === 'function');
+  expect(Object.keys(calls).sort()).toEqual(functions.sort());
+  for (const [name, args] of Object.entries(calls)) addon[name](...args);
+  const changes = fc.array(fc.tuple(fc.nat(11), oddValue), { minLength: 1, maxLength: 2 });
+  const property = fc.asyncProperty(fc.constantFrom(...functions), changes, async (name, replacements) => {
+    const args = validCalls(owner)[name];
+    for (const [position, value] of replacements) args[position % (args.length || 1)] = value;
+    try {
+      await addon[name](...args);
+    } catch (error) {
+      expect(error.code).toMatch(/^ERR_RAPTOR_/);
+    }
+  });
+  await fc.assert(property, { numRuns: 10_000 });
+});
+
+test('worker threads each get a working native engine', async () => {
+  const printed = await script(`
+    import { Worker } from 'node:worker_threads';
+    const source = \`import('raptor-fec').then(({ engine, encodeSync, decodeSync }) => {
+      const data = require('node:crypto').randomBytes(3e6);
+      const { oti, packets } = encodeSync(data);
+      console.log(engine.kernel !== 'js' && decodeSync(oti, packets.slice(200)).equals(data));
+    })\`;
+    for (let i = 0; i < 4; i++) new Worker(source, { eval: true, execArgv: [] });
+  `);
+  expect(printed).toBe('true\n'.repeat(4));
+});

@@ -1,0 +1,45 @@
+import { execFile } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { onTestFinished } from 'vitest';
+
+export const root = fileURLToPath(new URL('../..', import.meta.url));
+export const command = join(root, 'dist/cli/main.js');
+
+/** Resolves with the outcome whatever the exit status. `child` is the process. */
+export function run(program, args, { env = {}, ...options } = {}) {
+  let child;
+  const outcome = new Promise((resolve) => {
+    const settings = { cwd: root, env: { ...process.env, ...env }, maxBuffer: 2 ** 28, ...options };
+    child = execFile(program, args, settings, (error, stdout, stderr) =>
+      resolve({ status: error ? (error.signal ?? error.code) : 0, stdout, stderr }),
+    );
+  });
+  return Object.assign(outcome, { child });
+}
+
+/** The output of a program that must succeed. */
+export async function output(program, args, options) {
+  const { status, stdout, stderr } = await run(program, args, options);
+  if (status !== 0)
+    throw new Error(`${program} ${args.join(' ').slice(0, 200)} ended with ${status}:\n${stderr}${stdout}`);
+  return stdout;
+}
+
+export const cli = (args, options) => run(process.execPath, [command, ...args], options);
+
+/** Runs a module in a process of its own, where it can import the built package by name. */
+export const script = (source, { flags = [], ...options } = {}) =>
+  output(process.execPath, [...flags, '--input-type=module', '-e', source], options);
+
+export const makeFolder = () => mkdtempSync(join(tmpdir(), 'raptor-fec-test-'));
+export const removeFolder = (folder) => rmSync(folder, { recursive: true, force: true });
+
+/** Returns a function from a name to a path in a folder that goes when the test ends. */
+export function scratch() {
+  const folder = makeFolder();
+  onTestFinished(() => removeFolder(folder));
+  return (...names) => join(folder, ...names);
+}

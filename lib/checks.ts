@@ -55,16 +55,22 @@ export function checkOptions(options: unknown, known: readonly string[], name = 
   }
 }
 
-/** The first `length` bytes of a caller's output buffer, which must not overlap `input`. */
-export function checkInto(into: unknown, length: number, input?: Uint8Array): Buffer {
-  const { buffer, byteOffset, length: available } = checkBytes('into', into);
-  if (available < length) throw invalid('into', `at least ${length} bytes long`, into);
+export function checkApart(into: Uint8Array, input: Uint8Array): void {
   if (
-    input?.buffer === buffer &&
-    byteOffset < input.byteOffset + input.length &&
-    input.byteOffset < byteOffset + length
+    input.buffer === into.buffer &&
+    into.byteOffset < input.byteOffset + input.length &&
+    input.byteOffset < into.byteOffset + into.length
   ) {
     throw new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', 'into must not overlap the input, but it does');
   }
-  return available === length && Buffer.isBuffer(into) ? into : Buffer.from(buffer, byteOffset, length);
+}
+
+/** The first `length` bytes of a caller's output buffer, which must not overlap `input`. */
+export function checkInto(into: unknown, length: number, input?: Uint8Array): Buffer {
+  const bytes = checkBytes('into', into);
+  if (bytes.length < length) throw invalid('into', `at least ${length} bytes long`, into);
+  const fits = bytes.length === length && bytes instanceof Buffer;
+  const output = fits ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, length);
+  if (input !== undefined) checkApart(output, input);
+  return output;
 }

@@ -2,7 +2,7 @@ export { type EngineInfo, engine } from './engine/index.js';
 export type { Kernel } from './engine/interface.js';
 export { type ErrorCode, RaptorError } from './errors.js';
 export type { DecoderOptions } from './scheme/assembly.js';
-export { BlockDecoder } from './scheme/block-decoder.js';
+export { BlockDecoder, type BlockDecoderOptions } from './scheme/block-decoder.js';
 export { BlockEncoder, type RepairSymbolsOptions, repairSymbols } from './scheme/block-encoder.js';
 export { Decoder } from './scheme/decoder.js';
 export { type DerivedParameters, deriveParameters, type ParameterOptions } from './scheme/derivation.js';

@@ -11,8 +11,8 @@ writeFileSync(
   at('../lib/scheme/tables.ts'),
   [
     banner,
-    `export const V0: Uint32Array = new Uint32Array([\n${lines(V0)}]);\n`,
-    `export const V1: Uint32Array = new Uint32Array([\n${lines(V1)}]);\n`,
+    `export const V0: Int32Array = new Int32Array([\n${lines(V0)}]);\n`,
+    `export const V1: Int32Array = new Int32Array([\n${lines(V1)}]);\n`,
     `export const SYSTEMATIC_INDEX: Uint16Array = new Uint16Array([\n${lines(J)}]);\n`,
   ].join('\n'),
 );

@@ -36,7 +36,7 @@ export interface Addon {
     code: Handle,
     triples: Triples,
     width: number,
-    ...outputsThenIntermediate: RowArguments[number][]
+    ...outputsThenIntermediate: [...RowArguments, Uint8Array]
   ): Outcome;
   copyRows(threads: number, width: number, ...toThenFrom: RowArguments[number][]): Outcome;
   prepareMemory(bytes: Uint8Array): number;

@@ -32,8 +32,8 @@ export interface Engine {
 export interface Code {
   /** Source symbol i is input i, and the j-th repair symbol is input K + j. */
   plan(sourceIsPresent: Uint8Array, repair: Triples): Steps<Planner>;
-  /** LTEnc (§5.4.4.3) on the L intermediate symbols. */
-  encodeSymbols(triples: Triples, width: number, outputs: Rows, intermediate: Rows): Steps;
+  /** LTEnc (§5.4.4.3) on the L intermediate symbols, which lie end to end. */
+  encodeSymbols(triples: Triples, width: number, outputs: Rows, intermediate: Uint8Array): Steps;
 }
 
 export interface Planner {

@@ -45,3 +45,28 @@ export function giveBack(buffer: Buffer): void {
 export function view(bytes: Uint8Array, start: number, length: number): Uint8Array {
   return length === bytes.length ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset + start, length);
 }
+
+/** Like `view`, but a copy filled up with zeros where the bytes end early. */
+export function paddedView(bytes: Uint8Array, start: number, length: number): Uint8Array {
+  return start + length <= bytes.length
+    ? view(bytes, start, length)
+    : Buffer.concat([bytes.subarray(start)], length);
+}
+
+/**
+ * Copies `source` without its first `skip` bytes, 0 or 4, to target[offset]. A view would cost a tenth of a
+ * decode, so the Payload ID is copied too, and the bytes that it lands on are put back.
+ */
+export function copyTail(target: Buffer, offset: number, source: Uint8Array, skip: 0 | 4): void {
+  if (skip === 0) {
+    target.set(source, offset);
+  } else if (offset < skip) {
+    target.set(source.subarray(skip), offset);
+  } else {
+    const start = offset - skip;
+    const before =
+      (target[start] << 24) | (target[start + 1] << 16) | (target[start + 2] << 8) | target[start + 3];
+    target.set(source, start);
+    for (let i = 0; i < 4; i++) target[start + i] = before >> (24 - 8 * i);
+  }
+}

@@ -56,9 +56,20 @@ class NativeCode extends Owner implements Code {
     return planner;
   }
 
-  *encodeSymbols(triples: Triples, width: number, outputs: Rows, intermediate: Rows): Steps {
-    const rows = flatten(outputs, [intermediate]);
-    yield (threads) => this.addon.encodeSymbols(threads, this.handle, triples, width, ...rows);
+  *encodeSymbols(triples: Triples, width: number, outputs: Rows, intermediate: Uint8Array): Steps {
+    const { bytes, offset, stride, count } = outputs;
+    yield (threads) =>
+      this.addon.encodeSymbols(
+        threads,
+        this.handle,
+        triples,
+        width,
+        bytes,
+        offset,
+        stride,
+        count,
+        intermediate,
+      );
   }
 }
 

@@ -20,7 +20,7 @@ export const DECODER_OPTIONS: readonly string[] = ['sha256', 'maxObjectSize', 'o
 
 /** The object gets its buffer once this share of it has come, or at once if it is small. */
 const EARNED_SHARE = 1 / 32;
-const SMALL_OBJECT = 2 ** 18;
+const SMALL_OBJECT = 2 ** 21;
 const BYTES_PER_STEP = 2 ** 21;
 
 /** Copies in slices, between which the event loop may take a turn. */

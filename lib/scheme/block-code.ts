@@ -34,7 +34,7 @@ export function consecutiveRun(first: number, count: number, group: number): Esi
 }
 
 export function esiAt(run: EsiRun, index: number): number {
-  return (run.first + index * run.step) % run.modulus;
+  return (((run.first + Math.imul(index, run.step)) >>> 0) % (run.modulus >>> 0)) | 0;
 }
 
 export function storeSymbolTriple(code: BlockCode, triples: Triples, index: number, id: number): void {

@@ -1,6 +1,6 @@
-import { checkBytes, checkInteger, checkInto } from '../checks.js';
+import { checkApart, checkBytes, checkInteger, checkInto, checkOptions } from '../checks.js';
 import { MAX_SOURCE_SYMBOLS } from '../engine/fallback/parameters.js';
-import { borrow, giveBack, view } from '../engine/memory.js';
+import { borrow, giveBack, paddedView, view } from '../engine/memory.js';
 import { runSync } from '../engine/steps.js';
 import { closedError, invalid } from '../errors.js';
 import { Closable } from './closable.js';
@@ -9,21 +9,32 @@ import { MAX_ESI } from './payload-id.js';
 import { Reception } from './reception.js';
 import { rfcCode } from './triple-generator.js';
 
+export interface BlockDecoderOptions {
+  /** Decodes in place in this buffer, which saves a copy. Leave it alone until `decode()` returns it. */
+  into?: Uint8Array;
+}
+
+const BLOCK_DECODER_OPTIONS = ['into'];
+
 /** Decodes one block, for users with their own framing. */
 export class BlockDecoder extends Closable {
   /** K. */
   readonly sourceSymbols: number;
   readonly symbolSize: number;
+  readonly #into: Buffer | undefined;
   /** Made by the first symbol. */
-  #state: { readonly reception: Reception; readonly memory: Buffer } | undefined;
+  #reception: Reception | undefined;
   #isSolved = false;
-  #isHandedOut = false;
+  /** Whether the caller has seen the reception's memory, which then cannot be reused. */
+  #isShared = false;
   #isClosed = false;
 
-  constructor(sourceSymbols: number, symbolSize: number) {
+  constructor(sourceSymbols: number, symbolSize: number, options: BlockDecoderOptions = {}) {
     super();
+    checkOptions(options, BLOCK_DECODER_OPTIONS);
     this.sourceSymbols = checkInteger('sourceSymbols', sourceSymbols, 1, MAX_SOURCE_SYMBOLS);
     this.symbolSize = checkInteger('symbolSize', symbolSize, 1, MAX_SYMBOL_SIZE);
+    this.#into = options.into === undefined ? undefined : checkInto(options.into, sourceSymbols * symbolSize);
   }
 
   /**
@@ -31,11 +42,59 @@ export class BlockDecoder extends Closable {
    * symbol may be short, and is then padded with zeros.
    */
   add(firstEsi: number, symbols: Uint8Array): void {
-    if (this.#isClosed) throw closedError('BlockDecoder');
-    const T = this.symbolSize;
     const { length } = checkBytes('symbols', symbols);
-    const count = length === T ? 1 : Math.ceil(length / T);
     checkInteger('firstEsi', firstEsi, 0, MAX_ESI);
+    // Only on the first call, since reading `buffer` costs more than copying a symbol.
+    if (this.#reception === undefined && this.#into !== undefined) checkApart(this.#into, symbols);
+    const reception = this.#open();
+    if (length !== this.symbolSize) this.#addSeveral(reception, firstEsi, symbols);
+    else if (!reception.ledger.isDetermined) reception.add(firstEsi, symbols);
+  }
+
+  /**
+   * The K × symbolSize bytes of the block, or null if more symbols are needed; trying again is cheap.
+   * It copies them to the start of `into`. Without that, every call returns the same memory.
+   */
+  decode(into: Uint8Array | undefined = this.#into): Buffer | null {
+    const reception = this.#open();
+    const { source } = reception;
+    const length = this.sourceSymbols * this.symbolSize;
+    const output = into === undefined || into === source ? undefined : checkInto(into, length, source);
+    this.#isSolved ||= runSync(reception.solve());
+    if (!this.#isSolved) return null;
+    output?.set(view(source, 0, length));
+    this.#isShared ||= output === undefined;
+    return output ?? (source.length === length ? source : source.subarray(0, length));
+  }
+
+  close(): void {
+    this.#reception?.release();
+    if (this.#reception !== undefined && !this.#isShared) giveBack(this.#reception.source);
+    this.#reception = undefined;
+    this.#isClosed = true;
+  }
+
+  #open(): Reception {
+    if (this.#isClosed) throw closedError('BlockDecoder');
+    if (this.#reception === undefined) {
+      const code = rfcCode(this.sourceSymbols);
+      // A block below K = 4 needs room for its zero symbols too.
+      const place = code.K === code.parameters.K ? this.#into : undefined;
+      this.#isShared = place !== undefined;
+      this.#reception = new Reception(
+        code,
+        this.symbolSize,
+        place ?? borrow(code.parameters.K * this.symbolSize),
+      );
+    }
+    if (this.#isShared && this.#reception.source.length === 0)
+      throw invalid("the block's buffer", 'attached', 'detached');
+    return this.#reception;
+  }
+
+  #addSeveral(reception: Reception, firstEsi: number, symbols: Uint8Array): void {
+    const T = this.symbolSize;
+    const count = Math.ceil(symbols.length / T);
     if (firstEsi + count > MAX_ESI + 1) {
       throw invalid(
         'symbols',
@@ -43,51 +102,10 @@ export class BlockDecoder extends Closable {
         symbols,
       );
     }
-    if (length !== count * T && firstEsi + count !== this.sourceSymbols) {
+    if (symbols.length !== count * T && firstEsi + count !== this.sourceSymbols) {
       throw invalid('symbols', `a whole number of symbols of ${T} bytes`, symbols);
     }
-    const { reception } = this.#state ?? this.#start();
-    for (let i = 0; i < count && !reception.ledger.isDetermined; i++) {
-      const isWhole = (i + 1) * T <= length;
-      reception.add(
-        firstEsi + i,
-        isWhole ? view(symbols, i * T, T) : Buffer.concat([symbols.subarray(i * T)], T),
-      );
-    }
-  }
-
-  /**
-   * The K × symbolSize bytes of the block, or null if more symbols are needed; trying again is cheap.
-   * It copies them to the start of `into`. Without that, every call returns the same memory.
-   */
-  decode(into?: Uint8Array): Buffer | null {
-    if (this.#isClosed) throw closedError('BlockDecoder');
-    const length = this.sourceSymbols * this.symbolSize;
-    const output = into === undefined ? undefined : checkInto(into, length, this.#state?.memory);
-    if (this.#state === undefined) return null;
-    const { reception, memory } = this.#state;
-    this.#isSolved ||= runSync(reception.solve());
-    if (!this.#isSolved) return null;
-    checkBytes('the block that decode() returned', memory);
-    if (output === undefined) {
-      this.#isHandedOut = true;
-      return memory.length === length ? memory : memory.subarray(0, length);
-    }
-    output.set(view(memory, 0, length));
-    return output;
-  }
-
-  close(): void {
-    this.#state?.reception.release();
-    if (this.#state !== undefined && !this.#isHandedOut) giveBack(this.#state.memory);
-    this.#state = undefined;
-    this.#isClosed = true;
-  }
-
-  #start(): { reception: Reception; memory: Buffer } {
-    const code = rfcCode(this.sourceSymbols);
-    const memory = borrow(code.parameters.K * this.symbolSize);
-    this.#state = { reception: new Reception(code, this.symbolSize, memory), memory };
-    return this.#state;
+    for (let i = 0; i < count && !reception.ledger.isDetermined; i++)
+      reception.add(firstEsi + i, paddedView(symbols, i * T, T));
   }
 }

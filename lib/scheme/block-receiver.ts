@@ -50,18 +50,18 @@ export class BlockReceiver {
     return this.#reception?.bytes ?? this.#memory?.length ?? 0;
   }
 
-  /** Copies a whole symbol, unless it has come before. */
-  add(id: number, symbol: Uint8Array): boolean {
+  /** Copies the symbol that follows `skip` bytes, unless it has come before. */
+  add(id: number, symbol: Uint8Array, skip: 0 | 4): boolean {
     const early = this.#early;
-    if (early === undefined) return this.#reception?.add(id, symbol) ?? false;
+    if (early === undefined) return this.#reception?.add(id, symbol, skip) ?? false;
     if (early.has(id)) return false;
     const { K } = this.block.code;
     const place = this.block.subSymbolSizes.length === 1 ? this.#place(this.block) : undefined;
     if (place === undefined && early.size + 1 < K * EARNED_SHARE) {
-      early.set(id, Buffer.from(symbol));
+      early.set(id, Buffer.from(symbol.subarray(skip)));
       return true;
     }
-    return this.#start(early, place).add(id, symbol);
+    return this.#start(early, place).add(id, symbol, skip);
   }
 
   /** The least number of further symbols. Until the block has its buffer, that is K less those received. */

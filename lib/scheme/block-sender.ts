@@ -78,8 +78,10 @@ export class BlockSender {
     const slab = allocate(count * stride);
     yield* this.write(batch, rowsOf(slab, stride, count));
     const { buffer, byteOffset } = slab;
+    // The global `Buffer` is a getter, so it is read once.
+    const Bytes = Buffer;
     const packets = new Array<Buffer>(count);
-    for (let i = 0; i < count; i++) packets[i] = Buffer.from(buffer, byteOffset + i * stride, stride);
+    for (let i = 0; i < count; i++) packets[i] = Bytes.from(buffer, byteOffset + i * stride, stride);
     const lastSymbols = code.K - esiAt(batch.run, count - 1);
     if (batch.kind === 'source' && lastSymbols < group) {
       packets[count - 1] = packets[count - 1].subarray(0, PAYLOAD_ID_LENGTH + lastSymbols * T);

@@ -16,7 +16,9 @@ export class Ledger {
   readonly #code: BlockCode;
   readonly #sourceIsPresent: Uint8Array;
   readonly #keptRepair: number[] = [];
-  readonly #seenRepair = new Set<number>();
+  /** Made by the first repair symbol that comes out of order or is not kept; until then `#keptRepair` serves. */
+  #seenRepair: Set<number> | undefined;
+  #highestId = -1;
   #lost: number;
   /** The first attempt's state, into which each later symbol is folded. */
   #planner: Planner | undefined;
@@ -46,7 +48,8 @@ export class Ledger {
   }
 
   has(id: number): boolean {
-    return id < this.#code.K ? this.#sourceIsPresent[id] === 1 : this.#seenRepair.has(id);
+    if (id < this.#code.K) return this.#sourceIsPresent[id] === 1;
+    return id <= this.#highestId && this.#seen().has(id);
   }
 
   /** Notes a symbol that has not come before, and returns the input to keep it as. */
@@ -60,7 +63,8 @@ export class Ledger {
       this.#lost--;
       return input;
     }
-    this.#seenRepair.add(id);
+    this.#highestId = Math.max(this.#highestId, id);
+    (addsRank ? this.#seenRepair : this.#seen())?.add(id);
     if (!addsRank) return REDUNDANT;
     this.#keptRepair.push(id);
     return input;
@@ -94,6 +98,11 @@ export class Ledger {
 
   release(): void {
     this.#planner?.release();
+  }
+
+  #seen(): Set<number> {
+    this.#seenRepair ??= new Set(this.#keptRepair);
+    return this.#seenRepair;
   }
 
   #plan(repairCount: number): Steps<Planner> {

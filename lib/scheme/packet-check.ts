@@ -16,7 +16,7 @@ export function checkPayload(
   length: number,
 ): Rejection | undefined {
   const { symbolSize: T, code } = block;
-  const symbols = Math.ceil(length / T);
+  const symbols = length === T ? 1 : Math.ceil(length / T);
   const first = code.firstId(esi);
   const end = first + symbols;
   const short = symbols * T - length;

@@ -1,5 +1,5 @@
 import { checkType, isBytes } from '../checks.js';
-import { view } from '../engine/memory.js';
+import { paddedView } from '../engine/memory.js';
 import type { Steps } from '../engine/steps.js';
 import { invalid } from '../errors.js';
 import { BlockReceiver, type Placement } from './block-receiver.js';
@@ -67,7 +67,11 @@ export class Receiver {
       this.#blocks.set(sbn, receiver);
     }
     if (receiver.isDetermined) return 'unneeded';
-    return this.#addSymbols(receiver, block.code.firstId(esi), packet) ? receiver : 'duplicate';
+    const id = block.code.firstId(esi);
+    if (length !== layout.symbolSize) return this.#addSymbols(receiver, id, packet) ? receiver : 'duplicate';
+    if (!receiver.add(id, packet, PAYLOAD_ID_LENGTH)) return 'duplicate';
+    this.#acceptedBytes += length;
+    return receiver;
   }
 
   /** Returns whether the block is now solved. Only one attempt at a block may run at a time. */
@@ -117,9 +121,8 @@ export class Receiver {
       start < packet.length && id < idLimit;
       id++, start += T
     ) {
-      const symbol =
-        start + T <= packet.length ? view(packet, start, T) : Buffer.concat([packet.subarray(start)], T);
-      if (!receiver.isDetermined && receiver.add(id, symbol)) this.#acceptedBytes += T;
+      if (!receiver.isDetermined && receiver.add(id, paddedView(packet, start, T), 0))
+        this.#acceptedBytes += T;
     }
     return this.#acceptedBytes > before;
   }

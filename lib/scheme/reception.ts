@@ -1,5 +1,5 @@
 import { type Rows, rowsOf } from '../engine/interface.js';
-import { borrow, giveBack } from '../engine/memory.js';
+import { borrow, copyTail, giveBack } from '../engine/memory.js';
 import type { Steps } from '../engine/steps.js';
 import type { BlockCode } from './block-code.js';
 import { Ledger, REDUNDANT } from './ledger.js';
@@ -8,7 +8,7 @@ import { Ledger, REDUNDANT } from './ledger.js';
 export class Reception {
   readonly ledger: Ledger;
   readonly #T: number;
-  readonly #source: Buffer;
+  readonly source: Buffer;
   readonly #sourceRows: number;
   /** Repair symbols in order of arrival, in chunks that never move. */
   readonly #repair: Buffer[] = [];
@@ -19,7 +19,7 @@ export class Reception {
   constructor(code: BlockCode, T: number, source: Buffer) {
     this.ledger = new Ledger(code);
     this.#T = T;
-    this.#source = source;
+    this.source = source;
     this.#sourceRows = code.parameters.K;
     this.#bytes = source.length;
     if (code.K < code.parameters.K) source.fill(0, code.K * T);
@@ -29,12 +29,12 @@ export class Reception {
     return this.#bytes;
   }
 
-  /** Copies a whole symbol, unless it has come before. Call it only while the block is undetermined. */
-  add(id: number, symbol: Uint8Array): boolean {
+  /** Copies the symbol that follows `skip` bytes, unless it has come before. Only for an undetermined block. */
+  add(id: number, symbol: Uint8Array, skip: 0 | 4 = 0): boolean {
     if (this.ledger.has(id)) return false;
     const input = this.ledger.record(id);
-    if (input >= this.#sourceRows) this.#keepRepair(symbol);
-    else if (input !== REDUNDANT) this.#source.set(symbol, input * this.#T);
+    if (input >= this.#sourceRows) this.#keepRepair(symbol, skip);
+    else if (input !== REDUNDANT) copyTail(this.source, input * this.#T, symbol, skip);
     return true;
   }
 
@@ -43,7 +43,7 @@ export class Reception {
     if (!(yield* this.ledger.determine())) return false;
     if (this.ledger.lost > 0) {
       const T = this.#T;
-      const inputs = [this.#source, ...this.#repair].map((bytes): Rows => rowsOf(bytes, T, bytes.length / T));
+      const inputs = [this.source, ...this.#repair].map((bytes): Rows => rowsOf(bytes, T, bytes.length / T));
       const schedule = yield* this.ledger.schedule();
       yield* schedule.execute(T, inputs[0], inputs);
       schedule.release();
@@ -57,7 +57,7 @@ export class Reception {
     for (const chunk of this.#repair.splice(0)) giveBack(chunk);
   }
 
-  #keepRepair(symbol: Uint8Array): void {
+  #keepRepair(symbol: Uint8Array, skip: 0 | 4): void {
     let chunk = this.#repair.at(-1);
     if (chunk === undefined || this.#repairOffset === chunk.length) {
       // An eighth of a block at first; later chunks double, which keeps them few.
@@ -67,7 +67,7 @@ export class Reception {
       this.#repairOffset = 0;
       this.#bytes += chunk.length;
     }
-    chunk.set(symbol, this.#repairOffset);
+    copyTail(chunk, this.#repairOffset, symbol, skip);
     this.#repairOffset += this.#T;
   }
 }

@@ -1,8 +1,9 @@
 import { type Rows, rowsOf, type Schedule } from '../engine/interface.js';
 import { borrow, giveBack } from '../engine/memory.js';
 import type { Steps } from '../engine/steps.js';
-import { type BlockCode, type EsiRun, triplesOfRun } from './block-code.js';
+import type { BlockCode, EsiRun } from './block-code.js';
 import { engineCode, intermediateSchedule, runSchedule } from './plan-cache.js';
+import { cachedTriples } from './triple-table.js';
 
 /** `source` holds the source symbols in order. What it lacks of the code's K symbols counts as zeros. */
 function* executeOnSource(
@@ -51,8 +52,8 @@ export class IntermediateSymbols {
   }
 
   encode(run: EsiRun, outputs: Rows): Steps {
-    const triples = triplesOfRun(this.#code, run);
-    return engineCode(this.#code).encodeSymbols(triples, this.#rows.stride, outputs, this.#rows);
+    const triples = cachedTriples(this.#code, run);
+    return engineCode(this.#code).encodeSymbols(triples, this.#rows.stride, outputs, this.#memory);
   }
 
   /** Call at most once. */

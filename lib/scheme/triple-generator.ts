@@ -1,7 +1,7 @@
 import { codeParameters, type Parameters } from '../engine/fallback/parameters.js';
 import type { Triples } from '../engine/interface.js';
 import type { BlockCode } from './block-code.js';
-import { degree, degreeSeed, Q, storeTriple } from './generators.js';
+import { affineModQ, degree, degreeSeed, Q, storeTriple } from './generators.js';
 import { SYSTEMATIC_INDEX } from './tables.js';
 
 /** J(K) starts here. A smaller block is coded at this size, with zero symbols that both sides know. */
@@ -30,8 +30,7 @@ class RfcCode implements BlockCode {
   }
 
   storeSourceTriple(triples: Triples, index: number, X: number): void {
-    // B + X·A stays below 2^32, and integer arithmetic is several times as fast as floating point.
-    const Y = ((this.#B + Math.imul(X, this.#A)) >>> 0) % Q;
+    const Y = affineModQ(this.#A, this.#B, X);
     const { L, Lprime } = this.parameters;
     storeTriple(triples, index, Math.min(degree(degreeSeed(Y)), L), Y, Lprime);
   }

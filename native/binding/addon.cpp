@@ -149,7 +149,8 @@ Napi::Value encodeLtSymbols(Call& call) {
   auto triples = call.triples();
   const size_t width = call.width();
   const SymbolRows outputs = call.rows(width);
-  const SymbolRows intermediate = call.rows(width);
+  const std::span<uint8_t> memory = call.bytes();
+  const SymbolRows intermediate{memory.data(), width, memory.size() / width};
   checkTriples(parameters, triples);
   if (intermediate.count != parameters.L || outputs.count != triples.size()) {
     throw std::invalid_argument("L intermediate symbols and one output per triple are needed");

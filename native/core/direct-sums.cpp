@@ -83,7 +83,7 @@ void writeGroup(ScheduleWriter& writer, const std::vector<Term>& terms, size_t f
   std::vector<uint8_t> isFilled(patterns);
   for (uint32_t pattern = patterns - 1; pattern > 0; --pattern) {
     bool filled = starts[pattern] < starts[pattern + 1];
-    for (uint32_t i = starts[pattern]; i < starts[pattern + 1]; ++i) writer.input(inputs[i]);
+    writer.inputs({inputs.data() + starts[pattern], inputs.data() + starts[pattern + 1]});
     for (uint32_t bit = std::bit_floor(pattern) * 2; bit < patterns; bit *= 2) {
       if (isFilled[pattern | bit] == 0) continue;
       writer.slot(static_cast<uint16_t>(pattern | bit));

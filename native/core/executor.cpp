@@ -8,6 +8,9 @@
 namespace raptor {
 namespace {
 
+// Slots past this size have outgrown the L2 cache. Below it, prefetching them only costs instructions.
+constexpr size_t kCachedSlotBytes = size_t{2} << 20;
+
 void bindInputs(const Schedule& schedule, const std::vector<SymbolRows>& inputs, WorkArea& area) {
   area.inputs.resize(schedule.inputCount);
   size_t next = 0;
@@ -25,10 +28,12 @@ void bindOperands(const Schedule& schedule, WorkArea& area) {
 }
 
 Strip stripOf(const Schedule& schedule, WorkArea& area, size_t units, SymbolRows outputs) {
+  const size_t bytes = schedule.slotCount * units * kUnit;
   return {schedule.operations,
           area.operands.data(),
-          schedule.slotOperands.data(),
-          area.slots(schedule.slotCount * units * kUnit),
+          schedule.slotOperands,
+          area.slots(bytes),
+          bytes > kCachedSlotBytes,
           outputs.first,
           outputs.stride,
           0,

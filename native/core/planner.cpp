@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <stdexcept>
 
 #include "core/precode.h"
@@ -11,7 +12,7 @@ namespace {
 
 // Each loss adds an inactive column to the code's own order. Past this many, peeling afresh is cheaper.
 bool fewLosses(size_t lost, size_t K) {
-  return lost * lost <= 4 * K && lost < K;
+  return lost < K && static_cast<double>(lost) <= 10 + 2 * std::sqrt(K);
 }
 
 }  // namespace

@@ -7,7 +7,11 @@ namespace {
 
 constexpr uint32_t kMaxGroupBits = 10;
 constexpr size_t kMaxTableSlots = 36000;  // with L columns and up to L residuals, slots stay within 16 bits
-constexpr size_t kEntryCost = 4;          // two reads, and a write that costs as much again
+
+// Two reads, and a write that costs as much again; twice that once the tables crowd the cache.
+size_t entryCost(size_t tableSlots) {
+  return tableSlots <= 2048 ? 4 : 8;
+}
 
 uint32_t bitsAt(const uint64_t* words, size_t first, size_t count) {
   const size_t shift = first % 64;
@@ -23,7 +27,7 @@ Grouping cheapestGrouping(size_t width, size_t uses) {
   for (uint32_t bits = 1; bits <= kMaxGroupBits; ++bits) {
     const size_t groups = (width + bits - 1) / bits;
     const size_t entries = (size_t{1} << bits) - 1;
-    const size_t cost = groups * (uses - (uses >> bits) + (entries - bits) * kEntryCost);
+    const size_t cost = groups * (uses - (uses >> bits) + (entries - bits) * entryCost(groups * entries));
     if (groups * entries <= kMaxTableSlots && cost < best.cost) {
       best = {bits, static_cast<uint32_t>(groups), cost};
     }

@@ -51,6 +51,9 @@ class ScheduleWriter {
 
   uint16_t newSlot() { return static_cast<uint16_t>(schedule_.slotCount++); }
   void input(uint32_t index) { schedule_.inputOperands.push_back(index); }
+  void inputs(std::span<const uint32_t> indices) {
+    schedule_.inputOperands.insert(schedule_.inputOperands.end(), indices.begin(), indices.end());
+  }
   void slot(uint16_t index) { *appendSlots(1) = index; }
 
   // Room for `count` slot operands, which the caller fills.

@@ -12,6 +12,8 @@ namespace {
 constexpr size_t kFirstPassCost = 9;
 constexpr size_t kSecondPassCost = 6;
 
+constexpr uint32_t kGatheredColumns = 6500;
+
 size_t correctedOutputsCost(const Planner& planner, size_t outputs) {
   return cheapestGrouping(planner.denseRows().size(), outputs).cost;
 }
@@ -120,11 +122,25 @@ class Substitution {
     }
   }
 
+  // Fast path for a large block: copies each pivot's input to its column's slot in the order of memory.
+  void gatherInputs() {
+    std::vector<uint16_t> columnOfRow(rows_.size(), UINT16_MAX);
+    for (const Pivot pivot : planner_.order().pivots) columnOfRow[pivot.row] = pivot.column;
+    for (auto row = static_cast<uint16_t>(planner_.code().parameters.S); row < rows_.size(); ++row) {
+      if (columnOfRow[row] == UINT16_MAX || needsFirstValue_[columnOfRow[row]] == 0) continue;
+      writer_.input(planner_.inputOf(row));
+      endColumn(columnOfRow[row]);
+    }
+  }
+
   void writeFirstPass() {
     markFirstPass();
+    const bool gathered = L_ > kGatheredColumns;
+    if (gathered) gatherInputs();
     for (const Pivot pivot : planner_.order().pivots) {
       if (needsFirstValue_[pivot.column] == 0) continue;
-      writeRow(pivot.row);
+      if (!gathered && planner_.hasInput(pivot.row)) writer_.input(planner_.inputOf(pivot.row));
+      writer_.slotsWhere(rows_[pivot.row], hasValue_.data());
       endColumn(pivot.column);
     }
   }

@@ -24,8 +24,9 @@ constexpr size_t kPrefetchDistance = 8;
 struct Strip {
   std::span<const Operation> operations;
   const uint8_t* const* inputOperands;
-  const uint16_t* slotOperands;
+  std::span<const uint16_t> slotOperands;
   uint8_t* slots;
+  bool prefetchSlots;
   uint8_t* outputs;
   size_t outputStride;
   size_t offset;

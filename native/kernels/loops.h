@@ -43,19 +43,28 @@ struct Sum {
   }
 };
 
+template <size_t Bytes>
+inline void prefetchLines(const uint8_t* first) {
+  RAPTOR_UNROLLED
+  for (size_t line = 0; line < Bytes; line += 64) RAPTOR_PREFETCH(first + line);
+}
+
 template <typename Unit, size_t N>
 RAPTOR_TARGET void runStrip(const Strip& strip) {
   if constexpr (N > 1) {
     if (strip.bytes <= (N - 1) * kUnit) return runStrip<Unit, N - 1>(strip);
   }
   constexpr size_t kSlotBytes = N * kUnit;
+  constexpr ptrdiff_t kAhead = kPrefetchDistance;
   const size_t offset = strip.offset;
   const size_t last = strip.bytes - kUnit;
   const uint8_t* const* input = strip.inputOperands;
-  const uint16_t* slot = strip.slotOperands;
+  const uint16_t* slot = strip.slotOperands.data();
+  const uint16_t* const allSlotsEnd = slot + strip.slotOperands.size();
+  const Operation* const operationsEnd = strip.operations.data() + strip.operations.size();
   uint8_t* const slots = strip.slots;
 
-  for (const Operation operation : strip.operations) {
+  for (const Operation& operation : strip.operations) {
     Sum<Unit, N> sum;
     sum.clear();
     const uint16_t* const slotsEnd = slot + operation.slots;
@@ -68,10 +77,17 @@ RAPTOR_TARGET void runStrip(const Strip& strip) {
     }
     for (const uint8_t* const* inputsEnd = input + operation.inputs; input != inputsEnd; ++input) {
       const uint8_t* ahead = input[kPrefetchDistance] + offset;
-      RAPTOR_UNROLLED
-      for (size_t line = 0; line < kSlotBytes - kUnit; line += 64) RAPTOR_PREFETCH(ahead + line);
+      prefetchLines<kSlotBytes - kUnit>(ahead);
       RAPTOR_PREFETCH(ahead + last + kUnit - 1);
       sum.add(*input + offset, last);
+    }
+    if (strip.prefetchSlots && allSlotsEnd - slotsEnd > kAhead && operationsEnd - &operation > kAhead) {
+      const Operation& later = (&operation)[kAhead];
+      if (later.target == Target::kSlot) prefetchLines<kSlotBytes>(slots + later.destination * kSlotBytes);
+      for (; slot != slotsEnd; ++slot) {
+        prefetchLines<kSlotBytes>(slots + slot[kAhead] * kSlotBytes);
+        sum.add(slots + *slot * kSlotBytes);
+      }
     }
     for (; slot != slotsEnd; ++slot) sum.add(slots + *slot * kSlotBytes);
     if (operation.target == Target::kSlot) {

@@ -158,3 +158,16 @@ test('a block that was handed out survives close()', () => {
   });
   expectBytes(results[0], source);
 });
+
+test.each([2, 50])(
+  'K = %i: a BlockDecoder fills the buffer that it was given, and nothing past the block',
+  (K) => {
+    const source = pattern(K * 40);
+    const into = new Uint8Array(source.length + 9).fill(0xff).subarray(1);
+    const decoder = new BlockDecoder(K, 40, { into });
+    decoder.add(K, repairSymbols(source, 40, K + 20));
+    expect(decoder.decode().buffer).toBe(into.buffer);
+    decoder.close();
+    expectBytes(into, Buffer.concat([source, Buffer.alloc(8, 0xff)]));
+  },
+);

@@ -1,15 +1,16 @@
-import type { Rows, Triples } from '../interface.js';
+import { type Rows, rowsOf, type Triples } from '../interface.js';
 import type { Steps } from '../steps.js';
-import { runningSum, sumSlots } from './loops.js';
+import { runningSum, sumSlots, Words } from './loops.js';
 import { ltRows } from './lt-rows.js';
 import type { Parameters } from './parameters.js';
 import { RUNNING_SUM, type Schedule, ScheduleWriter, TO_OUTPUT, TO_SLOT } from './schedule.js';
 import { rowBytes } from './symbol-rows.js';
 
+const WORD = Words.BYTES_PER_ELEMENT;
 const AREA_BYTES = 8 * 2 ** 20;
 const MIN_STRIP = 128;
 const MAX_STRIP = 2048;
-const WORDS_PER_STEP = 2 ** 19;
+const WORDS_PER_STEP = 2 ** 18;
 
 /** Kept between runs. A run takes it, because another can start while this one pauses. */
 let spareArea: Int32Array | undefined;
@@ -27,7 +28,7 @@ class Strip {
     this.#bytes = new Uint8Array(area.buffer);
     this.#offset = offset;
     this.#length = length;
-    this.words = (length + 3) >> 2;
+    this.words = Math.ceil(length / WORD);
   }
 
   load(schedule: Schedule, inputs: readonly Rows[]): void {
@@ -35,7 +36,7 @@ class Strip {
       let list = 0;
       let row = input;
       while (row >= inputs[list].count) row -= inputs[list++].count;
-      this.#bytes.set(rowBytes(inputs[list], row, this.#offset, this.#length), slot * this.words * 4);
+      this.#bytes.set(rowBytes(inputs[list], row, this.#offset, this.#length), slot * this.words * WORD);
     });
   }
 
@@ -43,7 +44,7 @@ class Strip {
   run({ operations, operands, slotCount: scratch }: Schedule, first: number, outputs: Rows): number {
     const { words } = this;
     const area = this.#area;
-    const sum = new Uint8Array(area.buffer, scratch * words * 4, this.#length);
+    const sum = new Uint8Array(area.buffer, scratch * words * WORD, this.#length);
     let start = first === 0 ? 0 : operations[first - 1];
     const pause = start + WORDS_PER_STEP / words;
     let next = first;
@@ -65,11 +66,11 @@ class Strip {
 export function* execute(schedule: Schedule, width: number, outputs: Rows, inputs: readonly Rows[]): Steps {
   const slots = schedule.slotCount + 1;
   const strips = Math.ceil(width / Math.max(MIN_STRIP, Math.min(MAX_STRIP, AREA_BYTES / slots)));
-  const words = Math.ceil(width / strips / 4);
-  const area = spareArea && spareArea.length >= slots * words ? spareArea : new Int32Array(slots * words);
+  const words = Math.ceil(width / strips / WORD);
+  const area = spareArea && spareArea.length >= slots * words ? spareArea : new Words(slots * words);
   spareArea = undefined;
-  for (let offset = 0; offset < width; offset += words * 4) {
-    const strip = new Strip(area, offset, Math.min(words * 4, width - offset));
+  for (let offset = 0; offset < width; offset += words * WORD) {
+    const strip = new Strip(area, offset, Math.min(words * WORD, width - offset));
     strip.load(schedule, inputs);
     for (let next = 0; next < schedule.operations.length; next = strip.run(schedule, next, outputs)) yield;
   }
@@ -82,7 +83,7 @@ export function encodeSymbols(
   triples: Triples,
   width: number,
   outputs: Rows,
-  intermediate: Rows,
+  intermediate: Uint8Array,
 ): Steps {
   const rows = ltRows(parameters, triples);
   const writer = new ScheduleWriter(0, rows.size, rows.columns.length);
@@ -90,5 +91,5 @@ export function encodeSymbols(
     for (let i = rows.start(row); i < rows.end(row); i++) writer.input(rows.columns.items[i]);
     writer.end(TO_OUTPUT, row);
   }
-  return execute(writer.finish(), width, outputs, [intermediate]);
+  return execute(writer.finish(), width, outputs, [rowsOf(intermediate, width, parameters.L)]);
 }

@@ -47,7 +47,7 @@ class FallbackCode extends Code implements api.Code {
     return new FallbackPlanner(planner);
   }
 
-  encodeSymbols(triples: api.Triples, width: number, outputs: api.Rows, intermediate: api.Rows): Steps {
+  encodeSymbols(triples: api.Triples, width: number, outputs: api.Rows, intermediate: Uint8Array): Steps {
     return encodeSymbols(this.parameters, triples, width, outputs, intermediate);
   }
 }

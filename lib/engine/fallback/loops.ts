@@ -1,4 +1,13 @@
 /**
+ * 64-bit V8 compiles XORs of a BigInt64Array to machine words, which doubles the speed. Bun allocates for each
+ * one, and is 50 times slower. The loops only XOR and copy words, so one text serves both, typed as the narrow.
+ */
+const IS_WIDE = process.versions.bun === undefined && process.arch.includes('64');
+
+export const Words = (IS_WIDE ? BigInt64Array : Int32Array) as Int32ArrayConstructor;
+const ZERO = new Words(1)[0];
+
+/**
  * Slot `target` = the XOR of the slots operands[start, end), `words` each. The target may be the last operand.
  * Taking four at a time saves most of the stores.
  */
@@ -12,7 +21,7 @@ export function sumSlots(
 ): void {
   const to = target * words;
   if (start === end) {
-    area.fill(0, to, to + words);
+    area.fill(ZERO, to, to + words);
     return;
   }
   let next = end - 1;
@@ -44,7 +53,7 @@ export function runningSum(
   end: number,
 ): void {
   const running = sum * words;
-  area.fill(0, running, running + words);
+  area.fill(ZERO, running, running + words);
   for (let next = start; next < end; next += 2) {
     const source = operands[next] * words;
     const target = operands[next + 1] * words;

@@ -16,7 +16,7 @@ export interface DenseRow {
 
 /** Each loss adds an inactive column to the code's own order. Past this many, peeling afresh is cheaper. */
 function fewLosses(lost: number, K: number): boolean {
-  return lost * lost <= 4 * K && lost < K;
+  return lost < K && lost <= 10 + 2 * Math.sqrt(K);
 }
 
 /** Works out, from which symbols are present and not from their bytes, whether and how to solve a block. */

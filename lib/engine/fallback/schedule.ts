@@ -12,7 +12,7 @@ type Target = typeof TO_SLOT | typeof TO_OUTPUT | typeof RUNNING_SUM;
 export interface Schedule {
   /** Three numbers each: the target, the destination, and the end of its operands. */
   readonly operations: Int32Array;
-  /** All are slots: each input is first copied to one, since an Int32Array cannot read unaligned bytes. */
+  /** All are slots: each input is first copied to one, since typed arrays cannot read unaligned bytes. */
   readonly operands: Int32Array;
   /** The slot of each input that is read. */
   readonly inputSlots: ReadonlyMap<number, number>;

@@ -1,0 +1,180 @@
+// `npm run bench [-- sections...] [--record]`: one block on one thread, beside the peers.
+import { execFileSync } from 'node:child_process';
+import { fileURLToPath } from 'node:url';
+import { engine } from '../dist/index.js';
+import { barChart } from './support/charts.js';
+import { Contestant, installPeers, race } from './support/contestants.js';
+import { internals } from './support/internals.js';
+import {
+  hardware,
+  median,
+  publish,
+  publishChart,
+  rounded,
+  runSections,
+  share,
+  table,
+  times,
+} from './support/report.js';
+
+const PAGE = 'performance.md';
+const SIZES = [100, 1000, 8192];
+const ENCODE = { name: 'encode', operation: 'encode' };
+const decodeAt = (percent) => ({
+  name: `decode, ${percent}% loss`,
+  operation: 'decode',
+  loss: percent / 100,
+});
+const MORE = { name: 'more repair symbols', operation: 'more' };
+
+installPeers();
+const [reuse, fresh, crate, rfcCrate, wasm] = ['reuse', 'fresh', 'raptorq', 'raptor-code', 'wasm'].map(
+  (name) => new Contestant(name),
+);
+const fallback = new Contestant('fresh', { RAPTOR_FEC_KERNEL: 'js' });
+const compare = (contestants, workload) =>
+  race(contestants.map((contestant) => [contestant, { T: 1280, ...workload }]));
+const beside = (speed, peer) => `${rounded(speed)} (${times(speed / peer)})`;
+
+async function headline() {
+  const rows = [];
+  const otherRows = [];
+  const panels = [];
+  for (const workload of [ENCODE, decodeAt(10), decodeAt(1), MORE]) {
+    const hasAllPeers = panels.length < 2;
+    const groups = [];
+    for (const K of SIZES) {
+      const values = await compare(
+        [reuse, fresh, crate, ...(hasAllPeers ? [fallback, wasm, rfcCrate] : [])],
+        { ...workload, K },
+      );
+      const [ours, allocating, peer, js, npm, rfc] = values;
+      rows.push([workload.name, K, beside(ours, peer), beside(allocating, peer), rounded(peer)]);
+      if (hasAllPeers) otherRows.push([workload.name, K, beside(js, npm), rounded(npm), rounded(rfc)]);
+      groups.push({ label: `K = ${K}`, values });
+    }
+    if (hasAllPeers) panels.push({ title: workload.name, groups });
+  }
+  publish(PAGE, 'hardware', `Measured on ${hardware()}, with the ${engine.kernel} kernel.`);
+  publish(
+    PAGE,
+    'headline',
+    table(['', 'K', 'raptor-fec, `into`', 'raptor-fec, new Buffers', 'raptorq crate'], rows),
+  );
+  publish(PAGE, 'others', table(['', 'K', 'our fallback', 'npm raptorq', 'raptor-code crate'], otherRows));
+  const names = [
+    'raptor-fec, into',
+    'raptor-fec, new Buffers',
+    'raptorq crate',
+    'our TS fallback',
+    'npm raptorq',
+    'raptor-code crate',
+  ];
+  publishChart('speed.svg', barChart('MB/s on one thread, 1280-byte symbols', names, panels));
+}
+
+async function sweep() {
+  const workloads = [ENCODE, decodeAt(1), decodeAt(10), decodeAt(100)];
+  const rows = [];
+  for (const T of [64, 1280, 8192]) {
+    for (const K of [10, ...SIZES]) {
+      const row = [T, K];
+      for (const workload of workloads)
+        row.push(beside(...(await compare([reuse, crate], { ...workload, K, T }))));
+      rows.push(row);
+    }
+  }
+  publish(PAGE, 'sweep', table(['T', 'K', ...workloads.map((workload) => workload.name)], rows));
+}
+
+async function cold() {
+  const rows = [];
+  for (const K of SIZES) {
+    const blocks = Math.ceil(2 ** 28 / (K * 1280));
+    const row = [K];
+    for (const workload of [{ operation: 'first' }, { ...ENCODE, blocks }, { ...decodeAt(10), blocks }]) {
+      row.push(beside(...(await compare([reuse, crate], { ...workload, K }))));
+    }
+    rows.push(row);
+  }
+  publish(
+    PAGE,
+    'cold',
+    table(['K', 'first encode of a new K', 'encode, out of cache', 'decode at 10%, out of cache'], rows),
+  );
+}
+
+async function objects() {
+  const rows = [];
+  const packetLevel = new Contestant('fresh');
+  for (const [name, operation, block] of [
+    ['`encodeSync`', 'encodeSync', ENCODE],
+    ['`Decoder.push`, 10% loss', 'push', decodeAt(10)],
+  ]) {
+    for (const K of SIZES) {
+      const workload = { ...block, K, T: 1280 };
+      const entries = [
+        [packetLevel, { ...workload, operation }],
+        ...[fresh, reuse, crate].map((other) => [other, workload]),
+      ];
+      const [speed, allocating, inPlace, peer] = await race(entries);
+      rows.push([name, K, beside(speed, peer), share(speed / allocating), share(speed / inPlace)]);
+    }
+  }
+  packetLevel.stop();
+  publish(
+    PAGE,
+    'objects',
+    table(['', 'K', 'MB/s', 'of block level, new Buffers', 'of block level, `into`'], rows),
+  );
+}
+
+async function limit() {
+  const { encodingWork, decodingWork, rfcCode } = internals;
+  const rateAt = async (bytes) => {
+    const rates = [];
+    for (let i = 0; i < 5; i++) rates.push(await crate.ask(`xor ${bytes}`));
+    return median(rates) / 1e9;
+  };
+  const rows = [];
+  for (const K of SIZES) {
+    const [speed] = await compare([reuse], { ...ENCODE, K });
+    const rate = await rateAt(2 ** 19);
+    const work = encodingWork(rfcCode(K), Math.ceil(K / 5));
+    const decoding = [1, 10, 100].map((percent) =>
+      decodingWork(rfcCode(K), Math.ceil((K * percent) / 100)).toFixed(1),
+    );
+    const reads = (speed * work) / 1000;
+    rows.push([K, work.toFixed(1), decoding.join(' / '), rounded(reads), rounded(rate), share(reads / rate)]);
+  }
+  const header = [
+    'K',
+    'work to encode',
+    'to decode at 1 / 10 / 100%',
+    'encoder reads, GB/s',
+    'limit, GB/s',
+    'share',
+  ];
+  publish(
+    PAGE,
+    'limit',
+    `${table(header, rows)}\n\nFrom main memory the limit is ${rounded(await rateAt(2 ** 28))} GB/s.`,
+  );
+}
+
+function footprint() {
+  const script = fileURLToPath(new URL('support/footprint.js', import.meta.url));
+  const measure = (what) =>
+    median(
+      Array.from({ length: 11 }, () => Number(execFileSync(process.execPath, ['--expose-gc', script, what]))),
+    );
+  const [light, total] = ['0.1', '1'].map((loss) => times(measure(loss)));
+  publish(
+    PAGE,
+    'footprint',
+    `\`import\` takes ${rounded(measure('import'))} ms. Decoding a 10 MiB block raises the resident memory by ${light} its size at 10% loss,\nand by ${total} from repair symbols alone, the result included.`,
+  );
+}
+
+await runSections({ headline, sweep, cold, objects, limit, footprint });
+for (const contestant of [reuse, fresh, crate, rfcCrate, wasm, fallback]) contestant.stop();

@@ -1,0 +1,44 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { cpus } from 'node:os';
+
+export function median(values) {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+export const rounded = (value) => (value >= 100 ? Math.round(value).toString() : value.toPrecision(2));
+export const times = (ratio) => `${ratio.toFixed(1)}×`;
+export const share = (ratio) => `${Math.round(100 * ratio)}%`;
+
+export function table(header, rows) {
+  return [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+}
+
+export function hardware() {
+  return `${cpus().length} cores of ${cpus()[0].model.trim()}, ${process.platform} ${process.arch}, Node ${process.versions.node}`;
+}
+
+const docs = (name) => new URL(`../../docs/${name}`, import.meta.url);
+const isRecording = process.argv.includes('--record');
+
+/** Prints a result. With --record it also replaces the page's text between two `<!-- section -->` marks. */
+export function publish(page, section, text) {
+  console.log(`\n${text}\n`);
+  if (!isRecording) return;
+  const mark = `<!-- ${section} -->`;
+  const parts = readFileSync(docs(page), 'utf8').split(mark);
+  if (parts.length !== 3) throw new Error(`docs/${page} must hold ${mark} twice`);
+  writeFileSync(docs(page), [parts[0], `\n${text}\n`, parts[2]].join(mark));
+}
+
+export function publishChart(name, svg) {
+  if (isRecording) writeFileSync(docs(name), svg);
+}
+
+/** Runs the sections named on the command line, or all. */
+export async function runSections(sections) {
+  const names = process.argv.slice(2).filter((word) => word !== '--record');
+  for (const name of names.length > 0 ? names : Object.keys(sections)) {
+    if (!(name in sections)) throw new Error(`the sections are ${Object.keys(sections).join(', ')}`);
+    await sections[name]();
+  }
+}

@@ -1,0 +1,123 @@
+// A trial is a function that does one block's work and returns its milliseconds, or undefined if the
+// symbols did not suffice. Inputs are made, and results checked, outside the timed part.
+import { randomBytes } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+
+const SURPLUS = 20;
+
+function timed(work) {
+  const start = performance.now();
+  work();
+  return performance.now() - start;
+}
+
+/** The source symbols that survive, then repair symbols up to K + SURPLUS in all. */
+function reception(K, lost) {
+  const isLost = new Uint8Array(K);
+  for (let left = lost; left > 0; ) {
+    const esi = Math.floor(Math.random() * K);
+    left -= 1 - isLost[esi];
+    isLost[esi] = 1;
+  }
+  const esis = [];
+  for (let esi = 0; esi < K + lost + SURPLUS; esi++) if (esi >= K || !isLost[esi]) esis.push(esi);
+  return esis;
+}
+
+function rotate(items) {
+  let turn = 0;
+  return () => items[turn++ % items.length];
+}
+
+const sourcesOf = ({ K, T, blocks }) => Array.from({ length: blocks }, () => randomBytes(K * T));
+
+function encodeTrial(workload, encode) {
+  const next = rotate(sourcesOf(workload));
+  return () => timed(() => encode(next()));
+}
+
+/** `decode` gets the packets by ESI and the ESIs that arrive; it returns the block, or nothing. */
+function decodeTrial(workload, packetsOf, decode) {
+  const { K, lost } = workload;
+  const next = rotate(sourcesOf(workload).map((source) => [source, packetsOf(source, lost + SURPLUS)]));
+  return () => {
+    const [source, packets] = next();
+    const esis = reception(K, lost);
+    const start = performance.now();
+    const decoded = decode(packets, esis);
+    const elapsed = performance.now() - start;
+    if (decoded && !source.equals(decoded)) throw new Error('wrong bytes were decoded');
+    return decoded ? elapsed : undefined;
+  };
+}
+
+/** With `reuse`, results go `into` one buffer and decoders are closed. Without, each is a new Buffer. */
+export function ourTrial(api, workload, reuse) {
+  const { operation, K, T } = workload;
+  const count = Math.ceil(K / 5);
+  const into = reuse ? Buffer.alloc((operation === 'decode' ? K : count) * T) : undefined;
+  const packetsOf = (source, repair) => api.encodeSync(source, { symbolSize: T, repair }).packets;
+  switch (operation) {
+    case 'encode':
+      return encodeTrial(workload, (source) => api.repairSymbols(source, T, count, { into }));
+    case 'encodeSync':
+      return encodeTrial(workload, (source) => packetsOf(source, count));
+    case 'first': {
+      // Each run takes another K, a little below the one named, which no cache has seen.
+      const source = randomBytes(K * T);
+      let size = K;
+      return () =>
+        (timed(() => api.repairSymbols(source.subarray(0, --size * T), T, count, { into })) * K) / size;
+    }
+    case 'more': {
+      const encoder = new api.BlockEncoder(randomBytes(K * T), T);
+      const firstEsi = rotate(Array.from({ length: 30 }, (_, i) => K + i * count));
+      return () => timed(() => encoder.symbols(firstEsi(), count, into));
+    }
+    case 'decode': {
+      const symbolsOf = (source, repair) => packetsOf(source, repair).map((packet) => packet.subarray(4));
+      return decodeTrial(workload, symbolsOf, (symbols, esis) => {
+        const decoder = new api.BlockDecoder(K, T, { into });
+        for (const esi of esis) decoder.add(esi, symbols[esi]);
+        const block = decoder.decode();
+        if (reuse) decoder.close();
+        return block;
+      });
+    }
+    case 'push': {
+      const oti = api.deriveParameters(K * T, { symbolSize: T });
+      return decodeTrial(workload, packetsOf, (packets, esis) => {
+        const decoder = new api.Decoder(oti);
+        for (const esi of esis) if (decoder.push(packets[esi]) === 'complete') return decoder.result();
+      });
+    }
+  }
+  throw new Error(`unknown operation ${operation}`);
+}
+
+/** npm's raptorq is an ES module that does not say so, which is why it is loaded from its text. */
+export async function loadWasmPeer() {
+  const read = (name) => readFileSync(new URL(`../node_modules/raptorq/${name}`, import.meta.url));
+  const peer = await import(`data:text/javascript;base64,${read('raptorq.js').toString('base64')}`);
+  peer.initSync(read('raptorq_bg.wasm'));
+  return peer;
+}
+
+export function wasmTrial(peer, workload) {
+  const { operation, K, T } = workload;
+  const packetsOf = (source, repair) => {
+    const encoder = peer.Encoder.with_defaults(source, T);
+    const packets = encoder.encode(repair);
+    encoder.free();
+    if (packets.length !== K + repair) throw new Error('the peer chose other parameters');
+    return packets;
+  };
+  if (operation === 'encode') return encodeTrial(workload, (source) => packetsOf(source, Math.ceil(K / 5)));
+  return decodeTrial(workload, packetsOf, (packets, esis) => {
+    const decoder = peer.Decoder.with_defaults(BigInt(K * T), T);
+    let block;
+    for (const esi of esis) block ??= decoder.decode(packets[esi]);
+    decoder.free();
+    return block;
+  });
+}

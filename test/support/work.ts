@@ -1,0 +1,26 @@
+// Counts symbols XORed or copied per source symbol. The benchmarks use it too.
+import { lossyChannel } from '../../lib/cli/channel.js';
+import { runSync } from '../../lib/engine/steps.js';
+import { consecutiveRun } from '../../lib/scheme/block-code.js';
+import { Ledger } from '../../lib/scheme/ledger.js';
+import { intermediateSchedule, runSchedule } from '../../lib/scheme/plan-cache.js';
+
+const ids = (start, count) => Array.from({ length: count }, (_, i) => start + i);
+
+export const encodingWork = (code, count) =>
+  runSync(runSchedule(code, consecutiveRun(code.K, count, 1))).work / code.K;
+
+export const intermediateWork = (code) => runSync(intermediateSchedule(code)).work / code.K;
+
+/** The mean over ten receptions that lack `lost` source symbols and have K + `surplus` symbols in all. */
+export function decodingWork(code, lost, surplus = 20) {
+  const { K } = code;
+  const works = [];
+  for (let seed = 0; works.length < 10; seed++) {
+    const ledger = new Ledger(code);
+    const repair = lossyChannel(ids(K, 2 * (lost + surplus)), 0, seed).slice(lost + surplus);
+    for (const id of [...lossyChannel(ids(0, K), 0, seed).slice(lost), ...repair]) ledger.record(id);
+    if (runSync(ledger.determine())) works.push(runSync(ledger.schedule()).work / K);
+  }
+  return works.reduce((sum, work) => sum + work) / works.length;
+}

@@ -41,6 +41,16 @@ export function checkType(name: string, value: unknown, type: 'boolean' | 'funct
   if (value !== undefined && typeof value !== type) throw invalid(name, `a ${type}`, value);
 }
 
+export function checkSignal(signal: AbortSignal | undefined): AbortSignal | undefined {
+  if (
+    signal !== undefined &&
+    (typeof signal?.aborted !== 'boolean' || typeof signal.addEventListener !== 'function')
+  ) {
+    throw invalid('signal', 'an AbortSignal', signal);
+  }
+  return signal;
+}
+
 /** Refuses a misspelt option, which would otherwise be ignored in silence. */
 export function checkOptions(options: unknown, known: readonly string[], name = 'options'): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options) || isBytes(options)) {

@@ -1,7 +1,13 @@
+export type { Progress, WorkOptions } from './engine/background.js';
 export { type EngineInfo, engine } from './engine/index.js';
 export type { Kernel } from './engine/interface.js';
 export { type ErrorCode, RaptorError } from './errors.js';
+export { type DecodeFileOptions, decodeFile } from './io/decode-file.js';
+export { createDecodeStream, type DecodeStreamOptions } from './io/decode-stream.js';
+export { type EncodeFileOptions, encodeFile, type FileResult } from './io/encode-file.js';
+export { createEncodeStream, type EncodeStream } from './io/encode-stream.js';
 export type { DecoderOptions } from './scheme/assembly.js';
+export { type DecodeOptions, decode, type EncodeOptions, encode } from './scheme/async-object.js';
 export { BlockDecoder, type BlockDecoderOptions } from './scheme/block-decoder.js';
 export { BlockEncoder, type RepairSymbolsOptions, repairSymbols } from './scheme/block-encoder.js';
 export { Decoder } from './scheme/decoder.js';

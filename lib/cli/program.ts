@@ -1,20 +1,22 @@
 import { Command } from 'commander';
 import { VERSION } from '../version.js';
+import { addDecode } from './decode.js';
+import { addEncode } from './encode.js';
+import { addExamples } from './flags.js';
+import { addInfo } from './info.js';
+import { reportError } from './report.js';
 import { addSimulate } from './simulate.js';
 
 export function createProgram(): Command {
   const program = new Command('raptor-fec')
     .description('Raptor forward error correction (RFC 5053)')
     .version(VERSION)
-    .configureOutput({
-      outputError: (text, write) =>
-        write(
-          `raptor-fec: ${text
-            .replace(/^error: /, '')
-            .trim()
-            .replaceAll('\n', ' ')}\n`,
-        ),
-    });
-  addSimulate(program);
-  return program;
+    .configureOutput({ outputError: (text) => reportError(text.replace(/^error: /, '')) });
+  for (const add of [addEncode, addDecode, addInfo, addSimulate]) add(program);
+  return addExamples(
+    program,
+    'encode video.mp4 --repair 20%',
+    'decode video.mp4.raptor -o video.mp4',
+    'help encode',
+  );
 }

@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises';
 import type { Command } from 'commander';
 import { engine } from '../engine/index.js';
 import { RaptorError } from '../errors.js';
+import { attempt } from '../io/files.js';
 import { Decoder } from '../scheme/decoder.js';
 import type { ParameterOptions } from '../scheme/derivation.js';
 import { Encoder } from '../scheme/encoder.js';
@@ -10,6 +11,7 @@ import { describeShortfall } from '../scheme/incomplete.js';
 import { PAYLOAD_ID_LENGTH } from '../scheme/payload-id.js';
 import { DEFAULT_REPAIR, type Repair } from '../scheme/repair-amount.js';
 import { lossyChannel } from './channel.js';
+import { addExamples } from './flags.js';
 import { addParameterFlags, describeParameters, parameterOptions } from './parameter-flags.js';
 import { formatSize, parseCount, parseProbability, parseRepair, printFacts } from './values.js';
 
@@ -44,7 +46,7 @@ function receive(decoder: Decoder, packets: readonly Buffer[]): number {
 
 async function simulate(file: string, flags: Flags): Promise<void> {
   const { loss, repair, seed = randomInt(2 ** 31) } = flags;
-  const data = await readFile(file);
+  const data = await attempt('read', file, readFile(file));
   const encoder = new Encoder(data, parameterOptions(flags));
   const decoder = new Decoder(encoder.oti);
   const [packets, encodeSpeed] = timed(data.length, () => [...encoder.packets({ repair })]);
@@ -82,7 +84,6 @@ export function addSimulate(program: Command): void {
     .option('--loss <percent>', 'the share of packets to drop', parseProbability, 0.1)
     .option('--repair <amount>', 'a percentage, or packets per block', parseRepair, DEFAULT_REPAIR)
     .option('--seed <n>', 'repeat an earlier run', parseCount)
-    .addHelpText('after', '\nExample:\n  raptor-fec simulate video.mp4 --loss 10% --repair 20% --seed 7')
     .action(simulate);
-  addParameterFlags(command);
+  addExamples(addParameterFlags(command), 'simulate video.mp4 --loss 10% --repair 20% --seed 7');
 }

@@ -39,5 +39,6 @@ export interface Addon {
     ...outputsThenIntermediate: [...RowArguments, Uint8Array]
   ): Outcome;
   copyRows(threads: number, width: number, ...toThenFrom: RowArguments[number][]): Outcome;
+  checksumRows(threads: number, width: number, ...checksumsThenRows: RowArguments[number][]): Outcome;
   prepareMemory(bytes: Uint8Array): number;
 }

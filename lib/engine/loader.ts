@@ -1,10 +1,11 @@
+import { node } from '../builtins.js';
 import { messageOf } from '../errors.js';
 import type { Addon } from './addon.js';
 
 /** The addon, or why there is none and what to do about it. */
 export function loadAddon(): Addon | string {
-  const { createRequire } = process.getBuiltinModule('node:module');
-  const { dirname } = process.getBuiltinModule('node:path');
+  const { createRequire } = node.module;
+  const { dirname } = node.path;
   try {
     const manifest = createRequire(import.meta.url).resolve('raptor-fec/package.json');
     return createRequire(manifest)('node-gyp-build')(dirname(manifest));

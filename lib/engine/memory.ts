@@ -1,9 +1,13 @@
 import { RaptorError } from '../errors.js';
 import { activeEngine } from './index.js';
+import { rowsOf } from './interface.js';
+import type { Steps } from './steps.js';
 
 const CACHE_LINE = 64;
+const PAGE = 4096;
 const SMALL = 16 * 1024;
 const POOL_LIMIT = 48 * 2 ** 20;
+const ARENA_LIMIT = 2 ** 29;
 const POOL_ENTRIES = 64;
 
 /** Uninitialised memory: the caller writes every byte that it hands on. */
@@ -69,4 +73,33 @@ export function copyTail(target: Buffer, offset: number, source: Uint8Array, ski
     target.set(source, start);
     for (let i = 0; i < 4; i++) target[start + i] = before >> (24 - 8 * i);
   }
+}
+
+/**
+ * Cuts `total` bytes, piece by piece, from few allocations. V8 starts a full collection for every 64 MB of new
+ * buffers, and each one visits all the packets made so far.
+ */
+export class Arena {
+  #unallocated: number;
+  #free: Buffer | undefined;
+
+  constructor(total: number) {
+    this.#unallocated = total;
+  }
+
+  take(length: number): Buffer {
+    if (this.#free === undefined || this.#free.length < length) {
+      this.#free = allocate(Math.max(length, Math.min(this.#unallocated, ARENA_LIMIT)));
+    }
+    const piece = this.#free.subarray(0, length);
+    this.#free = this.#free.subarray(length);
+    this.#unallocated -= length;
+    return piece;
+  }
+}
+
+/** Writes a zero to each page of new memory, so that a thread of ours takes the page faults. */
+export function touchPages(bytes: Uint8Array): Steps {
+  const pages = Math.ceil(bytes.length / PAGE);
+  return activeEngine.copyRows(1, rowsOf(bytes, PAGE, pages), rowsOf(new Uint8Array(pages), 1, pages));
 }

@@ -99,6 +99,10 @@ export class NativeEngine implements Engine {
     yield (threads) => this.#addon.copyRows(threads, width, ...flatten(to, [from]));
   }
 
+  *checksumRows(width: number, checksums: Rows, rows: Rows): Steps {
+    yield (threads) => this.#addon.checksumRows(threads, width, ...flatten(checksums, [rows]));
+  }
+
   prepareMemory(bytes: Uint8Array): number {
     return this.#addon.prepareMemory(bytes);
   }

@@ -1,8 +1,8 @@
 import { checkBytes, optionalInteger } from '../checks.js';
-import { allocate } from '../engine/memory.js';
+import { allocate, touchPages } from '../engine/memory.js';
 import type { Steps } from '../engine/steps.js';
 import { RaptorError } from '../errors.js';
-import { checkDigest, checkSha256, createSha256, updateHash } from './digest.js';
+import { checkSha256, Verifier } from './digest.js';
 import { incompleteError } from './incomplete.js';
 import type { BlockLayout, ObjectLayout } from './layout.js';
 import { type OnReject, Receiver } from './receiver.js';
@@ -21,7 +21,7 @@ export const DECODER_OPTIONS: readonly string[] = ['sha256', 'maxObjectSize', 'o
 /** The object gets its buffer once this share of it has come, or at once if it is small. */
 const EARNED_SHARE = 1 / 32;
 const SMALL_OBJECT = 2 ** 21;
-const BYTES_PER_STEP = 2 ** 21;
+const BYTES_PER_STEP = 2 ** 19;
 
 /** Copies in slices, between which the event loop may take a turn. */
 export function* copyBytes(target: Uint8Array, offset: number, source: Uint8Array): Steps {
@@ -51,17 +51,24 @@ export class Assembly {
     this.receiver = new Receiver(layout, (block) => this.#place(block), options.onReject);
   }
 
-  /** The whole object, verified against the option's digest and any other that is given. */
+  /** The whole object, verified against a digest, by default the option's. */
   *result(sha256: string | undefined = this.#sha256): Steps<Buffer> {
     if (!this.receiver.done) throw incompleteError(this.receiver.shortfall());
     this.#object ??= yield* this.#gather();
     const object = this.#object;
-    if (sha256 !== undefined) {
-      const hash = createSha256();
-      yield* updateHash(hash, object);
-      checkDigest(hash, sha256);
-    }
+    checkBytes('the result', object);
+    const verifier = new Verifier(sha256);
+    yield* verifier.update(object);
+    verifier.check();
     return object;
+  }
+
+  /** Before a block's first packet, where `packets` of them are at hand: readies the block's place. */
+  *prepare(block: BlockLayout, packets: readonly Uint8Array[]): Steps {
+    if (block.length < SMALL_OBJECT) return;
+    const bytesAtHand = packets.length * (packets[0]?.length ?? 0);
+    const place = bytesAtHand < block.length ? undefined : this.#place(block, bytesAtHand);
+    if (place !== undefined) yield* touchPages(place);
   }
 
   #allocate(): Buffer {
@@ -70,9 +77,10 @@ export class Assembly {
     return this.#memory;
   }
 
-  #place(block: BlockLayout): Buffer | undefined {
+  #place(block: BlockLayout, bytesAtHand = 0): Buffer | undefined {
     const F = this.receiver.layout.transferLength;
-    if (F > SMALL_OBJECT && this.receiver.acceptedBytes < F * EARNED_SHARE) return undefined;
+    const isEarned = F <= SMALL_OBJECT || this.receiver.acceptedBytes + bytesAtHand >= F * EARNED_SHARE;
+    if (this.#memory === undefined && !isEarned) return undefined;
     return this.#allocate().subarray(block.offset, block.offset + block.code.K * block.symbolSize);
   }
 

@@ -38,6 +38,10 @@ export function* batchesOf(block: BlockLayout, transmission: Transmission): Gene
     yield { run, kind: run.count === repair.count ? 'only' : 'repair' };
 }
 
+export function batchLength(block: BlockLayout, { run }: Batch): number {
+  return run.count * (PAYLOAD_ID_LENGTH + run.group * block.symbolSize);
+}
+
 /** Makes the packets of one source block (§5.3.2). */
 export class BlockSender {
   readonly block: BlockLayout;
@@ -70,12 +74,11 @@ export class BlockSender {
     for (let i = 0; i < count; i++) writePayloadId(bytes, offset + i * stride, this.block.sbn, esiAt(run, i));
   }
 
-  /** The batch's packets, as views of one new buffer. */
-  *packets(batch: Batch): Steps<Buffer[]> {
+  /** The batch's packets, as views of `slab`. */
+  *packets(batch: Batch, slab: Buffer = allocate(batchLength(this.block, batch))): Steps<Buffer[]> {
     const { count, group } = batch.run;
     const { symbolSize: T, code } = this.block;
     const stride = PAYLOAD_ID_LENGTH + group * T;
-    const slab = allocate(count * stride);
     yield* this.write(batch, rowsOf(slab, stride, count));
     const { buffer, byteOffset } = slab;
     // The global `Buffer` is a getter, so it is read once.

@@ -1,13 +1,13 @@
 import type { Hash } from 'node:crypto';
+import { node } from '../builtins.js';
 import { isBytes } from '../checks.js';
 import type { Steps } from '../engine/steps.js';
 import { invalid, RaptorError } from '../errors.js';
 
 const BYTES_PER_STEP = 2 ** 20;
 
-/** node:crypto is loaded on first use, since it would double the cost of `import`. */
 export function createSha256(): Hash {
-  return process.getBuiltinModule('node:crypto').createHash('sha256');
+  return node.crypto.createHash('sha256');
 }
 
 export function* updateHash(hash: Hash, bytes: Uint8Array): Steps {
@@ -25,11 +25,26 @@ export function checkSha256(sha256: unknown): string | undefined {
   throw invalid('sha256', '64 hexadecimal digits or 32 bytes', sha256);
 }
 
-export function checkDigest(hash: Hash, expected: string): void {
-  const actual = hash.digest('hex');
-  if (actual === expected) return;
-  throw new RaptorError(
-    'ERR_RAPTOR_CORRUPT',
-    `the decoded object's SHA-256 must be ${expected}, but is ${actual}: a packet was altered, or belongs to another object`,
-  );
+/** Checks an object's bytes, given in order, against a digest if there is one. */
+export class Verifier {
+  readonly #expected: string | undefined;
+  readonly #hash: Hash | undefined;
+
+  constructor(expected: string | undefined) {
+    this.#expected = expected;
+    this.#hash = expected === undefined ? undefined : createSha256();
+  }
+
+  *update(bytes: Uint8Array): Steps {
+    if (this.#hash !== undefined) yield* updateHash(this.#hash, bytes);
+  }
+
+  check(): void {
+    const actual = this.#hash?.digest('hex');
+    if (actual === this.#expected) return;
+    throw new RaptorError(
+      'ERR_RAPTOR_CORRUPT',
+      `the decoded object's SHA-256 must be ${this.#expected}, but is ${actual}: a packet was altered, or belongs to another object`,
+    );
+  }
 }

@@ -32,7 +32,11 @@ export class Receiver {
   }
 
   get done(): boolean {
-    return this.#solvedBlocks === this.layout.blockCount;
+    return this.openBlocks === 0;
+  }
+
+  get openBlocks(): number {
+    return this.layout.blockCount - this.#solvedBlocks;
   }
 
   get acceptedBytes(): number {

@@ -9,6 +9,7 @@
 #include "binding/background.h"
 #include "binding/errors.h"
 #include "binding/handles.h"
+#include "core/crc32.h"
 #include "core/executor.h"
 #include "core/scheduler.h"
 #include "kernels/select.h"
@@ -170,6 +171,15 @@ Napi::Value copySymbolRows(Call& call) {
   return call.run(threads, [=](WorkArea&, Share share) { copyRows(from, to, width, share); });
 }
 
+Napi::Value checksumSymbolRows(Call& call) {
+  const size_t threads = call.threads();
+  const size_t width = call.width();
+  const SymbolRows checksums = call.rows(sizeof(uint32_t));
+  const SymbolRows rows = call.rows(width);
+  if (rows.count != checksums.count) throw std::invalid_argument("each row needs one checksum");
+  return call.run(threads, [=](WorkArea&, Share share) { checksumRows(rows, checksums, width, share); });
+}
+
 // Returns the distance to the first cache line's start.
 Napi::Value prepareMemory(Call& call) {
   const std::span<uint8_t> bytes = call.bytes();
@@ -212,6 +222,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   define<executeSchedule>(exports, "execute");
   define<encodeLtSymbols>(exports, "encodeSymbols");
   define<copySymbolRows>(exports, "copyRows");
+  define<checksumSymbolRows>(exports, "checksumRows");
   define<prepareMemory>(exports, "prepareMemory");
 
   Napi::Array names = Napi::Array::New(env);

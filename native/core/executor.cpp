@@ -74,7 +74,10 @@ void execute(const Kernel& kernel, const Schedule& schedule, const Symbols& symb
   bindOperands(schedule, area);
   const size_t units = (symbols.width + kUnit - 1) / kUnit;
   const size_t widest = kernel.stripUnits;
-  const size_t strips = (units + widest - 1) / widest;
+  const size_t fewest = (units + widest - 1) / widest;
+  // As many for each thread, while each strip keeps two units.
+  const size_t strips =
+      std::max(fewest, std::min((fewest + share.count - 1) / share.count * share.count, units / 2));
   Strip strip = stripOf(schedule, area, std::min(units, widest), symbols.outputs);
   for (size_t index = share.begin(strips); index < share.end(strips); ++index) {
     const Share part{index, strips};

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { expect } from 'vitest';
 
 export { lossyChannel } from '../../lib/cli/channel.js';
@@ -34,3 +34,8 @@ export function expectBytes(actual, expected) {
 /** Matches an error of this package by the end of its code, and by its message. */
 export const coded = (code, message = /./) =>
   expect.objectContaining({ code: `ERR_RAPTOR_${code}`, message: expect.stringMatching(message) });
+
+/** Rewrites a file with what `change` makes of its bytes. */
+export function edit(path, change) {
+  writeFileSync(path, change(readFileSync(path)));
+}

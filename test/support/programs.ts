@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -42,4 +43,17 @@ export function scratch() {
   const folder = makeFolder();
   onTestFinished(() => removeFolder(folder));
   return (...names) => join(folder, ...names);
+}
+
+/** Starts a program that prints the port it listens on, and ends it with the test. */
+export async function listener(args) {
+  const outcome = run(process.execPath, args);
+  onTestFinished(() => void outcome.child.kill());
+  const [line] = await Promise.race([
+    once(outcome.child.stdout, 'data'),
+    outcome.then((ended) => [ended.stderr]),
+  ]);
+  const port = /port (\d+)/.exec(line)?.[1];
+  if (port === undefined) throw new Error(`it did not start: ${line}`);
+  return { port, outcome };
 }

@@ -1,6 +1,7 @@
 import type * as api from '../interface.js';
 import type { Steps } from '../steps.js';
 import { Code } from './code.js';
+import { checksumRows } from './crc32.js';
 import { encodeSymbols, execute } from './executor.js';
 import { Planner } from './planner.js';
 import type { Schedule } from './schedule.js';
@@ -57,5 +58,6 @@ export const fallbackEngine: api.Engine = {
   kernel: 'js',
   createCode: (sourceTriples) => new FallbackCode(sourceTriples),
   copyRows,
+  checksumRows,
   prepareMemory: () => 0,
 };

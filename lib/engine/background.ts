@@ -1,0 +1,112 @@
+import { checkSignal, checkType, optionalInteger } from '../checks.js';
+import { throwIfAborted } from '../errors.js';
+import { coreCount, dueTurn, pause, whenAdmitted } from './pacing.js';
+import type { Steps } from './steps.js';
+
+export interface Progress {
+  /** How much of the object is done. */
+  readonly bytes: number;
+  readonly totalBytes: number;
+}
+
+export interface WorkOptions {
+  /** How many cores to use. Default: all. */
+  threads?: number;
+  /** Cancels the call, which then rejects with an AbortError. */
+  signal?: AbortSignal;
+  /** Called after each source block. */
+  onProgress?: (progress: Progress) => void;
+}
+
+export const WORK_OPTIONS: readonly string[] = ['threads', 'signal', 'onProgress'];
+
+/** One asynchronous call: it runs steps off the event loop, and shares its threads among them. */
+export class Background {
+  readonly threads: number;
+  readonly signal: AbortSignal | undefined;
+  readonly #onProgress: WorkOptions['onProgress'];
+  #busyLanes = 0;
+  #doneBytes = 0;
+  #failure: { readonly error: unknown } | undefined;
+
+  constructor(options: WorkOptions, mostThreads = 1024) {
+    checkType('onProgress', options.onProgress, 'function');
+    this.signal = checkSignal(options.signal);
+    this.threads = Math.min(optionalInteger('threads', options.threads, 1, 1024) ?? coreCount(), mostThreads);
+    this.#onProgress = options.onProgress;
+  }
+
+  /** One more than the threads, so that they have work while a lane is copying, reading or writing. */
+  get lanes(): number {
+    return this.threads === 1 ? 1 : this.threads + 1;
+  }
+
+  /** Makes all of this call's steps throw at their next pause. */
+  stop(error: unknown): void {
+    this.#failure ??= { error };
+  }
+
+  throwIfStopped(): void {
+    if (this.#failure !== undefined) throw this.#failure.error;
+    throwIfAborted(this.signal);
+  }
+
+  advance(bytes: number, totalBytes: number): void {
+    this.#doneBytes += bytes;
+    this.#onProgress?.({ bytes: this.#doneBytes, totalBytes });
+  }
+
+  /** It stops only between jobs, so that no thread is left using a buffer. */
+  async run<Result>(steps: Steps<Result>): Promise<Result> {
+    await pause();
+    this.throwIfStopped();
+    for (let step = steps.next(); ; ) {
+      if (step.done) return step.value;
+      try {
+        if (step.value !== undefined)
+          await step.value(Math.ceil(this.threads / Math.max(1, this.#busyLanes)));
+        for (let turn = dueTurn(); turn !== undefined; turn = dueTurn()) await turn;
+        this.throwIfStopped();
+      } catch (error) {
+        step = steps.throw(error);
+        continue;
+      }
+      step = steps.next();
+    }
+  }
+
+  /** Runs a block's work as one of several lanes. */
+  async inLane(task: () => Promise<void>): Promise<void> {
+    this.#busyLanes++;
+    try {
+      await task();
+    } catch (error) {
+      this.stop(error);
+      throw error;
+    } finally {
+      this.#busyLanes--;
+    }
+  }
+
+  /** Starts task(0) to task(count - 1) in order, in several lanes. It settles only when all lanes have. */
+  async forEach(
+    count: number,
+    task: (index: number, lane: number) => Promise<void>,
+    lanes: number = this.lanes,
+  ): Promise<void> {
+    let next = 0;
+    const serve = async (lane: number): Promise<void> => {
+      while (next < count) {
+        // The index is taken after admission, so that a task never waits for one that is not admitted.
+        await whenAdmitted(this.signal, async () => {
+          this.throwIfStopped();
+          if (next < count) await task(next++, lane);
+        });
+      }
+    };
+    await Promise.allSettled(
+      Array.from({ length: Math.min(lanes, count) }, (_, lane) => this.inLane(() => serve(lane))),
+    );
+    this.throwIfStopped();
+  }
+}

@@ -1,0 +1,108 @@
+import { checkOptions } from '../checks.js';
+import { type Background, WORK_OPTIONS } from '../engine/background.js';
+import { rowsOf } from '../engine/interface.js';
+import { RaptorError } from '../errors.js';
+import type { EncodeOptions } from '../scheme/async-object.js';
+import { BlockSender, batchesOf } from '../scheme/block-sender.js';
+import { createSha256, updateHash } from '../scheme/digest.js';
+import type { BlockLayout } from '../scheme/layout.js';
+import type { Oti } from '../scheme/oti.js';
+import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../scheme/whole-object.js';
+import { type OutputOptions, writeAtomically } from './atomic-output.js';
+import { OpenFile, type Path, quoted, toPath } from './files.js';
+import { fileBackground, forEachBlock, type Lane, laneCount } from './lanes.js';
+import { FileLayout, HEADER_LENGTH } from './packet-file.js';
+import { sealRecords } from './records.js';
+
+export interface EncodeFileOptions extends EncodeOptions, OutputOptions {}
+
+export interface FileResult {
+  readonly oti: Oti;
+  /** Of the object, in hex. */
+  readonly sha256: string;
+}
+
+function changedError(input: OpenFile): RaptorError {
+  return new RaptorError('ERR_RAPTOR_LENGTH', `${quoted(input.path)} changed while it was being read`);
+}
+
+/** Writes the records, and returns the digest of the very bytes that they were made from. */
+async function writeRecords(
+  input: OpenFile,
+  output: OpenFile,
+  plan: EncodingPlan,
+  background: Background,
+): Promise<string> {
+  const layout = FileLayout.of(plan);
+  const hash = createSha256();
+
+  const hashInTurn = async (bytes: Buffer, lane: Lane): Promise<void> => {
+    await lane.turn;
+    await background.run(updateHash(hash, bytes));
+    lane.passTurn();
+  };
+  const writeBlock = async (block: BlockLayout, bytes: Buffer, lane: Lane): Promise<void> => {
+    const sender = new BlockSender(block, bytes);
+    let { index } = layout.sourceRecords(block);
+    for (const batch of batchesOf(block, plan.transmission)) {
+      const { count } = batch.run;
+      const records = rowsOf(lane.records.take(count * layout.recordLength), layout.recordLength, count);
+      await background.run(sender.write(batch, records));
+      await background.run(sealRecords(records));
+      await output.write(records.bytes, layout.offsetOf(index));
+      index += count;
+    }
+    sender.release();
+  };
+  await forEachBlock(plan.layout, background, laneCount(plan.layout, background), async (block, lane) => {
+    const bytes = await input.read(lane.symbols.take(block.length), block.offset);
+    if (bytes.length < block.length) throw changedError(input);
+    const outcomes = await Promise.allSettled([writeBlock(block, bytes, lane), hashInTurn(bytes, lane)]);
+    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+  });
+  return hash.digest('hex');
+}
+
+export async function writePacketFile(
+  input: OpenFile,
+  output: string,
+  plan: EncodingPlan,
+  options: OutputOptions,
+  background: Background,
+): Promise<FileResult> {
+  return writeAtomically(output, options, [input], async (file) => {
+    const sha256 = await writeRecords(input, file, plan, background);
+    const { size, mtimeMs } = await input.handle.stat();
+    // Files such as those of /proc have more bytes than their size says.
+    const beyond = await input.read(Buffer.alloc(1), size);
+    if (size !== input.stats.size || mtimeMs !== input.stats.mtimeMs || beyond.length > 0)
+      throw changedError(input);
+    const layout = FileLayout.of(plan);
+    const header = layout.encodeHeader(sha256);
+    for (const position of [0, layout.fileLength - HEADER_LENGTH]) await file.write(header, position);
+    return { oti: plan.oti, sha256 };
+  });
+}
+
+/** Writes a packet file, in bounded memory. `output` appears whole or not at all. */
+export async function encodeFile(
+  input: Path,
+  output: Path,
+  options: EncodeFileOptions = {},
+): Promise<FileResult> {
+  checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS, 'overwrite']);
+  const background = fileBackground(options);
+  const outputPath = toPath('output', output);
+  const file = await OpenFile.forReading(toPath('input', input));
+  try {
+    return await writePacketFile(
+      file,
+      outputPath,
+      planEncoding(file.stats.size, options),
+      options,
+      background,
+    );
+  } finally {
+    await file.close();
+  }
+}

@@ -1,0 +1,79 @@
+import { Background, type WorkOptions } from '../engine/background.js';
+import { borrow, giveBack } from '../engine/memory.js';
+import type { BlockLayout, ObjectLayout } from '../scheme/layout.js';
+
+/** The blocks in flight add up to this at most. A lane holds about twice its block. */
+const BLOCK_BYTES_IN_FLIGHT = 32 * 2 ** 20;
+/** Each thread has a work area, and hashing on one thread is the limit long before this. */
+const MOST_THREADS = 12;
+
+export function fileBackground(options: WorkOptions): Background {
+  return new Background(options, MOST_THREADS);
+}
+
+/** A buffer that one lane uses for block after block, so that memory stays flat. */
+export class LaneBuffer {
+  #memory: Buffer | undefined;
+
+  take(length: number): Buffer {
+    if (this.#memory === undefined || this.#memory.length < length) {
+      this.release();
+      this.#memory = borrow(length);
+    }
+    return this.#memory.subarray(0, length);
+  }
+
+  release(): void {
+    if (this.#memory !== undefined) giveBack(this.#memory);
+    this.#memory = undefined;
+  }
+}
+
+export interface Lane {
+  readonly symbols: LaneBuffer;
+  readonly records: LaneBuffer;
+  /** Resolves once all earlier blocks have ended, for work that must go in order. */
+  readonly turn: Promise<unknown>;
+  /** Gives the next block its turn before this one ends. */
+  passTurn(): void;
+}
+
+export function laneCount(layout: ObjectLayout, { lanes }: Background): number {
+  const affordable = layout.blockCount === 0 ? 1 : Math.floor(BLOCK_BYTES_IN_FLIGHT / layout.block(0).length);
+  return Math.max(1, Math.min(lanes, affordable));
+}
+
+/** Works through a file's blocks, several at a time. */
+export async function forEachBlock(
+  layout: ObjectLayout,
+  background: Background,
+  lanes: number,
+  task: (block: BlockLayout, lane: Lane) => Promise<void>,
+): Promise<void> {
+  const buffers = Array.from({ length: lanes }, () => ({
+    symbols: new LaneBuffer(),
+    records: new LaneBuffer(),
+  }));
+  let lastTurn: Promise<unknown> = Promise.resolve();
+  const runBlock = async (sbn: number, lane: number): Promise<void> => {
+    const block = layout.block(sbn);
+    const turn = lastTurn;
+    let passTurn = (): void => {};
+    const passed = new Promise<void>((resolve) => (passTurn = resolve));
+    lastTurn = turn.then(() => passed);
+    try {
+      await task(block, { ...buffers[lane], turn, passTurn });
+    } catch (error) {
+      background.stop(error);
+      throw error;
+    } finally {
+      passTurn();
+    }
+    background.advance(block.length, layout.transferLength);
+  };
+  try {
+    await background.forEach(layout.blockCount, runBlock, lanes);
+  } finally {
+    for (const buffer of buffers.flatMap(Object.values)) buffer.release();
+  }
+}

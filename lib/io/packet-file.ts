@@ -1,0 +1,184 @@
+// Version 1 of the packet file, as docs/packet-file.md specifies it.
+import { node } from '../builtins.js';
+import { checkInteger } from '../checks.js';
+import { MAX_SOURCE_SYMBOLS } from '../engine/fallback/parameters.js';
+import { messageOf, RaptorError } from '../errors.js';
+import { consecutiveRun, type EsiRun } from '../scheme/block-code.js';
+import type { BlockLayout, ObjectLayout } from '../scheme/layout.js';
+import { decodeOti, encodeOti, OTI_LENGTH, type Oti } from '../scheme/oti.js';
+import { rfcLayout } from '../scheme/partition.js';
+import { MAX_ESI, PAYLOAD_ID_LENGTH } from '../scheme/payload-id.js';
+import type { EncodingPlan } from '../scheme/whole-object.js';
+
+export const FORMAT_VERSION = 1;
+export const HEADER_LENGTH = 72;
+export const CRC_LENGTH = 4;
+
+const MAGIC = '\x89RAPTOR\n';
+const HAS_SOURCE = 1;
+const AT = { version: 8, flags: 10, oti: 12, G: 26, longRepair: 28, shortRepair: 32, sha256: 36, crc: 68 };
+
+/** Consecutive records of one block, all source or all repair. `index` counts from the file's first. */
+export interface RecordRange {
+  readonly block: BlockLayout;
+  readonly index: number;
+  readonly run: EsiRun;
+}
+
+export function sliceRange({ block, index, run }: RecordRange, start: number, count: number): RecordRange {
+  const part = consecutiveRun(run.first + start * run.group, Math.min(count, run.count - start), run.group);
+  return { block, index: index + start, run: part };
+}
+
+/** Where everything lies in a packet file. */
+export class FileLayout {
+  readonly oti: Oti;
+  readonly object: ObjectLayout;
+  readonly G: number;
+  readonly hasSource: boolean;
+  readonly recordLength: number;
+  readonly recordCount: number;
+  /** The repair packets of the blocks with the first block's K, and of those with the last block's. */
+  readonly #repair: readonly [long: EsiRun, short: EsiRun];
+  readonly #shortK: number;
+  readonly #longBlocks: number;
+
+  constructor(oti: Oti, G: number, hasSource: boolean, repair: readonly [EsiRun, EsiRun]) {
+    this.oti = oti;
+    this.object = rfcLayout(oti);
+    this.G = G;
+    this.hasSource = hasSource;
+    this.#repair = repair;
+    const Kt = Math.ceil(oti.transferLength / oti.symbolSize);
+    const Z = Math.max(1, this.object.blockCount);
+    this.#shortK = Math.floor(Kt / Z);
+    this.#longBlocks = Kt % Z;
+    this.recordLength = PAYLOAD_ID_LENGTH + G * oti.symbolSize + CRC_LENGTH;
+    this.recordCount = this.#firstRecord(this.object.blockCount);
+  }
+
+  static of({ oti, G, layout, transmission }: EncodingPlan): FileLayout {
+    const runOf = (sbn: number): EsiRun =>
+      layout.blockCount === 0 ? consecutiveRun(0, 0, G) : transmission.repairRun(layout.block(sbn));
+    return new FileLayout(oti, G, transmission.source, [runOf(0), runOf(layout.blockCount - 1)]);
+  }
+
+  get fileLength(): number {
+    return this.offsetOf(this.recordCount) + HEADER_LENGTH;
+  }
+
+  offsetOf(record: number): number {
+    return HEADER_LENGTH + record * this.recordLength;
+  }
+
+  sourceRecords(block: BlockLayout): RecordRange {
+    const run = consecutiveRun(0, this.#sourceCount(block.code.K), this.G);
+    return { block, index: this.#firstRecord(block.sbn), run };
+  }
+
+  repairRecords(block: BlockLayout): RecordRange {
+    const index = this.#firstRecord(block.sbn) + this.#sourceCount(block.code.K);
+    return { block, index, run: this.#repair[block.sbn < this.#longBlocks ? 0 : 1] };
+  }
+
+  encodeHeader(sha256: string): Buffer {
+    const bytes = Buffer.alloc(HEADER_LENGTH);
+    bytes.write(MAGIC, 'latin1');
+    bytes.writeUInt16BE(FORMAT_VERSION, AT.version);
+    bytes.writeUInt16BE(this.hasSource ? HAS_SOURCE : 0, AT.flags);
+    bytes.set(encodeOti(this.oti), AT.oti);
+    bytes.writeUInt16BE(this.G, AT.G);
+    [AT.longRepair, AT.shortRepair].forEach((at, i) => {
+      bytes.writeUInt16BE(this.#repair[i].first, at);
+      bytes.writeUInt16BE(this.#repair[i].count, at + 2);
+    });
+    bytes.write(sha256, AT.sha256, 'hex');
+    bytes.writeUInt32BE(node.zlib.crc32(bytes.subarray(0, AT.crc)), AT.crc);
+    return bytes;
+  }
+
+  #sourceCount(K: number): number {
+    return this.hasSource ? Math.ceil(K / this.G) : 0;
+  }
+
+  #firstRecord(sbn: number): number {
+    const longBefore = Math.min(sbn, this.#longBlocks);
+    const perLong = this.#sourceCount(this.#shortK + 1) + this.#repair[0].count;
+    const perShort = this.#sourceCount(this.#shortK) + this.#repair[1].count;
+    return longBefore * perLong + (sbn - longBefore) * perShort;
+  }
+}
+
+export interface Header {
+  readonly layout: FileLayout;
+  /** Of the object, in hex. */
+  readonly sha256: string;
+}
+
+function versionOf(bytes: Buffer): number | undefined {
+  const hasMagic = bytes.length >= AT.flags && bytes.toString('latin1', 0, MAGIC.length) === MAGIC;
+  return hasMagic ? bytes.readUInt16BE(AT.version) : undefined;
+}
+
+function parseFields(bytes: Buffer): Header {
+  const oti = decodeOti(bytes.subarray(AT.oti, AT.oti + OTI_LENGTH));
+  const flags = checkInteger('the flags', bytes.readUInt16BE(AT.flags), 0, HAS_SOURCE);
+  const G = checkInteger('G', bytes.readUInt16BE(AT.G), 1, MAX_SOURCE_SYMBOLS);
+  const symbolsPerBlock = Math.ceil(oti.transferLength / oti.symbolSize) / Math.max(1, oti.sourceBlocks);
+  const runAt = (at: number, K: number): EsiRun => {
+    const first = checkInteger('the first repair ESI', bytes.readUInt16BE(at), K, MAX_ESI);
+    const most = Math.floor((MAX_ESI + 1 - first) / G);
+    return consecutiveRun(
+      first,
+      checkInteger('the count of repair records', bytes.readUInt16BE(at + 2), 0, most),
+      G,
+    );
+  };
+  const long = runAt(AT.longRepair, Math.ceil(symbolsPerBlock));
+  const short = runAt(AT.shortRepair, Math.floor(symbolsPerBlock));
+  return {
+    layout: new FileLayout(oti, G, flags === HAS_SOURCE, [long, short]),
+    sha256: bytes.toString('hex', AT.sha256, AT.crc),
+  };
+}
+
+/** The header in these bytes, unless they are not an intact one of our version. */
+export function decodeHeader(name: string, bytes: Buffer): Header | undefined {
+  if (versionOf(bytes) !== FORMAT_VERSION || bytes.length !== HEADER_LENGTH) return undefined;
+  if (bytes.readUInt32BE(AT.crc) !== node.zlib.crc32(bytes.subarray(0, AT.crc))) return undefined;
+  try {
+    return parseFields(bytes);
+  } catch (cause) {
+    throw new RaptorError('ERR_RAPTOR_FILE_FORMAT', `${name} has an impossible header: ${messageOf(cause)}`, {
+      cause,
+    });
+  }
+}
+
+/** Why a file that starts with these bytes has no usable header at either end. */
+export function headerError(name: string, front: Buffer): RaptorError {
+  const version = versionOf(front);
+  if (version !== undefined && version > FORMAT_VERSION) {
+    return new RaptorError(
+      'ERR_RAPTOR_FILE_VERSION',
+      `${name} is a packet file of format version ${version}, and this release reads version ${FORMAT_VERSION}; upgrade raptor-fec`,
+    );
+  }
+  const problem = version === undefined ? 'is not a packet file, or has lost' : 'has damage to';
+  return new RaptorError('ERR_RAPTOR_FILE_FORMAT', `${name} ${problem} both copies of its header`);
+}
+
+/** Packets add up only if they come from the same bytes, cut the same way. */
+export function checkSameObject(
+  name: string,
+  header: Header,
+  expected: { name: string; oti: Oti; sha256?: string },
+): void {
+  const { oti } = header.layout;
+  const hasSameBytes =
+    (expected.sha256 ?? header.sha256) === header.sha256 &&
+    oti.transferLength === expected.oti.transferLength;
+  if (hasSameBytes && encodeOti(oti).equals(encodeOti(expected.oti))) return;
+  const problem = hasSameBytes ? 'was encoded with other parameters than' : 'holds another object than';
+  throw new RaptorError('ERR_RAPTOR_WRONG_OBJECT', `${name} ${problem} ${expected.name}`);
+}

@@ -1,0 +1,171 @@
+import { checkBytes, checkOptions } from '../checks.js';
+import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
+import { borrow, giveBack } from '../engine/memory.js';
+import type { Steps } from '../engine/steps.js';
+import { Assembly, copyBytes, DECODER_OPTIONS, type DecoderOptions } from './assembly.js';
+import type { BlockReceiver } from './block-receiver.js';
+import { BlockSender, batchesOf, batchLength } from './block-sender.js';
+import { blockBytes } from './object-encoder.js';
+import { type Oti, toOti } from './oti.js';
+import { rfcLayout } from './partition.js';
+import type { Receiver } from './receiver.js';
+import {
+  checkPackets,
+  ENCODE_OPTIONS,
+  type Encoded,
+  type EncodeSyncOptions,
+  isRipe,
+  packetArena,
+  planEncoding,
+} from './whole-object.js';
+
+export interface EncodeOptions extends EncodeSyncOptions, WorkOptions {}
+export interface DecodeOptions extends DecoderOptions, WorkOptions {}
+
+const PACKETS_PER_STEP = 64;
+
+function* join(blocks: readonly Buffer[][][]): Steps<Buffer[]> {
+  const packets: Buffer[] = [];
+  for (const batch of blocks.flat()) {
+    packets.push(...batch);
+    yield;
+  }
+  return packets;
+}
+
+/** Encodes off the event loop, on all cores. `data` must not change until the promise settles. */
+export async function encode(data: Uint8Array, options: EncodeOptions = {}): Promise<Encoded> {
+  checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
+  const background = new Background(options);
+  const plan = planEncoding(checkBytes('data', data).length, options);
+  const { oti, layout, transmission } = plan;
+  const arena = packetArena(plan);
+  const blocks = Array.from({ length: layout.blockCount }, (): Buffer[][] => []);
+  await background.forEach(layout.blockCount, async (sbn) => {
+    const block = layout.block(sbn);
+    // Threads read a copy: the caller could detach `data`, and so free it under them.
+    const copy = borrow(block.length);
+    await background.run(copyBytes(copy, 0, blockBytes(data, layout, block)));
+    const sender = new BlockSender(block, copy);
+    for (const batch of batchesOf(block, transmission)) {
+      blocks[sbn].push(await background.run(sender.packets(batch, arena.take(batchLength(block, batch)))));
+    }
+    sender.release();
+    giveBack(copy);
+    background.advance(block.length, layout.transferLength);
+  });
+  return { oti, packets: await background.run(join(blocks)) };
+}
+
+/**
+ * The block numbers of packets[start, end), or -1 where there is none. Packets in network order lie all over
+ * memory, and in a loop this short their cache misses overlap, so it also serves as a prefetch.
+ */
+function blockNumbers(packets: readonly Uint8Array[], start: number, end: number): number[] {
+  const numbers: number[] = [];
+  for (let i = start; i < end && i < packets.length; i++) {
+    const packet = packets[i];
+    numbers.push(ArrayBuffer.isView(packet) ? (packet[0] << 8) | packet[1] : -1);
+  }
+  return numbers;
+}
+
+/** Sorts packets by block without copying them. Those that name no block are rejected on the way. */
+function* sortByBlock(receiver: Receiver, packets: readonly Uint8Array[]): Steps<Uint8Array[][]> {
+  const byBlock = Array.from({ length: receiver.layout.blockCount }, (): Uint8Array[] => []);
+  for (let start = 0; start < packets.length; start += 16 * PACKETS_PER_STEP) {
+    blockNumbers(packets, start, start + 16 * PACKETS_PER_STEP).forEach((sbn, i) => {
+      if (sbn >= 0 && sbn < byBlock.length) byBlock[sbn].push(packets[start + i]);
+      else receiver.accept(packets[start + i]);
+    });
+    yield;
+  }
+  return byBlock;
+}
+
+function* prefetched(packets: readonly Uint8Array[]): Generator<Uint8Array> {
+  for (let i = 0; i < packets.length; i++) {
+    if (i % PACKETS_PER_STEP === 0) blockNumbers(packets, i, i + PACKETS_PER_STEP);
+    yield packets[i];
+  }
+}
+
+/** Takes packets until `wanted` blocks are ripe. Returns false if they run out first. */
+function* ingest(receiver: Receiver, packets: Iterator<Uint8Array>, wanted: number): Steps<boolean> {
+  const ripe = new Set<BlockReceiver>();
+  for (let count = 1; ripe.size < wanted; count++) {
+    const next = packets.next();
+    if (next.done) return false;
+    const block = receiver.accept(next.value);
+    if (typeof block !== 'string' && isRipe(block)) ripe.add(block);
+    if (count % PACKETS_PER_STEP === 0) yield;
+  }
+  return true;
+}
+
+async function solve(
+  receiver: Receiver,
+  block: BlockReceiver | undefined,
+  background: Background,
+): Promise<boolean> {
+  if (block === undefined || !(await background.run(receiver.solve(block)))) return false;
+  background.advance(block.block.length, receiver.layout.transferLength);
+  return true;
+}
+
+/** An array's packets stay put, so one block can be copied in while another is being solved. */
+async function receiveArray(
+  assembly: Assembly,
+  packets: readonly Uint8Array[],
+  background: Background,
+): Promise<void> {
+  const { receiver } = assembly;
+  const byBlock = await background.run(sortByBlock(receiver, packets));
+  await background.forEach(byBlock.length, async (sbn) => {
+    await background.run(assembly.prepare(receiver.layout.block(sbn), byBlock[sbn]));
+    const iterator = prefetched(byBlock[sbn]);
+    for (let hasMore = true; hasMore; ) {
+      hasMore = await background.run(ingest(receiver, iterator, 1));
+      if (await solve(receiver, receiver.blocks.get(sbn), background)) return;
+    }
+  });
+}
+
+/** Any other iterable may reuse its buffer, or never end. */
+async function receiveIterable(
+  receiver: Receiver,
+  packets: Iterable<Uint8Array>,
+  background: Background,
+): Promise<void> {
+  const iterator = packets[Symbol.iterator]();
+  try {
+    for (let hasMore = true; hasMore && !receiver.done; ) {
+      hasMore = await background.run(ingest(receiver, iterator, receiver.openBlocks));
+      const open = [...receiver.blocks.values()].filter((block) => !block.isSolved);
+      await background.forEach(open.length, async (index) => {
+        await solve(receiver, open[index], background);
+      });
+    }
+  } finally {
+    iterator.return?.();
+  }
+}
+
+/** Decodes off the event loop, on all cores. The packets must not change until the promise settles. */
+export async function decode(
+  oti: Oti | Uint8Array,
+  packets: Iterable<Uint8Array>,
+  options: DecodeOptions = {},
+): Promise<Buffer> {
+  checkOptions(options, [...DECODER_OPTIONS, ...WORK_OPTIONS]);
+  const background = new Background(options);
+  const assembly = new Assembly(rfcLayout(toOti(oti)), options);
+  checkPackets(packets);
+  try {
+    if (Array.isArray(packets)) await receiveArray(assembly, packets, background);
+    else await receiveIterable(assembly.receiver, packets, background);
+    return await background.run(assembly.result());
+  } finally {
+    assembly.receiver.release();
+  }
+}

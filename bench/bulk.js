@@ -1,0 +1,101 @@
+// `npm run bench:bulk [-- sections...] [--record]`: threads, the event loop, and files.
+// The files go in the system's temporary folder, which needs 16 GB free.
+import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { median, publish, rounded, runSections, share, table, times } from './support/report.js';
+
+const PAGE = 'performance.md';
+
+/** Runs a task of support/bulk-tasks.js in a process of its own. */
+function measure(args, env = {}) {
+  const script = fileURLToPath(new URL('support/bulk-tasks.js', import.meta.url));
+  return JSON.parse(execFileSync(process.execPath, [script, ...args], { env: { ...process.env, ...env } }));
+}
+
+function threads() {
+  const native = measure(['threads', 9]);
+  const fallback = measure(['threads', 1], { RAPTOR_FEC_KERNEL: 'js' });
+  const rows = Object.entries(native).map(([name, { one, two, stall, worst }]) => [
+    name,
+    rounded(one),
+    `${rounded(two)} (${times(two / one)})`,
+    `${rounded(stall)} ms, ${rounded(worst)} ms`,
+    `${rounded(fallback[name].stall)} ms`,
+  ]);
+  publish(
+    PAGE,
+    'threads',
+    table(
+      ['', '1 thread', '2 threads', 'longest stall: typical run, worst run', 'fallback, typical run'],
+      rows,
+    ),
+  );
+}
+
+function makeFile(path, megabytes) {
+  const chunk = randomBytes(1e6);
+  const file = openSync(path, 'w');
+  for (let i = 0; i < megabytes; i++) {
+    chunk.writeUInt32LE(i);
+    writeSync(file, chunk);
+  }
+  closeSync(file);
+}
+
+/** Zeroes 1 MB in every 13, so that each block must be solved. */
+function damage(path, megabytes) {
+  const file = openSync(path, 'r+');
+  for (let at = 0; at < megabytes * 1.19; at += 13) writeSync(file, Buffer.alloc(1e6), 0, 1e6, at * 1e6);
+  closeSync(file);
+}
+
+function files() {
+  const rows = [];
+  for (const [place, parent, megabytes] of [
+    ['memory', '/dev/shm', 440],
+    ['disk', tmpdir(), 440],
+    ['disk', tmpdir(), 4400],
+  ]) {
+    const folder = mkdtempSync(join(parent, 'raptor-fec-bench-'));
+    const [input, packets, output] = ['input', 'packets', 'output'].map((name) => join(folder, name));
+    try {
+      makeFile(input, megabytes);
+      const rounds = Array.from({ length: 3 }, () => {
+        const copy = measure(['copy', input, output]);
+        rmSync(output);
+        const encode = measure(['encodeFile', input, packets]);
+        damage(packets, megabytes);
+        const decode = measure(['decodeFile', packets, output]);
+        if (decode.sha256 !== copy.sha256) throw new Error('the file did not come back');
+        for (const path of [packets, output]) rmSync(path);
+        return { copy, encode, decode };
+      });
+      const typical = (task, what) => median(rounds.map((round) => round[task][what]));
+      const cell = (task) => `${rounded(typical(task, 'seconds'))} s, ${rounded(typical(task, 'peak'))} MiB`;
+      const ratio = typical('copy', 'seconds') / typical('encode', 'seconds');
+      rows.push([
+        `${megabytes} MB in ${place}`,
+        `${rounded(typical('copy', 'seconds'))} s`,
+        cell('encode'),
+        share(ratio),
+        cell('decode'),
+      ]);
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
+  }
+  publish(
+    PAGE,
+    'files',
+    table(
+      ['', 'read, hash and write', '`encodeFile`', 'share of that speed', '`decodeFile`'],
+      rows,
+    ).replaceAll('in disk', 'on disk'),
+  );
+}
+
+await runSections({ threads, files });

@@ -24,3 +24,7 @@ add_subdirectory(${GOOGLETEST_SOURCE} googletest EXCLUDE_FROM_ALL)
 file(GLOB TESTS CONFIGURE_DEPENDS native/test/*-test.cpp)
 add_executable(unit-tests ${TESTS})
 target_link_libraries(unit-tests core gtest_main)
+
+# Needs clang, and fuzzer-no-link in SANITIZE.
+add_executable(decoder-fuzzer EXCLUDE_FROM_ALL native/test/decoder-fuzzer.cpp)
+target_link_libraries(decoder-fuzzer core -fsanitize=fuzzer)

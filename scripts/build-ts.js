@@ -1,5 +1,5 @@
 // Bundles lib/ into dist/: loading a few files takes a fraction of the time of loading sixty.
-import { execSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
@@ -25,4 +25,4 @@ await build({
   target: 'node20.19',
   logLevel: 'warning',
 });
-execSync('tsc', { cwd: root, stdio: 'inherit' });
+process.exitCode = spawnSync('tsc', { cwd: root, shell: true, stdio: 'inherit' }).status ?? 1;

@@ -7,7 +7,7 @@ build() {
   local folder=.cache/native/$1 target=$2
   shift 2
   npx cmake-js build --log-level error --out "$folder" --target "$target" --generator Ninja \
-    --CDCMAKE_CXX_FLAGS_RELEASE="-O1 -g1" "$@" | tail -n 40
+    --CDCMAKE_CXX_FLAGS_RELEASE="-O1 -g1" "$@" | sed '/^\[[0-9]*\/\|^-- /d'
 }
 
 # AddressSanitizer and UndefinedBehaviorSanitizer.
@@ -24,5 +24,20 @@ arm64() {
   grep -q 'OK.*/neon' .cache/native/arm64/log
 }
 
-(($#)) || set -- asan arm64
+# ThreadSanitizer. Its shadow memory does not fit the address randomisation of newer kernels.
+tsan() {
+  build tsan unit-tests --CDSANITIZE=thread
+  setarch --addr-no-randomize .cache/native/tsan/unit-tests --gtest_filter='Threads.*'
+}
+
+# libFuzzer with ASan and UBSan: a short seeded run, or FUZZ_SECONDS of a random one.
+fuzz() {
+  build fuzz decoder-fuzzer --CDSANITIZE=address,undefined,fuzzer-no-link --cc clang --cxx clang++
+  local limits=(-seed=5053 -runs=1500)
+  [[ -z ${FUZZ_SECONDS:-} ]] || limits=("-max_total_time=$FUZZ_SECONDS")
+  setarch --addr-no-randomize .cache/native/fuzz/decoder-fuzzer "${limits[@]}" -max_len=200 -len_control=0 \
+    -artifact_prefix=.cache/native/fuzz/ 2>&1 | tail -n 60 | grep -v 'NEW\|REDUCE'
+}
+
+(($#)) || set -- asan arm64 tsan fuzz
 for mode; do "$mode"; done

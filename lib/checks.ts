@@ -18,8 +18,8 @@ export function optionalInteger(name: string, value: unknown, min: number, max: 
 /** Also true for an array from another realm, such as a test runner's sandbox. */
 export function isBytes(value: unknown): value is Uint8Array {
   return (
-    value instanceof Uint8Array ||
-    (ArrayBuffer.isView(value) && Object.prototype.toString.call(value) === '[object Uint8Array]')
+    ArrayBuffer.isView(value) &&
+    (value instanceof Uint8Array || Object.prototype.toString.call(value) === '[object Uint8Array]')
   );
 }
 

@@ -9,6 +9,11 @@ export const rounded = (value) => (value >= 100 ? Math.round(value).toString() :
 export const times = (ratio) => `${ratio.toFixed(1)}×`;
 export const share = (ratio) => `${Math.round(100 * ratio)}%`;
 
+export function rate(count, trials) {
+  if (count === 0) return 'none';
+  return count / trials >= 0.001 ? (count / trials).toPrecision(2) : (count / trials).toExponential(1);
+}
+
 export function table(header, rows) {
   return [header, header.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
 }
@@ -30,9 +35,12 @@ export function publish(page, section, text) {
   writeFileSync(docs(page), [parts[0], `\n${text}\n`, parts[2]].join(mark));
 }
 
-export function publishChart(name, svg) {
-  if (isRecording) writeFileSync(docs(name), svg);
+/** With --record, writes a file of the repository. */
+export function record(path, content) {
+  if (isRecording) writeFileSync(new URL(`../../${path}`, import.meta.url), content);
 }
+
+export const publishChart = (name, svg) => record(`docs/${name}`, svg);
 
 /** Runs the sections named on the command line, or all. */
 export async function runSections(sections) {

@@ -1,5 +1,5 @@
 /** Numbers in [0, 1) from a counter passed through MurmurHash3's finalizer. */
-function seededRandom(seed: number): () => number {
+export function seededRandom(seed: number): () => number {
   let counter = Math.imul(seed, 0x2545f491);
   return () => {
     counter = (counter + 0x9e3779b9) | 0;

@@ -25,7 +25,9 @@ export function run(program, args, { env = {}, ...options } = {}) {
 export async function output(program, args, options) {
   const { status, stdout, stderr } = await run(program, args, options);
   if (status !== 0)
-    throw new Error(`${program} ${args.join(' ').slice(0, 200)} ended with ${status}:\n${stderr}${stdout}`);
+    throw new Error(
+      `${program} ${JSON.stringify(args).slice(0, 120)} ended with ${status}:\n${stderr}${stdout}`,
+    );
   return stdout;
 }
 

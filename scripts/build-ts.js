@@ -1,7 +1,7 @@
 // Bundles lib/ into dist/: loading a few files takes a fraction of the time of loading sixty.
 import { spawnSync } from 'node:child_process';
-import { readFileSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync, readFileSync, rmdirSync, rmSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import { root } from './node-gyp.js';
 
@@ -26,3 +26,17 @@ await build({
   logLevel: 'warning',
 });
 process.exitCode = spawnSync('tsc', { cwd: root, shell: true, stdio: 'inherit' }).status ?? 1;
+
+// Only the declarations that the public ones refer to are kept.
+const needed = new Set(
+  Object.values(manifest.exports).flatMap(({ types }) => (types ? [join(root, types)] : [])),
+);
+for (const path of needed) {
+  for (const [, module] of readFileSync(path, 'utf8').matchAll(/['"](\.[^'"]+)\.js['"]/g))
+    needed.add(join(dirname(path), `${module}.d.ts`));
+}
+for (const name of readdirSync(join(root, 'dist'), { recursive: true }).sort().reverse()) {
+  const path = join(root, 'dist', name);
+  if (name.endsWith('.d.ts') && !needed.has(path)) rmSync(path);
+  else if (!name.includes('.') && readdirSync(path).length === 0) rmdirSync(path);
+}

@@ -10,4 +10,9 @@ done
 
 sudo=$([[ $EUID == 0 ]] || echo sudo)
 $sudo apt-get update -qq
+# The tests start their own servers, on loopback, so the packages' services must not start.
+if [[ ! -e /usr/sbin/policy-rc.d ]]; then
+  printf '#!/bin/sh\nexit 101\n' | $sudo install -m 755 /dev/stdin /usr/sbin/policy-rc.d
+  trap '$sudo rm /usr/sbin/policy-rc.d' EXIT
+fi
 $sudo env DEBIAN_FRONTEND=noninteractive apt-get install -qq -y --no-install-recommends "${missing[@]}" >/dev/null

@@ -3,7 +3,8 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 npx biome ci --colors=off --error-on-warnings
-npx tsc --noEmit --emitDeclarationOnly false
+npm run --silent build:ts # strict tsc, on lib/ alone
+node scripts/api-report.js
 clang-format --dry-run --Werror native/*/*.cpp native/*/*.h
 
 tidy() {

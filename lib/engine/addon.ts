@@ -6,6 +6,8 @@ type Outcome = Promise<void> | undefined;
 
 /** The functions of native/binding/addon.cpp. */
 export interface Addon {
+  /** Of the package that it was built from. */
+  readonly version: string;
   /** Those that this machine can run, fastest first. */
   readonly kernels: readonly Kernel[];
   useKernel(index: number): void;

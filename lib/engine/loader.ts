@@ -1,16 +1,74 @@
 import { node } from '../builtins.js';
 import { messageOf } from '../errors.js';
+import { VERSION } from '../version.js';
 import type { Addon } from './addon.js';
+
+type Require = ReturnType<typeof node.module.createRequire>;
+
+interface Finder {
+  /** A local build, or else a prebuild. Throws if there is neither. */
+  resolve(root: string): string;
+}
+
+const REBUILD = 'install a C++20 compiler, make and Python, then run "npm rebuild raptor-fec"';
+
+/** Our own folder; from within a bundle, that of a copy installed beside it. */
+function findManifest(): string | undefined {
+  try {
+    return node.module.createRequire(import.meta.url).resolve('raptor-fec/package.json');
+  } catch {
+    return undefined;
+  }
+}
+
+function runsOnMusl(): boolean {
+  try {
+    return (
+      process.platform === 'linux' && node.fs.readFileSync('/proc/self/maps', 'latin1').includes('/ld-musl-')
+    );
+  } catch {
+    return false;
+  }
+}
+
+/** node-gyp-build knows musl only on Alpine, or from LIBC as it loads; a glibc binary can crash there. */
+function loadFinder(require: Require): Finder {
+  if (process.env.LIBC !== undefined || !runsOnMusl()) return require('node-gyp-build');
+  process.env.LIBC = 'musl';
+  try {
+    return require('node-gyp-build');
+  } finally {
+    delete process.env.LIBC;
+  }
+}
+
+function explainAbsence(root: string, error: unknown): string {
+  if (!messageOf(error).startsWith('No native build')) {
+    return `the native addon could not be looked for (${messageOf(error).split('\n')[0]}). Reinstall raptor-fec, and let it read its own folder.`;
+  }
+  const log = node.path.join(root, 'build', 'install-failure.log');
+  const build = node.fs.existsSync(log)
+    ? `building from source failed (see ${log}). To build it,`
+    : 'no build from source has run. To build it, allow its install script,';
+  return `there is no prebuild for ${process.platform}-${process.arch}, and ${build} ${REBUILD}.`;
+}
 
 /** The addon, or why there is none and what to do about it. */
 export function loadAddon(): Addon | string {
-  const { createRequire } = node.module;
-  const { dirname } = node.path;
+  const manifest = findManifest();
+  if (manifest === undefined) {
+    return 'raptor-fec is bundled, away from its native addon. Mark "raptor-fec" as external in the bundler, and install it beside the bundle.';
+  }
+  const root = node.path.dirname(manifest);
+  const require = node.module.createRequire(manifest);
+  let path: string | undefined;
   try {
-    const manifest = createRequire(import.meta.url).resolve('raptor-fec/package.json');
-    return createRequire(manifest)('node-gyp-build')(dirname(manifest));
+    path = loadFinder(require).resolve(root);
+    const addon: Addon = require(path);
+    if (addon.version === VERSION) return addon;
+    return `${path} is the addon of version ${addon.version}, not ${VERSION}. Delete it, and reinstall raptor-fec.`;
   } catch (error) {
-    const cause = messageOf(error).trim().split('\n')[0];
-    return `the native addon did not load (${cause}). Install a C++20 compiler, make and Python, then run "npm rebuild raptor-fec".`;
+    if (path === undefined) return explainAbsence(root, error);
+    return `${path} did not load (${messageOf(error).trim().split('\n')[0]}). Delete it, ${REBUILD}.`;
   }
 }

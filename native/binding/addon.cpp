@@ -14,6 +14,9 @@
 #include "core/scheduler.h"
 #include "kernels/select.h"
 
+#define RAPTOR_QUOTE(text) #text
+#define RAPTOR_TEXT(macro) RAPTOR_QUOTE(macro)
+
 namespace raptor {
 namespace {
 
@@ -228,6 +231,10 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   Napi::Array names = Napi::Array::New(env);
   for (const Kernel* kernel : supportedKernels()) names.Set(names.Length(), kernel->name);
   exports.Set("kernels", names);
+  exports.Set("version", RAPTOR_TEXT(RAPTOR_VERSION));
+#ifdef RAPTOR_SOURCE_STAMP
+  exports.Set("sourceStamp", RAPTOR_TEXT(RAPTOR_SOURCE_STAMP));
+#endif
   return exports;
 }
 

@@ -1,0 +1,42 @@
+import { randomBytes } from 'node:crypto';
+import type { Command } from 'commander';
+import { engine } from '../engine/index.js';
+import { coreCount } from '../engine/pacing.js';
+import { RaptorError } from '../errors.js';
+import { decode, encode } from '../scheme/async-object.js';
+import { VERSION } from '../version.js';
+import { addExamples } from './flags.js';
+import { printFacts } from './values.js';
+
+const KERNELS = {
+  avx2: 'native, with AVX2',
+  neon: 'native, with NEON',
+  portable: 'native, without AVX2 or NEON',
+  js: 'the TypeScript fallback, about ten times as slow',
+};
+
+async function doctor(): Promise<void> {
+  const { bun, deno, node } = process.versions;
+  printFacts({
+    version: VERSION,
+    runtime: (bun && `Bun ${bun}`) || (deno && `Deno ${deno}`) || `Node ${node}`,
+    machine: `${process.platform}-${process.arch}, ${coreCount()} cores`,
+    kernel: `${engine.kernel} (${KERNELS[engine.kernel]})`,
+    ...(engine.fallbackReason !== undefined && { why: engine.fallbackReason }),
+  });
+  const data = randomBytes(200_000);
+  const { oti, packets } = await encode(data, { repair: '40%' });
+  const copy = await decode(
+    oti,
+    packets.filter((_, i) => i % 10 !== 0),
+  );
+  if (!copy.equals(data)) throw new RaptorError('ERR_RAPTOR_CORRUPT', 'a round trip gave wrong bytes');
+  console.log('\nA round trip with 10% loss gave the right bytes.');
+}
+
+export function addDoctor(program: Command): void {
+  addExamples(
+    program.command('doctor').description('say which engine runs, and why').action(doctor),
+    'doctor',
+  );
+}

@@ -131,15 +131,10 @@ async function objects() {
 
 async function limit() {
   const { encodingWork, decodingWork, rfcCode } = internals;
-  const rateAt = async (bytes) => {
-    const rates = [];
-    for (let i = 0; i < 5; i++) rates.push(await crate.ask(`xor ${bytes}`));
-    return median(rates) / 1e9;
-  };
+  const xorRate = (bytes) => ({ speed: async () => (await crate.ask(`xor ${bytes}`)) / 1e9 });
   const rows = [];
   for (const K of SIZES) {
-    const [speed] = await compare([reuse], { ...ENCODE, K });
-    const rate = await rateAt(2 ** 19);
+    const [speed, rate] = await compare([reuse, xorRate(2 ** 19)], { ...ENCODE, K });
     const work = encodingWork(rfcCode(K), Math.ceil(K / 5));
     const decoding = [1, 10, 100].map((percent) =>
       decodingWork(rfcCode(K), Math.ceil((K * percent) / 100)).toFixed(1),
@@ -158,7 +153,7 @@ async function limit() {
   publish(
     PAGE,
     'limit',
-    `${table(header, rows)}\n\nFrom main memory the limit is ${rounded(await rateAt(2 ** 28))} GB/s.`,
+    `${table(header, rows)}\n\nFrom main memory the limit is ${rounded(await xorRate(2 ** 28).speed())} GB/s.`,
   );
 }
 
@@ -176,5 +171,23 @@ function footprint() {
   );
 }
 
-await runSections({ headline, sweep, cold, objects, limit, footprint });
+async function prebuild() {
+  execFileSync('npm', ['run', '--silent', 'prebuilds', '--', `linux-${process.arch}-glibc`], {
+    stdio: 'inherit',
+  });
+  const pair = [new Contestant('reuse', { PREBUILDS_ONLY: '1' }), new Contestant('reuse')];
+  const rows = [];
+  for (const workload of [ENCODE, decodeAt(10)]) {
+    const row = [workload.name];
+    for (const K of SIZES) {
+      const [shipped, local] = await compare(pair, { ...workload, K });
+      row.push(`${rounded(shipped)} / ${rounded(local)} (${share(shipped / local)})`);
+    }
+    rows.push(row);
+  }
+  for (const contestant of pair) contestant.stop();
+  publish('platforms.md', 'prebuild', table(['', ...SIZES.map((K) => `K = ${K}`)], rows));
+}
+
+await runSections({ headline, sweep, cold, objects, limit, footprint, prebuild });
 for (const contestant of [reuse, fresh, crate, rfcCrate, wasm, fallback]) contestant.stop();

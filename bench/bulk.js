@@ -11,9 +11,10 @@ import { median, publish, rounded, runSections, share, table, times } from './su
 const PAGE = 'performance.md';
 
 /** Runs a task of support/bulk-tasks.js in a process of its own. */
-function measure(args, env = {}) {
+function measure(args, env = {}, launcher = []) {
   const script = fileURLToPath(new URL('support/bulk-tasks.js', import.meta.url));
-  return JSON.parse(execFileSync(process.execPath, [script, ...args], { env: { ...process.env, ...env } }));
+  const [program, ...rest] = [...launcher, process.execPath, script, ...args];
+  return JSON.parse(execFileSync(program, rest, { env: { ...process.env, ...env } }));
 }
 
 function threads() {
@@ -98,4 +99,22 @@ function files() {
   );
 }
 
-await runSections({ threads, files });
+function pregenerate() {
+  const folder = mkdtempSync('/dev/shm/raptor-fec-bench-');
+  try {
+    makeFile(join(folder, 'input'), 440);
+    const task = ['pregenerate', join(folder, 'input'), join(folder, 'output')];
+    const rate =
+      440e6 / median(Array.from({ length: 5 }, () => measure(task, {}, ['taskset', '-c', '0']).seconds));
+    const hours = 1e15 / rate / 3600;
+    publish(
+      'edge.md',
+      'rate',
+      `One core pre-generates for ${rounded(rate / 1e6)} MB of objects per second. At that rate a petabyte takes ${rounded(hours)} core-hours:\n${rounded(hours / 24 / 16)} days on 16 cores, or ${rounded(hours / 256)} hours on 256, and gives 100 TB of repair files.`,
+    );
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+await runSections({ threads, files, pregenerate });

@@ -11,6 +11,9 @@ export type ErrorCode =
   | 'ERR_RAPTOR_FILE_FORMAT'
   | 'ERR_RAPTOR_FILE_VERSION'
   | 'ERR_RAPTOR_WRONG_OBJECT'
+  | 'ERR_RAPTOR_FETCH'
+  | 'ERR_RAPTOR_QUEUE'
+  | 'ERR_RAPTOR_FORBIDDEN'
   | 'ERR_RAPTOR_KERNEL'
   | 'ERR_RAPTOR_ENGINE';
 
@@ -30,7 +33,7 @@ export function describe(value: unknown): string {
     return JSON.stringify(value.length > 80 ? `${value.slice(0, 80)}...` : value);
   if (typeof value === 'bigint') return `${value}n`;
   if (typeof value === 'function') return 'a function';
-  if (value instanceof Uint8Array) return `${value.length} bytes`;
+  if (ArrayBuffer.isView(value) && value instanceof Uint8Array) return `${value.length} bytes`;
   if (typeof value !== 'object' || value === null) return String(value);
   return `an instance of ${Object.prototype.toString.call(value).slice(8, -1)}`;
 }

@@ -15,11 +15,11 @@ export { type DerivedParameters, deriveParameters, type ParameterOptions } from 
 export { Encoder } from './scheme/encoder.js';
 export { type FdtAttributes, otiFromFdt, otiToFdt } from './scheme/fdt.js';
 export type { Shortfall } from './scheme/incomplete.js';
+export type { Rejection } from './scheme/layout.js';
 export type { PushStatus } from './scheme/object-decoder.js';
 export { decodeOti, encodeOti, type Oti } from './scheme/oti.js';
-export type { Rejection } from './scheme/packet-check.js';
 export { decodePayloadId, encodePayloadId, type PayloadId } from './scheme/payload-id.js';
 export type { MissingBlock } from './scheme/receiver.js';
-export type { Repair } from './scheme/repair-amount.js';
+export type { Repair, RepairTarget } from './scheme/repair-amount.js';
 export type { PacketOptions } from './scheme/transmission.js';
 export { decodeSync, type Encoded, type EncodeSyncOptions, encodeSync } from './scheme/whole-object.js';

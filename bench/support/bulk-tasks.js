@@ -1,6 +1,7 @@
 // node bulk-tasks.js <task> <arguments...>: prints one measurement as JSON.
 import { createHash, randomBytes } from 'node:crypto';
 import { closeSync, fdatasyncSync, openSync, readFileSync, readSync, writeSync } from 'node:fs';
+import { pregenerate } from '../../dist/edge/index.js';
 import { decode, decodeFile, encode, encodeFile } from '../../dist/index.js';
 import { median } from './report.js';
 
@@ -75,11 +76,17 @@ function copy(input, output) {
   return { sha256: hash.digest('hex') };
 }
 
+const tasks = {
+  copy,
+  encodeFile,
+  decodeFile,
+  pregenerate: (...paths) => pregenerate(...paths, { repair: '10%' }),
+};
 const [task, ...args] = process.argv.slice(2);
 if (task === 'threads') {
   console.log(JSON.stringify(await threads(Number(args[0]))));
 } else {
-  const { result, seconds } = await watched(() => ({ copy, encodeFile, decodeFile })[task](...args));
+  const { result, seconds } = await watched(() => tasks[task](...args));
   const peak = /VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1] / 1024;
   console.log(JSON.stringify({ sha256: result.sha256, seconds, peak }));
 }

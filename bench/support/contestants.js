@@ -52,6 +52,8 @@ export class Contestant {
   }
 }
 
+/** A contestant that takes this long for one block sits out the later rounds. */
+const SLOW_MICROSECONDS = 300_000;
 const ROUNDS = 11;
 const WARM_UP_MILLISECONDS = 600;
 const ROUND_MILLISECONDS = 40;
@@ -67,7 +69,7 @@ export async function race(entries) {
         workload.operation === 'first' ? 0 : round === 0 ? WARM_UP_MILLISECONDS : ROUND_MILLISECONDS;
       const speed = await contestant.speed(workload, milliseconds);
       if (round > 0) speeds[index].push(speed);
-      if ((workload.K * workload.T) / speed > 300_000) slow.add(index);
+      if ((workload.K * workload.T) / speed > SLOW_MICROSECONDS) slow.add(index);
     }
   }
   return speeds.map(median);

@@ -2,7 +2,16 @@
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 
-const MODULES = ['test/support/work', 'lib/scheme/triple-generator', 'lib/scheme/ledger', 'lib/engine/steps'];
+const MODULES = [
+  'test/support/work',
+  'test/support/surplus',
+  'lib/scheme/triple-generator',
+  'lib/draft/non-systematic',
+  'lib/scheme/symbol-encoding',
+  'lib/scheme/block-code',
+  'lib/engine/steps',
+  'lib/engine/interface',
+];
 const bundle = new URL('../../.cache/internals.js', import.meta.url);
 
 await build({

@@ -2,7 +2,7 @@
 import { createInterface } from 'node:readline';
 import { loadWasmPeer, ourTrial, wasmTrial } from './trials.js';
 
-const api = await import(process.env.BENCH_PACKAGE ?? '../../dist/index.js');
+const api = { ...(await import('../../dist/index.js')), ...(await import('../../dist/draft/index.js')) };
 let wasm;
 let current;
 

@@ -62,6 +62,16 @@ export function ourTrial(api, workload, reuse) {
       return encodeTrial(workload, (source) => api.repairSymbols(source, T, count, { into }));
     case 'encodeSync':
       return encodeTrial(workload, (source) => packetsOf(source, count));
+    case 'rfcPackets':
+    case 'draftPackets': {
+      const create =
+        operation === 'rfcPackets'
+          ? (source) => new api.Encoder(source, { symbolSize: T })
+          : (source) =>
+              new api.DraftEncoder(source, { payloadSize: T, maxBlockSize: K * T, workingMemory: K * T });
+      if (create(Buffer.alloc(K * T)).symbolsPerPacket !== 1) throw new Error('the schemes differ in T');
+      return encodeTrial(workload, (source) => [...create(source).packets({ repair: count, source: false })]);
+    }
     case 'first': {
       // Each run takes another K, a little below the one named, which no cache has seen.
       const source = randomBytes(K * T);

@@ -1,9 +1,12 @@
 import { Command } from 'commander';
 import { VERSION } from '../version.js';
 import { addDecode } from './decode.js';
+import { addDoctor } from './doctor.js';
 import { addEncode } from './encode.js';
 import { addExamples } from './flags.js';
 import { addInfo } from './info.js';
+import { addPregenerate } from './pregenerate.js';
+import { addQueueCommands } from './queue.js';
 import { reportError } from './report.js';
 import { addSimulate } from './simulate.js';
 
@@ -12,7 +15,8 @@ export function createProgram(): Command {
     .description('Raptor forward error correction (RFC 5053)')
     .version(VERSION)
     .configureOutput({ outputError: (text) => reportError(text.replace(/^error: /, '')) });
-  for (const add of [addEncode, addDecode, addInfo, addSimulate]) add(program);
+  for (const add of [addEncode, addDecode, addInfo, addSimulate, addPregenerate, addQueueCommands, addDoctor])
+    add(program);
   return addExamples(
     program,
     'encode video.mp4 --repair 20%',

@@ -1,6 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
+import { DraftDecoder, DraftEncoder } from '../draft/index.js';
 import { engine } from '../engine/index.js';
 import { RaptorError } from '../errors.js';
 import { attempt } from '../io/files.js';
@@ -8,16 +9,21 @@ import { Decoder } from '../scheme/decoder.js';
 import type { ParameterOptions } from '../scheme/derivation.js';
 import { Encoder } from '../scheme/encoder.js';
 import { describeShortfall } from '../scheme/incomplete.js';
+import type { ObjectDecoder } from '../scheme/object-decoder.js';
 import { PAYLOAD_ID_LENGTH } from '../scheme/payload-id.js';
-import { DEFAULT_REPAIR, type Repair } from '../scheme/repair-amount.js';
+import type { Repair } from '../scheme/repair-amount.js';
 import { lossyChannel } from './channel.js';
-import { addExamples } from './flags.js';
+import { addExamples, failureOption, repairOption } from './flags.js';
 import { addParameterFlags, describeParameters, parameterOptions } from './parameter-flags.js';
-import { formatSize, parseCount, parseProbability, parseRepair, printFacts } from './values.js';
+import { formatSize, parseCount, parseProbability, printFacts } from './values.js';
+
+const SCHEMES = ['rfc5053', 'draft', 'draft-systematic'] as const;
 
 interface Flags extends ParameterOptions {
+  scheme: (typeof SCHEMES)[number];
   loss: number;
-  repair: Repair;
+  repair?: Repair;
+  failure?: number;
   seed?: number;
 }
 
@@ -36,7 +42,7 @@ function percent(part: number, whole: number): string {
 }
 
 /** Returns the bytes of symbols that the decoder took before each block was whole. */
-function receive(decoder: Decoder, packets: readonly Buffer[]): number {
+function receive(decoder: ObjectDecoder, packets: readonly Buffer[]): number {
   let used = 0;
   for (const packet of packets) {
     if (decoder.push(packet) !== 'unneeded') used += packet.length - PAYLOAD_ID_LENGTH;
@@ -44,11 +50,47 @@ function receive(decoder: Decoder, packets: readonly Buffer[]): number {
   return used;
 }
 
+interface Codec {
+  readonly encoder: Encoder | DraftEncoder;
+  readonly decoder: ObjectDecoder;
+  readonly parameters: string;
+}
+
+function createCodec(data: Buffer, flags: Flags): Codec {
+  const options = parameterOptions(flags);
+  if (flags.scheme === 'rfc5053') {
+    const encoder = new Encoder(data, options);
+    return {
+      encoder,
+      decoder: new Decoder(encoder.oti),
+      parameters: describeParameters(encoder.oti, encoder.symbolsPerPacket),
+    };
+  }
+  const { maxPayloadSize: payloadSize, subBlockSize: workingMemory, ...others } = options;
+  if (Object.keys(others).length > 0) {
+    throw new RaptorError(
+      'ERR_RAPTOR_INVALID_ARGUMENT',
+      "of the code parameters, the draft's schemes take only --max-payload-size and --sub-block-size",
+    );
+  }
+  const encoder = new DraftEncoder(data, {
+    systematic: flags.scheme === 'draft-systematic',
+    payloadSize,
+    workingMemory,
+  });
+  const { transferLength: F, payloadSize: P, maxBlockSize: B, workingMemory: W } = encoder.oti;
+  return {
+    encoder,
+    decoder: new DraftDecoder(encoder.oti),
+    parameters: `F=${F} P=${P} B=${B} W=${W} G=${encoder.symbolsPerPacket}`,
+  };
+}
+
 async function simulate(file: string, flags: Flags): Promise<void> {
-  const { loss, repair, seed = randomInt(2 ** 31) } = flags;
+  const { loss, failure, seed = randomInt(2 ** 31) } = flags;
+  const repair = failure === undefined ? flags.repair : { loss, failure };
   const data = await attempt('read', file, readFile(file));
-  const encoder = new Encoder(data, parameterOptions(flags));
-  const decoder = new Decoder(encoder.oti);
+  const { encoder, decoder, parameters } = createCodec(data, flags);
   const [packets, encodeSpeed] = timed(data.length, () => [...encoder.packets({ repair })]);
   const survivors = lossyChannel(packets, loss, seed);
   const lost = packets.length - survivors.length;
@@ -56,7 +98,8 @@ async function simulate(file: string, flags: Flags): Promise<void> {
   printFacts({
     file: `${file} (${formatSize(data.length)})`,
     kernel: engine.fallbackReason === undefined ? engine.kernel : `js, because ${engine.fallbackReason}`,
-    parameters: describeParameters(encoder.oti, encoder.symbolsPerPacket),
+    scheme: flags.scheme,
+    parameters,
     channel: `${packets.length} packets sent, ${lost} lost (${percent(lost, packets.length)}), shuffled with seed ${seed}`,
     encode: encodeSpeed,
     ...(decoder.done && {
@@ -82,8 +125,14 @@ export function addSimulate(program: Command): void {
     .description('encode a file in memory, drop and shuffle its packets, decode it, and compare')
     .argument('<file>')
     .option('--loss <percent>', 'the share of packets to drop', parseProbability, 0.1)
-    .option('--repair <amount>', 'a percentage, or packets per block', parseRepair, DEFAULT_REPAIR)
+    .addOption(repairOption())
+    .addOption(failureOption('in place of --repair: as much as --loss needs to fail this rarely'))
+    .addOption(new Option('--scheme <name>', 'the code to use').choices(SCHEMES).default('rfc5053'))
     .option('--seed <n>', 'repeat an earlier run', parseCount)
     .action(simulate);
-  addExamples(addParameterFlags(command), 'simulate video.mp4 --loss 10% --repair 20% --seed 7');
+  addExamples(
+    addParameterFlags(command),
+    'simulate video.mp4 --loss 10% --repair 20% --seed 7',
+    'simulate video.mp4 --scheme draft',
+  );
 }

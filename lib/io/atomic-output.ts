@@ -10,8 +10,19 @@ export interface OutputOptions {
 }
 
 /** Of a fixed length, since the output's own name may be as long as names get. */
-export function temporaryPrefix(output: string): string {
+function temporaryPrefix(output: string): string {
   return `.raptor-${createSha256().update(node.path.basename(output)).digest('hex').slice(0, 12)}-`;
+}
+
+/** Removes what a killed process left while it was writing `output`. */
+export async function removeTemporaries(output: string): Promise<void> {
+  const { fs, path } = node;
+  const folder = path.dirname(output);
+  const prefix = temporaryPrefix(output);
+  for (const name of await attempt('list', folder, fs.promises.readdir(folder))) {
+    if (name.startsWith(prefix))
+      await attempt('remove', name, fs.promises.rm(path.join(folder, name), { force: true }));
+  }
 }
 
 /** Lends a new file beside `target`, and removes it afterwards, on Ctrl-C and `process.exit()` too. */

@@ -14,7 +14,6 @@ export interface SymbolSink {
 }
 
 export interface Reading {
-  readonly sources: readonly RecordSource[];
   readonly background: Background;
   readonly scratch: LaneBuffer;
   /** The most bytes to read at once. */
@@ -22,15 +21,11 @@ export interface Reading {
 }
 
 /** Repair symbols to read beyond the least that can do: enough that one round nearly always does. */
-export function margin(K: number): number {
+function margin(K: number): number {
   return 8 + Math.ceil(K / 600);
 }
 
-export async function keepPackets(
-  sink: SymbolSink,
-  packets: readonly Uint8Array[],
-  T: number,
-): Promise<void> {
+async function keepPackets(sink: SymbolSink, packets: readonly Uint8Array[], T: number): Promise<void> {
   for (const packet of packets) {
     let id = readPayloadId(packet, 0).esi;
     for (
@@ -68,19 +63,34 @@ export async function readRange(
   return intact;
 }
 
-/** Reads source records, then as few repair records as will do. Returns whether they determine the block. */
-export async function readBlock(reading: Reading, block: BlockLayout, sink: SymbolSink): Promise<boolean> {
-  const { ledger } = sink;
-  const isDetermined = (): Promise<boolean> => reading.background.run(ledger.determine());
-  for (const source of reading.sources) {
+/** Reads as few repair records as will do. Returns whether the block is then determined. */
+export async function readRepair(
+  reading: Reading,
+  source: RecordSource,
+  block: BlockLayout,
+  sink: SymbolSink,
+): Promise<boolean> {
+  const { layout } = source.header;
+  const isDetermined = (): Promise<boolean> => reading.background.run(sink.ledger.determine());
+  await readRange(reading, source, layout.repairRecords(block), sink, async () =>
+    (await isDetermined()) ? 0 : Math.ceil((margin(block.code.K) - sink.ledger.surplus) / layout.G),
+  );
+  return isDetermined();
+}
+
+/** Reads all source records, which need no solving, and then repair. Returns whether they determine the block. */
+export async function readBlock(
+  reading: Reading,
+  sources: readonly RecordSource[],
+  block: BlockLayout,
+  sink: SymbolSink,
+): Promise<boolean> {
+  for (const source of sources) {
     const range = source.header.layout.sourceRecords(block);
-    await readRange(reading, source, range, sink, async () => (ledger.lost === 0 ? 0 : range.run.count));
-  }
-  for (const source of reading.sources) {
-    const { layout } = source.header;
-    await readRange(reading, source, layout.repairRecords(block), sink, async () =>
-      (await isDetermined()) ? 0 : Math.ceil((margin(block.code.K) - ledger.surplus) / layout.G),
+    await readRange(reading, source, range, sink, async () =>
+      sink.ledger.isDetermined ? 0 : range.run.count,
     );
   }
-  return isDetermined();
+  for (const source of sources) if (await readRepair(reading, source, block, sink)) return true;
+  return false;
 }

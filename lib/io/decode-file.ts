@@ -25,6 +25,8 @@ const READ_WINDOW = 2 * 2 ** 20;
 /** One object on its way from packet files to `output`. */
 class FileDecoding {
   readonly #sources: readonly RecordSource[];
+  readonly #local: readonly RecordSource[];
+  readonly #remote: readonly RecordSource[];
   readonly #output: OpenFile;
   readonly #background: Background;
   readonly #verifier: Verifier;
@@ -33,6 +35,8 @@ class FileDecoding {
 
   constructor(sources: readonly RecordSource[], output: OpenFile, background: Background) {
     this.#sources = sources;
+    this.#local = sources.filter((source) => source instanceof FileSource);
+    this.#remote = sources.filter((source) => !(source instanceof FileSource));
     this.#output = output;
     this.#background = background;
     this.#verifier = new Verifier(sources[0].header.sha256);
@@ -42,9 +46,9 @@ class FileDecoding {
     const { object, oti } = this.#sources[0].header.layout;
     const background = this.#background;
     if (oti.subBlocks === 1) {
-      await forEachBlock(object, background, laneCount(object, background), (block, lane) =>
-        this.#decodeWhole(block, lane),
-      );
+      // A remote file is read in order, one request at a time.
+      const lanes = this.#remote.length > 0 ? 1 : laneCount(object, background);
+      await forEachBlock(object, background, lanes, (block, lane) => this.#decodeWhole(block, lane));
     } else {
       await withTemporary(this.#output.path, 0o600, (file) =>
         forEachBlock(object, background, 1, (block, lane) => this.#decodeBySubBlock(block, lane, file)),
@@ -56,9 +60,11 @@ class FileDecoding {
 
   /** Returns whether the block should be solved. */
   async #read(block: BlockLayout, lane: Lane, window: number, sink: SymbolSink): Promise<boolean> {
-    const reading = { sources: this.#sources, background: this.#background, scratch: lane.records, window };
-    if (!(await readBlock(reading, block, sink)))
-      this.#shortfall.push({ sbn: block.sbn, needed: sink.ledger.needed() });
+    const reading = { background: this.#background, scratch: lane.records, window };
+    const isDetermined =
+      (await readBlock(reading, this.#local, block, sink)) ||
+      (await readBlock(reading, this.#remote, block, sink));
+    if (!isDetermined) this.#shortfall.push({ sbn: block.sbn, needed: sink.ledger.needed() });
     return this.#shortfall.length === 0;
   }
 

@@ -9,7 +9,7 @@ import type { BlockLayout } from '../scheme/layout.js';
 import type { Oti } from '../scheme/oti.js';
 import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../scheme/whole-object.js';
 import { type OutputOptions, writeAtomically } from './atomic-output.js';
-import { OpenFile, type Path, quoted, toPath } from './files.js';
+import { type OpenFile, type Path, quoted, toPath, withInput } from './files.js';
 import { fileBackground, forEachBlock, type Lane, laneCount } from './lanes.js';
 import { FileLayout, HEADER_LENGTH } from './packet-file.js';
 import { sealRecords } from './records.js';
@@ -93,16 +93,7 @@ export async function encodeFile(
   checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS, 'overwrite']);
   const background = fileBackground(options);
   const outputPath = toPath('output', output);
-  const file = await OpenFile.forReading(toPath('input', input));
-  try {
-    return await writePacketFile(
-      file,
-      outputPath,
-      planEncoding(file.stats.size, options),
-      options,
-      background,
-    );
-  } finally {
-    await file.close();
-  }
+  return withInput(input, (file) =>
+    writePacketFile(file, outputPath, planEncoding(file.stats.size, options), options, background),
+  );
 }

@@ -106,3 +106,15 @@ export class OpenFile {
     return attempt('close', this.path, this.handle.close());
   }
 }
+
+export async function withInput<Result>(
+  input: Path,
+  use: (file: OpenFile) => Promise<Result>,
+): Promise<Result> {
+  const file = await OpenFile.forReading(toPath('input', input));
+  try {
+    return await use(file);
+  } finally {
+    await file.close();
+  }
+}

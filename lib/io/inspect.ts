@@ -27,7 +27,7 @@ export async function inspectFile(path: string, options: WorkOptions): Promise<I
       async (block, lane) => {
         const ledger = new Ledger(block.code);
         const sink: SymbolSink = { ledger, keep: (id) => void ledger.record(id) };
-        const reading = { sources: [source], background, scratch: lane.records, window: 2 ** 21 };
+        const reading = { background, scratch: lane.records, window: 2 ** 21 };
         for (const range of [layout.sourceRecords(block), layout.repairRecords(block)]) {
           const intact = await readRange(reading, source, range, sink, async () => range.run.count);
           intactRecords += intact;

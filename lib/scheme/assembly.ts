@@ -34,7 +34,7 @@ export function* copyBytes(target: Uint8Array, offset: number, source: Uint8Arra
 /** An object being decoded in memory. Blocks are solved in their final place wherever they can be. */
 export class Assembly {
   readonly receiver: Receiver;
-  readonly #sha256: string | undefined;
+  readonly sha256: string | undefined;
   #memory: Buffer | undefined;
   #object: Buffer | undefined;
 
@@ -47,12 +47,12 @@ export class Assembly {
         `transferLength must be at most maxObjectSize, ${limit}, but is ${layout.transferLength}; use createDecodeStream or decodeFile`,
       );
     }
-    this.#sha256 = checkSha256(options.sha256);
+    this.sha256 = checkSha256(options.sha256);
     this.receiver = new Receiver(layout, (block) => this.#place(block), options.onReject);
   }
 
   /** The whole object, verified against a digest, by default the option's. */
-  *result(sha256: string | undefined = this.#sha256): Steps<Buffer> {
+  *result(sha256: string | undefined = this.sha256): Steps<Buffer> {
     if (!this.receiver.done) throw incompleteError(this.receiver.shortfall());
     this.#object ??= yield* this.#gather();
     const object = this.#object;

@@ -11,6 +11,8 @@ export interface BlockCode {
   readonly K: number;
   /** Its K exceeds the block's where the block is filled up with zero symbols that are never sent. */
   readonly parameters: Parameters;
+  /** Whether the source symbols are ever sent. */
+  readonly isSystematic: boolean;
   /** One past the highest id. */
   readonly idLimit: number;
   /** The id of the first symbol in a packet with this ESI. */

@@ -96,6 +96,16 @@ export class BlockReceiver {
     return true;
   }
 
+  /** Once solved, and until taken. */
+  get solvedBytes(): Buffer | undefined {
+    return this.#isSolved ? this.#memory?.subarray(0, this.block.length) : undefined;
+  }
+
+  copyTo(reception: Reception): void {
+    for (const [id, symbol] of this.#early ?? []) reception.add(id, symbol);
+    this.#reception?.copyTo(reception);
+  }
+
   /** Once solved: the block's bytes, which then belong to the caller. */
   take(): Buffer {
     const memory = this.#memory ?? Buffer.alloc(0);

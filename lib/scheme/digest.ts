@@ -41,10 +41,13 @@ export class Verifier {
 
   check(): void {
     const actual = this.#hash?.digest('hex');
-    if (actual === this.#expected) return;
-    throw new RaptorError(
-      'ERR_RAPTOR_CORRUPT',
-      `the decoded object's SHA-256 must be ${this.#expected}, but is ${actual}: a packet was altered, or belongs to another object`,
-    );
+    if (actual !== this.#expected) throw wrongDigestError(this.#expected, actual);
   }
+}
+
+export function wrongDigestError(expected: string | undefined, actual: string | undefined): RaptorError {
+  return new RaptorError(
+    'ERR_RAPTOR_CORRUPT',
+    `the decoded object's SHA-256 must be ${expected}, but is ${actual}: a packet was altered, or belongs to another object`,
+  );
 }

@@ -4,7 +4,7 @@ import type { ObjectLayout } from './layout.js';
 import { ObjectEncoder } from './object-encoder.js';
 import type { Oti } from './oti.js';
 import { rfcLayout } from './partition.js';
-import { PACKET_OPTIONS, type PacketOptions, rfcTransmission } from './transmission.js';
+import { PACKET_OPTIONS, type PacketOptions, systematicTransmission } from './transmission.js';
 
 /** Makes any packet of an object. It does not copy `data`, which must not change while it is in use. */
 export class Encoder extends ObjectEncoder {
@@ -23,6 +23,6 @@ export class Encoder extends ObjectEncoder {
   /** Block by block, source packets and then repair packets, made as they are asked for. */
   packets(options: PacketOptions = {}): IterableIterator<Buffer> {
     checkOptions(options, PACKET_OPTIONS);
-    return this.transmit(rfcTransmission(this.#layout, this.symbolsPerPacket, options));
+    return this.transmit(systematicTransmission(this.#layout, this.symbolsPerPacket, options));
   }
 }

@@ -20,7 +20,10 @@ export function describeShortfall(blocks: readonly Shortfall[]): string {
   return parts.join(', ');
 }
 
-export function incompleteError(blocks: readonly Shortfall[]): RaptorError {
-  const error = new RaptorError('ERR_RAPTOR_INCOMPLETE', `too few symbols: ${describeShortfall(blocks)}`);
+export function incompleteError(blocks: readonly Shortfall[], causes = ''): RaptorError {
+  const error = new RaptorError(
+    'ERR_RAPTOR_INCOMPLETE',
+    `too few symbols: ${describeShortfall(blocks)}${causes && `; ${causes}`}`,
+  );
   return Object.assign(error, { missing: blocks });
 }

@@ -12,6 +12,12 @@ export interface BlockLayout {
   readonly code: BlockCode;
 }
 
+/** Why `push` refused a packet. */
+export interface Rejection {
+  readonly reason: 'length' | 'sbn' | 'esi';
+  readonly message: string;
+}
+
 /** All that the shared encoder and decoder need to know of a scheme and an object. */
 export interface ObjectLayout {
   readonly transferLength: number;
@@ -19,7 +25,7 @@ export interface ObjectLayout {
   readonly blockCount: number;
   block(sbn: number): BlockLayout;
   /** Why no packet of this scheme has this ESI and this many symbols, if that is so. */
-  refuse?(block: BlockLayout, esi: number, symbols: number): string | undefined;
+  refuse?(block: BlockLayout, esi: number, symbols: number): Rejection | undefined;
   /** Whether the last source packet may be filled up with symbols that do not exist. */
   readonly padsLastSourcePacket?: boolean;
 }

@@ -47,6 +47,11 @@ export class Ledger {
     return this.#lost === 0 || (this.#planner !== undefined && this.#deficit === 0);
   }
 
+  /** The ids of the repair symbols kept, in the order of their inputs. */
+  get keptRepair(): readonly number[] {
+    return this.#keptRepair;
+  }
+
   has(id: number): boolean {
     if (id < this.#code.K) return this.#sourceIsPresent[id] === 1;
     return id <= this.#highestId && this.#seen().has(id);

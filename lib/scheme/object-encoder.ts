@@ -51,7 +51,7 @@ export abstract class ObjectEncoder extends Closable {
     const id = block.code.firstId(checkInteger('esi', esi, 0, MAX_ESI));
     const symbols = Math.min(this.symbolsPerPacket, (id < K ? K : idLimit) - id);
     const refusal = layout.refuse?.(block, esi, symbols);
-    if (refusal !== undefined) throw invalid('esi', `that of a packet (${refusal})`, esi);
+    if (refusal !== undefined) throw invalid('esi', `that of a packet (${refusal.message})`, esi);
     const bytes = blockBytes(data, layout, block);
     const cost = parameters.L * block.symbolSize * Math.min(2, block.subSymbolSizes.length);
     const sender = this.#senders.get(sbn) ?? this.#senders.set(sbn, new BlockSender(block, bytes), cost);

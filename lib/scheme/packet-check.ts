@@ -1,12 +1,6 @@
-import type { BlockLayout, ObjectLayout } from './layout.js';
+import type { BlockLayout, ObjectLayout, Rejection } from './layout.js';
 import { MAX_ESI } from './payload-id.js';
 import { trailingPadding } from './sub-blocks.js';
-
-/** Why `push` refused a packet. */
-export interface Rejection {
-  readonly reason: 'length' | 'sbn' | 'esi';
-  readonly message: string;
-}
 
 /** What is wrong with a packet of this block that has `length` bytes after its Payload ID (§5.3.2). */
 export function checkPayload(
@@ -27,8 +21,7 @@ export function checkPayload(
     };
   }
   const refusal = layout.refuse?.(block, esi, symbols);
-  if (refusal !== undefined)
-    return { reason: 'esi', message: `no packet has ESI ${esi} and ${symbols} symbols: ${refusal}` };
+  if (refusal !== undefined) return refusal;
   if (end > code.idLimit) {
     return { reason: 'esi', message: `${symbols} symbols from ESI ${esi} run past the last ESI, ${MAX_ESI}` };
   }

@@ -4,8 +4,8 @@ import type { Steps } from '../engine/steps.js';
 import { invalid } from '../errors.js';
 import { BlockReceiver, type Placement } from './block-receiver.js';
 import type { Shortfall } from './incomplete.js';
-import type { ObjectLayout } from './layout.js';
-import { checkPayload, type Rejection } from './packet-check.js';
+import type { ObjectLayout, Rejection } from './layout.js';
+import { checkPayload } from './packet-check.js';
 import { PAYLOAD_ID_LENGTH, readPayloadId } from './payload-id.js';
 
 export type OnReject = (rejection: Rejection, packet: Uint8Array) => void;
@@ -97,14 +97,16 @@ export class Receiver {
   missing(): MissingBlock[] {
     return this.shortfall().map(({ sbn, needed }) => {
       const hasCome = this.#blocks.get(sbn)?.snapshot();
-      const { K } = this.layout.block(sbn).code;
+      const { K, isSystematic } = this.layout.block(sbn).code;
       let esis: number[] | undefined;
       return {
         sbn,
         needed,
         // Listed on demand, since an OTI alone can claim half a billion of them.
         get sourceEsis(): number[] {
-          esis ??= Array.from({ length: K }, (_, esi) => esi).filter((esi) => !hasCome?.(esi));
+          esis ??= Array.from({ length: isSystematic ? K : 0 }, (_, esi) => esi).filter(
+            (esi) => !hasCome?.(esi),
+          );
           return esis;
         },
       };

@@ -1,5 +1,5 @@
 import { type Rows, rowsOf } from '../engine/interface.js';
-import { borrow, copyTail, giveBack } from '../engine/memory.js';
+import { borrow, copyTail, giveBack, view } from '../engine/memory.js';
 import type { Steps } from '../engine/steps.js';
 import type { BlockCode } from './block-code.js';
 import { Ledger, REDUNDANT } from './ledger.js';
@@ -7,6 +7,7 @@ import { Ledger, REDUNDANT } from './ledger.js';
 /** The symbols received for one block. Source symbols go straight to their place, and lost ones join them. */
 export class Reception {
   readonly ledger: Ledger;
+  readonly #K: number;
   readonly #T: number;
   readonly source: Buffer;
   readonly #sourceRows: number;
@@ -18,6 +19,7 @@ export class Reception {
   /** `source` has room for `code.parameters.K` symbols, and stays the caller's. */
   constructor(code: BlockCode, T: number, source: Buffer) {
     this.ledger = new Ledger(code);
+    this.#K = code.K;
     this.#T = T;
     this.source = source;
     this.#sourceRows = code.parameters.K;
@@ -50,6 +52,20 @@ export class Reception {
     }
     this.release();
     return true;
+  }
+
+  /** Adds all its symbols to another reception of the same block. */
+  copyTo(other: Reception): void {
+    const T = this.#T;
+    for (let id = 0; id < this.#K; id++) {
+      if (this.ledger.has(id)) other.add(id, view(this.source, id * T, T));
+    }
+    const ids = this.ledger.keptRepair;
+    let next = 0;
+    for (const chunk of this.#repair) {
+      for (let start = 0; start < chunk.length && next < ids.length; start += T)
+        other.add(ids[next++], view(chunk, start, T));
+    }
   }
 
   release(): void {

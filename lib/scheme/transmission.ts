@@ -32,24 +32,35 @@ export function checkTransmission(layout: ObjectLayout, transmission: Transmissi
   return transmission;
 }
 
-export function checkRepairCount(block: BlockLayout, count: number, available: number): number {
+export function checkRepairCount(
+  block: BlockLayout,
+  count: number,
+  available: number,
+  scope = 'exist',
+): number {
   if (count <= available) return count;
-  const allowed = `at most ${Math.max(0, available)} packets, all that exist for block ${block.sbn} (K = ${block.code.K})`;
+  const allowed = `at most ${Math.max(0, available)} packets, all that ${scope} for block ${block.sbn} (K = ${block.code.K})`;
   throw invalid('repair', allowed, count);
 }
 
-export function rfcTransmission(layout: ObjectLayout, G: number, options: PacketOptions): Transmission {
+/** Source packets, then repair packets with consecutive ESIs, which end before `esiLimit` gives for K. */
+export function systematicTransmission(
+  layout: ObjectLayout,
+  G: number,
+  options: PacketOptions,
+  esiLimit: (K: number) => number = distinctEsiLimit,
+): Transmission {
   checkType('source', options.source, 'boolean');
   const firstRepairEsi = optionalInteger('firstRepairEsi', options.firstRepairEsi, 0, MAX_ESI);
-  const countFor = repairCounter(options.repair);
+  const countFor = repairCounter(layout, G, options.repair);
   return checkTransmission(layout, {
     source: options.source ?? true,
     repairRun(block: BlockLayout): EsiRun {
       const { K } = block.code;
       const first = firstRepairEsi ?? K;
       if (first < K) throw invalid('firstRepairEsi', `at least K, ${K}`, first);
-      const available = Math.max(0, Math.floor((distinctEsiLimit(K) - first) / G));
-      return consecutiveRun(first, checkRepairCount(block, countFor(block, G), available), G);
+      const available = Math.max(0, Math.floor((esiLimit(K) - first) / G));
+      return consecutiveRun(first, checkRepairCount(block, countFor(block), available), G);
     },
   });
 }

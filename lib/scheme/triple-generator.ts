@@ -13,6 +13,7 @@ class RfcCode implements BlockCode {
   readonly K: number;
   readonly parameters: Parameters;
   readonly idLimit = 65536;
+  readonly isSystematic = true;
   readonly #A: number;
   readonly #B: number;
 

@@ -14,10 +14,11 @@ const tables = new ByteCache<string, Triples>(4 * 2 ** 20);
  */
 export function cachedTriples(code: BlockCode, run: EsiRun): Triples {
   const count = run.count * run.group;
-  if (count < FEW_SYMBOLS || run.step !== run.group || run.modulus <= 65535) return triplesOfRun(code, run);
+  const first = code.firstId(run.first);
+  const isConsecutive = code.isSystematic && run.step === run.group;
+  if (count < FEW_SYMBOLS || !isConsecutive) return triplesOfRun(code, run);
   const table =
     tables.get(code.key) ?? tables.set(code.key, new Uint16Array(3 * code.idLimit), 6 * code.idLimit);
-  const first = code.firstId(run.first);
   for (let id = first; id < first + count; id++)
     if (table[3 * id] === 0) storeSymbolTriple(code, table, id, id);
   return table.subarray(3 * first, 3 * (first + count));

@@ -10,7 +10,12 @@ import type { ObjectLayout } from './layout.js';
 import { blockBytes } from './object-encoder.js';
 import { type Oti, toOti } from './oti.js';
 import { rfcLayout } from './partition.js';
-import { PACKET_OPTIONS, type PacketOptions, rfcTransmission, type Transmission } from './transmission.js';
+import {
+  PACKET_OPTIONS,
+  type PacketOptions,
+  systematicTransmission,
+  type Transmission,
+} from './transmission.js';
 
 export interface EncodeSyncOptions extends ParameterOptions, PacketOptions {}
 
@@ -32,7 +37,7 @@ export interface EncodingPlan {
 export function planEncoding(transferLength: number, options: EncodeSyncOptions): EncodingPlan {
   const { oti, G } = derive(transferLength, options);
   const layout = rfcLayout(oti);
-  return { oti, G, layout, transmission: rfcTransmission(layout, G, options) };
+  return { oti, G, layout, transmission: systematicTransmission(layout, G, options) };
 }
 
 /** Memory for all the packets of an object. */

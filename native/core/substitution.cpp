@@ -139,6 +139,7 @@ class Substitution {
     if (gathered) gatherInputs();
     for (const Pivot pivot : planner_.order().pivots) {
       if (needsFirstValue_[pivot.column] == 0) continue;
+      if (hasValue_[pivot.column] != 0 && rows_[pivot.row].size() == 1) continue;
       if (!gathered && planner_.hasInput(pivot.row)) writer_.input(planner_.inputOf(pivot.row));
       writer_.slotsWhere(rows_[pivot.row], hasValue_.data());
       endColumn(pivot.column);

@@ -60,8 +60,9 @@ std::vector<uint32_t> consumeEsis(FuzzedDataProvider& data, uint32_t K) {
 void decode(FuzzedDataProvider& data) {
   static const std::vector<const Kernel*> kernels = supportedKernels();
   const Kernel& kernel = *kernels[data.ConsumeIntegralInRange<size_t>(0, kernels.size() - 1)];
-  const auto largest =
-      data.PickValueInArray<uint32_t>({8, 8, 20, 20, 60, 60, 200, 200, 1000, kMaxSourceSymbols});
+  // Large blocks are slow to run, and so rare.
+  const auto size = data.ConsumeIntegral<uint8_t>();
+  const uint32_t largest = size == 254 ? kMaxSourceSymbols : size > 240 ? 1500 : 8U << size % 6;
   const auto K = data.ConsumeIntegralInRange<uint32_t>(4, largest);
   const auto T = data.ConsumeIntegralInRange<size_t>(1, std::clamp(20000U / K, 40U, 1500U));
   const auto shares = data.ConsumeIntegralInRange<size_t>(1, 5);

@@ -12,7 +12,7 @@ function sample(length = 300_000) {
 
 test('npm start brings the Node executable back whole, on the native kernel', async () => {
   const printed = await output(process.execPath, [`${root}/scripts/demo.js`]);
-  expect(printed).toMatch(new RegExp(`kernel +${engine.kernel}\nparameters +F=\\d+ T=1280`));
+  expect(printed).toMatch(new RegExp(`kernel +${engine.kernel}\nscheme +rfc5053\nparameters +F=\\d+ T=1280`));
   expect(printed).toMatch(
     /encode +\d+ MB\/s.*\ndecode +\d+ MB\/s.*\noverhead +0\.\d+%.*\n\nThe file came back whole/,
   );
@@ -43,4 +43,21 @@ test.each([
   expect(status).toBe(1);
   expect(stderr).toMatch(/^raptor-fec: .*\n$/);
   expect(stderr).toMatch(message);
+});
+
+test.each(['draft', 'draft-systematic'])('--scheme %s', async (scheme) => {
+  const { status, stdout } = await cli([
+    'simulate',
+    sample(),
+    '--scheme',
+    scheme,
+    '--failure',
+    '1e-6',
+    '--seed',
+    '1',
+  ]);
+  expect([status, stdout]).toEqual([
+    0,
+    expect.stringMatching(new RegExp(`scheme +${scheme}\nparameters +F=300000 P=512.*came back whole`, 's')),
+  ]);
 });

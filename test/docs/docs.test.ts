@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { build } from 'esbuild';
 import { expect, test } from 'vitest';
-import * as api from '../../lib/index.js';
 import { VERSION } from '../../lib/version.js';
 import { root, script } from '../support/programs.js';
 
@@ -12,9 +12,32 @@ test("the README's example runs as written", async () => {
   expect(await script(example)).toBe('true\n');
 });
 
-test('the API reference names every export', () => {
-  const reference = read('docs/api.md');
-  expect(Object.keys(api).filter((name) => !new RegExp(`\\b${name}\\b`).test(reference))).toEqual([]);
+test.each([
+  ['index', 'api'],
+  ['edge/index', 'edge'],
+  ['queue/index', 'edge'],
+  ['draft/index', 'draft'],
+])('every export of lib/%s is in docs/%s.md', async (entry, page) => {
+  const text = read(`docs/${page}.md`);
+  const names = Object.keys(await import(join(root, `lib/${entry}.ts`)));
+  expect(names.filter((name) => !new RegExp(`\\b${name}\\b`).test(text))).toEqual([]);
+});
+
+test('the main entry loads nothing of the subpaths, the command or their dependencies', async () => {
+  const { metafile } = await build({
+    absWorkingDir: root,
+    entryPoints: ['lib/index.ts'],
+    bundle: true,
+    platform: 'node',
+    format: 'esm',
+    write: false,
+    metafile: true,
+  });
+  expect(
+    Object.keys(metafile.inputs).filter(
+      (path) => !/^lib\/(\w+\.ts|byte-cache|engine|scheme|io)|signal-exit/.test(path),
+    ),
+  ).toEqual([]);
 });
 
 test('the version in the code is that of package.json', () => {

@@ -30,31 +30,35 @@ export function referenceCode(K) {
     j++;
   }
 
-  function row(X) {
-    const J = SYSTEMATIC_INDEX[K - 4];
-    const Y = (((10267 * (J + 1)) % 65521) + X * ((53591 + J * 997) % 65521)) % 65521;
+  /** The 2004 draft does not cap the degree. */
+  function ltRow(Y, mostDegree) {
     const v = rand(Y, 0, 2 ** 20);
     const d = [1, 2, 3, 4, 10, 11, 40][
       [10241, 491582, 712794, 831695, 948446, 1032189, 1048576].findIndex((limit) => v < limit)
     ];
     const a = 1 + rand(Y, 1, Lprime - 1);
     let result = 0n;
-    for (let j = 0, b = rand(Y, 2, Lprime); j < Math.min(d, L); j++, b = (b + a) % Lprime) {
+    for (let j = 0, b = rand(Y, 2, Lprime); j < Math.min(d, mostDegree); j++, b = (b + a) % Lprime) {
       while (b >= L) b = (b + a) % Lprime;
       result ^= bit(b);
     }
     return result;
   }
 
-  /** How far the symbols with these ESIs are from full rank. */
-  function deficit(esis) {
+  function rfcRow(X) {
+    const J = SYSTEMATIC_INDEX[K - 4];
+    return ltRow((((10267 * (J + 1)) % 65521) + X * ((53591 + J * 997) % 65521)) % 65521, L);
+  }
+
+  /** How far these rows and the precode are from full rank. */
+  function deficitOfRows(rows) {
     const basis = [];
-    for (let reduced of [...precode, ...esis.map(row)]) {
+    for (let reduced of [...precode, ...rows]) {
       for (const kept of basis) if ((reduced ^ kept) < reduced) reduced ^= kept;
       if (reduced !== 0n) basis.push(reduced);
     }
     return L - basis.length;
   }
 
-  return { deficit };
+  return { deficit: (esis) => deficitOfRows(esis.map(rfcRow)), deficitOfRows, draftRow: (X) => ltRow(X, 40) };
 }

@@ -1,0 +1,78 @@
+import { type Command, InvalidArgumentError } from 'commander';
+import { listCatalogue } from '../edge/catalogue.js';
+import { checkEdgeOptions, type Edge, type EdgeOptions } from '../edge/pregenerate.js';
+import { refresh } from '../edge/refresh.js';
+import { messageOf } from '../errors.js';
+import type { ParameterOptions } from '../scheme/derivation.js';
+import { addExamples, addRepairFlags, addThreadsFlag, type RepairFlags, repairOf } from './flags.js';
+import { addParameterFlags, parameterOptions } from './parameter-flags.js';
+import { withProgress } from './progress.js';
+import { reportError } from './report.js';
+
+export interface CatalogueFlags extends ParameterOptions, RepairFlags {
+  output: string;
+  edge?: Edge;
+}
+
+function parseEdge(text: string): Edge {
+  const [index, count] =
+    /^(\d+)\s*(?:\/|of)\s*(\d+)$/.exec(text.normalize('NFKC').trim())?.slice(1).map(Number) ?? [];
+  if (index < count) return { index, count };
+  throw new InvalidArgumentError(
+    'Expected an index and a count, such as 2/8. Eight edges are numbered 0 to 7.',
+  );
+}
+
+/** What `pregenerate` and `enqueue` share. */
+export function addCatalogueFlags(command: Command): Command {
+  command
+    .argument('<files or folders...>')
+    .requiredOption('-o, --output <folder>', 'gets <name>.raptor for each file, in the same tree')
+    .option('--edge <index/count>', 'which of several edges this is, from 0 (default: 0/1)', parseEdge);
+  return addParameterFlags(addRepairFlags(command));
+}
+
+export function edgeOptions(flags: CatalogueFlags): EdgeOptions {
+  return checkEdgeOptions({ ...parameterOptions(flags), repair: repairOf(flags), edge: flags.edge });
+}
+
+async function pregenerate(
+  inputs: string[],
+  flags: CatalogueFlags & { force?: boolean; threads?: number },
+): Promise<void> {
+  const options = { ...edgeOptions(flags), overwrite: flags.force, threads: flags.threads };
+  const counts = { written: 0, 'up to date': 0, failed: 0 };
+  const fail = (error: unknown, about?: string): void => {
+    counts.failed++;
+    reportError(error, about !== undefined && !messageOf(error).includes(about) ? about : undefined);
+  };
+  for await (const { input, output } of listCatalogue(inputs, flags.output, fail)) {
+    try {
+      const outcome = await withProgress('pre-generating', (onProgress) =>
+        refresh(input, output, { ...options, onProgress }),
+      );
+      counts[outcome]++;
+      console.log(`${output}: ${outcome}`);
+    } catch (error) {
+      fail(error, input);
+    }
+  }
+  console.log(
+    Object.entries(counts)
+      .map(([outcome, count]) => `${count} ${outcome}`)
+      .join(', '),
+  );
+}
+
+export function addPregenerate(program: Command): void {
+  const command = program
+    .command('pregenerate')
+    .description('write repair-only packet files for an edge to serve, skipping those that are up to date')
+    .option('-f, --force', 'rewrite every output, whatever it holds')
+    .action(pregenerate);
+  addExamples(
+    addCatalogueFlags(addThreadsFlag(command)),
+    'pregenerate catalogue/ -o /srv/repair --edge 2/8 --repair 10%',
+    'pregenerate video.mp4 -o /srv/repair --loss 5%',
+  );
+}

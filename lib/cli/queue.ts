@@ -1,0 +1,67 @@
+import { type Command, Option } from 'commander';
+import type { QueueOptions } from '../queue/connection.js';
+import { enqueue } from '../queue/enqueue.js';
+import { startWorker, type WorkerOptions } from '../queue/worker.js';
+import { addExamples, addThreadsFlag } from './flags.js';
+import { addCatalogueFlags, type CatalogueFlags, edgeOptions } from './pregenerate.js';
+import { printError, reportError } from './report.js';
+import { parseCount } from './values.js';
+
+function addQueueFlags(command: Command): Command {
+  return command
+    .addOption(
+      new Option('--redis <url>', 'such as redis://localhost:6379')
+        .env('RAPTOR_FEC_REDIS')
+        .makeOptionMandatory(),
+    )
+    .option('--queue <name>', 'default: raptor-fec');
+}
+
+async function addJobs(inputs: string[], flags: CatalogueFlags & QueueOptions): Promise<void> {
+  const { redis, queue, output } = flags;
+  const ids = await enqueue(inputs, output, { ...edgeOptions(flags), redis, queue, onError: reportError });
+  console.log(`${ids.length} ${ids.length === 1 ? 'job' : 'jobs'} queued`);
+}
+
+async function work(flags: WorkerOptions): Promise<void> {
+  const worker = await startWorker({
+    ...flags,
+    onResult: ({ output, outcome }) => console.log(`${output}: ${outcome}`),
+    onError: printError,
+  });
+  console.log('waiting for jobs');
+  // The first signal lets the jobs in hand finish. A second one finds no listener of ours, and ends the process.
+  const stop = (): void => {
+    setImmediate(() => process.off('SIGINT', stop).off('SIGTERM', stop));
+    worker.close().catch(reportError);
+  };
+  process.on('SIGINT', stop).on('SIGTERM', stop);
+}
+
+export function addQueueCommands(program: Command): void {
+  const producer = program
+    .command('enqueue')
+    .description('queue the work of pregenerate in Redis, one job per file')
+    .action(addJobs);
+  addExamples(
+    addCatalogueFlags(addQueueFlags(producer)),
+    'enqueue /mnt/catalogue -o /mnt/repair --edge 2/8 --redis redis://localhost:6379',
+  );
+
+  const worker = program
+    .command('worker')
+    .description('do queued jobs until stopped')
+    .requiredOption('--read <folders...>', 'the only folders that jobs may read')
+    .requiredOption('--write <folders...>', 'the only folders that jobs may write')
+    .option('--concurrency <n>', 'jobs at a time (default: 1)', parseCount)
+    .option(
+      '--stall-timeout <ms>',
+      'after this silence a job goes to another worker (default: 30000)',
+      parseCount,
+    )
+    .action(work);
+  addExamples(
+    addQueueFlags(addThreadsFlag(worker)),
+    'worker --read /mnt/catalogue --write /mnt/repair --redis redis://localhost:6379',
+  );
+}

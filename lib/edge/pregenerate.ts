@@ -1,0 +1,82 @@
+import { checkInteger, checkOptions } from '../checks.js';
+import { type Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
+import type { OutputOptions } from '../io/atomic-output.js';
+import { type FileResult, writePacketFile } from '../io/encode-file.js';
+import { type Path, toPath, withInput } from '../io/files.js';
+import { fileBackground } from '../io/lanes.js';
+import { consecutiveRun, type EsiRun } from '../scheme/block-code.js';
+import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../scheme/derivation.js';
+import type { BlockLayout } from '../scheme/layout.js';
+import { rfcLayout } from '../scheme/partition.js';
+import { type Repair, repairCounter } from '../scheme/repair-amount.js';
+import { checkRepairCount, checkTransmission } from '../scheme/transmission.js';
+import { distinctEsiLimit } from '../scheme/triple-generator.js';
+import type { EncodingPlan } from '../scheme/whole-object.js';
+
+/** One of `count` edges, numbered from 0. */
+export interface Edge {
+  index: number;
+  count: number;
+}
+
+/** All that decides the bytes of an edge's file. */
+export interface EdgeOptions extends ParameterOptions {
+  /** What this edge holds. Default: '20%'. */
+  repair?: Repair;
+  /** Default: the only one. */
+  edge?: Edge;
+}
+
+export interface PregenerateOptions extends EdgeOptions, WorkOptions, OutputOptions {}
+
+export const EDGE_OPTIONS: readonly string[] = [...PARAMETER_OPTIONS, 'repair', 'edge'];
+
+/**
+ * The repair ESIs are cut into one equal share per edge, and an edge takes the end of its share. That keeps it
+ * clear of the sender's own repair packets, which start at K.
+ */
+export function planEdge(transferLength: number, options: EdgeOptions): EncodingPlan {
+  const { edge = { index: 0, count: 1 } } = options;
+  checkOptions(edge, ['index', 'count'], 'fields of edge');
+  const edges = checkInteger('edge.count', edge.count, 1, 65535);
+  const index = checkInteger('edge.index', edge.index, 0, edges - 1);
+  const { oti, G } = derive(transferLength, options);
+  const layout = rfcLayout(oti);
+  const countFor = repairCounter(layout, G, options.repair);
+  const repairRun = (block: BlockLayout): EsiRun => {
+    const { K } = block.code;
+    const share = Math.floor((distinctEsiLimit(K) - K) / edges);
+    const count = checkRepairCount(
+      block,
+      countFor(block),
+      Math.floor(share / G),
+      `one of ${edges} edges has`,
+    );
+    return consecutiveRun(K + (index + 1) * share - count * G, count, G);
+  };
+  return { oti, G, layout, transmission: checkTransmission(layout, { source: false, repairRun }) };
+}
+
+export function edgeBackground(options: PregenerateOptions): Background {
+  checkOptions(options, [...EDGE_OPTIONS, ...WORK_OPTIONS, 'overwrite']);
+  return fileBackground(options);
+}
+
+/** Writes a packet file of repair packets that no other edge has. The same inputs give the same bytes. */
+export async function pregenerate(
+  input: Path,
+  output: Path,
+  options: PregenerateOptions = {},
+): Promise<FileResult> {
+  const background = edgeBackground(options);
+  const outputPath = toPath('output', output);
+  return withInput(input, (file) =>
+    writePacketFile(file, outputPath, planEdge(file.stats.size, options), options, background),
+  );
+}
+
+/** Checks all that does not depend on a file's size, so that a bad request fails once, and not for every file. */
+export function checkEdgeOptions(options: EdgeOptions): EdgeOptions {
+  planEdge(0, { ...options, sourceBlocks: undefined });
+  return options;
+}

@@ -1,0 +1,80 @@
+import { node } from '../builtins.js';
+import type { Background } from '../engine/background.js';
+import { RaptorError } from '../errors.js';
+import { writePacketFile } from '../io/encode-file.js';
+import { FileSource } from '../io/file-source.js';
+import { attempt, type OpenFile, statIfPresent, withInput } from '../io/files.js';
+import { inspectFile } from '../io/inspect.js';
+import { FileLayout, HEADER_LENGTH } from '../io/packet-file.js';
+import { createSha256, updateHash } from '../scheme/digest.js';
+import type { EncodingPlan } from '../scheme/whole-object.js';
+import { edgeBackground, type PregenerateOptions, planEdge } from './pregenerate.js';
+
+async function digestOf(file: OpenFile, background: Background): Promise<string> {
+  const hash = createSha256();
+  const buffer = Buffer.allocUnsafe(Math.min(2 ** 21, file.stats.size));
+  for (let position = 0; position < file.stats.size; position += buffer.length) {
+    await background.run(updateHash(hash, await file.read(buffer, position)));
+  }
+  return hash.digest('hex');
+}
+
+/** By content, since copying and deploying change file times. */
+async function isCurrent(
+  existing: FileSource,
+  input: OpenFile,
+  plan: EncodingPlan,
+  background: Background,
+): Promise<boolean> {
+  const layout = FileLayout.of(plan);
+  const { sha256 } = existing.header;
+  for (const position of [0, layout.fileLength - HEADER_LENGTH]) {
+    // One byte more shows anything past the end.
+    const found = await existing.file.read(Buffer.alloc(HEADER_LENGTH + Math.sign(position)), position);
+    if (!found.equals(layout.encodeHeader(sha256))) return false;
+  }
+  if ((await digestOf(input, background)) !== sha256) return false;
+  const { signal, threads } = background;
+  return (await inspectFile(existing.file.path, { signal, threads })).intactRecords === layout.recordCount;
+}
+
+async function stateOf(
+  output: string,
+  input: OpenFile,
+  plan: EncodingPlan,
+  background: Background,
+): Promise<'current' | 'stale' | 'other'> {
+  if ((await statIfPresent(output)) === undefined) return 'stale';
+  let existing: FileSource | undefined;
+  try {
+    existing = await FileSource.open(output, background);
+    if (existing.header.layout.hasSource) return 'other';
+    return (await isCurrent(existing, input, plan, background)) ? 'current' : 'stale';
+  } catch (error) {
+    if (error instanceof RaptorError && error.code === 'ERR_RAPTOR_FILE_FORMAT') return 'other';
+    throw error;
+  } finally {
+    await existing?.close();
+  }
+}
+
+/**
+ * Like `pregenerate`, but it makes folders, and skips an output that is up to date. It replaces only a repair-only
+ * packet file, unless `overwrite` is true, which rewrites any output.
+ */
+export async function refresh(
+  input: string,
+  output: string,
+  options: PregenerateOptions,
+): Promise<'written' | 'up to date'> {
+  const background = edgeBackground(options);
+  return withInput(input, async (file) => {
+    const plan = planEdge(file.stats.size, options);
+    const state = options.overwrite ? 'stale' : await stateOf(output, file, plan, background);
+    if (state === 'current') return 'up to date';
+    const folder = node.path.dirname(output);
+    await attempt('create', folder, node.fs.promises.mkdir(folder, { recursive: true }));
+    await writePacketFile(file, output, plan, { overwrite: state === 'stale' }, background);
+    return 'written';
+  });
+}

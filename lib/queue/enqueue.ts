@@ -1,0 +1,68 @@
+import type { JobsOptions } from 'bullmq';
+import { checkOptions, checkType } from '../checks.js';
+import { listCatalogue } from '../edge/catalogue.js';
+import { checkEdgeOptions, EDGE_OPTIONS, type EdgeOptions } from '../edge/pregenerate.js';
+import { type Path, toPath } from '../io/files.js';
+import { createSha256 } from '../scheme/digest.js';
+import { Connection, loadBullMq, QUEUE_OPTIONS, type QueueOptions } from './connection.js';
+import { JOB_NAME, type JobData } from './job.js';
+
+export interface EnqueueOptions extends QueueOptions, EdgeOptions {
+  /** Told of a folder that cannot be listed, or two files with one output. Without it, these throw. */
+  onError?: (error: unknown) => void;
+}
+
+const JOBS_PER_REQUEST = 500;
+
+function jobOf(data: JobData): { name: string; data: JobData; opts: JobsOptions } {
+  const id = createSha256().update(JSON.stringify(data)).digest('hex');
+  return {
+    name: JOB_NAME,
+    data,
+    opts: {
+      // The same job is not added twice while it waits or runs.
+      deduplication: { id },
+      attempts: 3,
+      backoff: { type: 'exponential', delay: 1000 },
+      removeOnComplete: 1000,
+      removeOnFail: 10_000,
+    },
+  };
+}
+
+function rethrow(error: unknown): never {
+  throw error;
+}
+
+/** Adds one job for each file, as the pregenerate command would take them, and returns the jobs' ids. */
+export async function enqueue(
+  inputs: Path | readonly Path[],
+  outputFolder: Path,
+  options: EnqueueOptions,
+): Promise<string[]> {
+  checkOptions(options, [...QUEUE_OPTIONS, ...EDGE_OPTIONS, 'onError']);
+  const { redis, queue: name, onError = rethrow, ...edgeOptions } = options;
+  checkType('onError', onError, 'function');
+  checkEdgeOptions(edgeOptions);
+  const paths = [inputs].flat().map((input) => toPath('each input', input));
+  const catalogue = listCatalogue(paths, toPath('outputFolder', outputFolder), onError);
+  const connection = new Connection({ redis, queue: name });
+  const { Queue } = await loadBullMq();
+  const queue = new Queue<JobData>(connection.name, { connection: connection.options(false) });
+  const ids: string[] = [];
+  const batch: JobData[] = [];
+  const flush = async (): Promise<void> => {
+    for (const job of await connection.attempt(queue.addBulk(batch.splice(0).map(jobOf))))
+      ids.push(String(job.id));
+  };
+  try {
+    // A connection's errors also reject the request in hand.
+    await connection.ready(queue, () => {});
+    for await (const entry of catalogue)
+      if (batch.push({ ...entry, options: edgeOptions }) === JOBS_PER_REQUEST) await flush();
+    await flush();
+    return ids;
+  } finally {
+    await queue.close();
+  }
+}

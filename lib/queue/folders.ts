@@ -1,0 +1,42 @@
+import { node } from '../builtins.js';
+import { invalid, RaptorError } from '../errors.js';
+import { attempt, type Path, quoted, toPath } from '../io/files.js';
+
+/** With every link resolved, as far as the path exists. */
+async function realPath(path: string): Promise<string> {
+  const { basename, dirname, join } = node.path;
+  try {
+    return await node.fs.promises.realpath(path);
+  } catch {
+    return dirname(path) === path ? path : join(await realPath(dirname(path)), basename(path));
+  }
+}
+
+/** The folders that a worker may read, or may write. */
+export class Folders {
+  readonly #action: string;
+  readonly #roots: readonly string[];
+
+  private constructor(action: string, roots: readonly string[]) {
+    this.#action = action;
+    this.#roots = roots;
+  }
+
+  static async resolve(action: 'read' | 'write', folders: Path | readonly Path[]): Promise<Folders> {
+    const paths = [folders].flat().map((folder) => toPath(action, folder));
+    if (paths.length === 0) throw invalid(action, 'one or more folders', 'none');
+    const roots = paths.map((path) => attempt('find the folder', path, node.fs.promises.realpath(path)));
+    return new Folders(action, await Promise.all(roots));
+  }
+
+  /** The real path, which the caller must use in place of `path`. */
+  async confine(path: string): Promise<string> {
+    const { join, resolve, sep } = node.path;
+    const real = await realPath(resolve(path));
+    if (this.#roots.some((root) => real.startsWith(join(root, sep)))) return real;
+    throw new RaptorError(
+      'ERR_RAPTOR_FORBIDDEN',
+      `${quoted(path)} is outside the folders that this worker may ${this.#action}`,
+    );
+  }
+}

@@ -1,0 +1,46 @@
+import { node } from '../builtins.js';
+import { checkOptions } from '../checks.js';
+import type { Entry } from '../edge/catalogue.js';
+import { EDGE_OPTIONS, type EdgeOptions } from '../edge/pregenerate.js';
+import { refresh } from '../edge/refresh.js';
+import type { WorkOptions } from '../engine/background.js';
+import { invalid } from '../errors.js';
+import { removeTemporaries } from '../io/atomic-output.js';
+import { toPath } from '../io/files.js';
+import type { Folders } from './folders.js';
+
+export const JOB_NAME = 'pregenerate';
+
+/** What is stored in Redis for one file. */
+export interface JobData extends Entry {
+  readonly options: EdgeOptions;
+}
+
+export interface Permissions {
+  readonly read: Folders;
+  readonly write: Folders;
+}
+
+function absolutePath(name: string, path: string): string {
+  if (!node.path.isAbsolute(toPath(name, path))) throw invalid(name, 'an absolute path', path);
+  return path;
+}
+
+/** Anyone who can reach Redis can write a job, so all of it is checked. */
+export async function runJob(
+  data: JobData,
+  permissions: Permissions,
+  work: WorkOptions,
+  isRetry: boolean,
+): Promise<'written' | 'up to date'> {
+  checkOptions(data, ['input', 'output', 'options'], 'fields of a job');
+  checkOptions(data.options, EDGE_OPTIONS);
+  const input = await permissions.read.confine(absolutePath("a job's input", data.input));
+  const output = await permissions.write.confine(absolutePath("a job's output", data.output));
+  if (!output.endsWith('.raptor'))
+    throw invalid("a job's output", 'a name that ends in .raptor', data.output);
+  const outcome = await refresh(input, output, { ...data.options, ...work });
+  // A worker that was killed could not remove its own.
+  if (isRetry) await removeTemporaries(output);
+  return outcome;
+}

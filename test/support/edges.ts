@@ -1,0 +1,50 @@
+import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:http';
+import { onTestFinished } from 'vitest';
+import { pregenerate } from '../../lib/edge/index.js';
+import { Decoder, encodeSync } from '../../lib/index.js';
+import { lossyChannel } from './data.js';
+import { scratch } from './programs.js';
+
+/** A decoder that has had the source packets, less a share of them. */
+export function shortDecoder(data, loss, { seed = 1, sha256, ...parameters } = {}) {
+  const { oti, packets } = encodeSync(data, { ...parameters, repair: 0 });
+  const decoder = new Decoder(oti, { sha256 });
+  const survivors = lossyChannel(packets, loss, seed);
+  for (const packet of survivors) decoder.push(packet);
+  return { decoder, lostBytes: (packets.length - survivors.length) * (packets[0].length - 4) };
+}
+
+export async function edgeFile(data, options) {
+  const at = scratch();
+  writeFileSync(at('in'), data);
+  await pregenerate(at('in'), at('out'), options);
+  return readFileSync(at('out'));
+}
+
+/** The answer of a well-behaved static server. */
+export function rangeAnswer(file, request) {
+  const [first, wanted] = /^bytes=(\d+)-(\d+)$/.exec(request.headers.range).slice(1).map(Number);
+  if (first >= file.length) return { status: 416, headers: { 'content-range': `bytes */${file.length}` } };
+  const last = Math.min(wanted, file.length - 1);
+  const headers = {
+    'content-range': `bytes ${first}-${last}/${file.length}`,
+    'content-length': last - first + 1,
+    etag: '"1"',
+  };
+  return { status: 206, headers, body: file.subarray(first, last + 1), first };
+}
+
+/** Serves `file` on loopback. `change(answer, n, request, response)` returns another answer, or null to go silent. */
+export async function serve(file, change = (answer) => answer) {
+  const requests = [];
+  const server = createServer((request, response) => {
+    requests.push(request);
+    const answer = change(rangeAnswer(file, request), requests.length - 1, request, response);
+    if (answer !== null) response.writeHead(answer.status, answer.headers).end(answer.body);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void server.close().closeAllConnections());
+  return { url: `http://127.0.0.1:${server.address().port}/object.raptor`, requests };
+}

@@ -1,0 +1,122 @@
+import { createSocket } from 'node:dgram';
+import { once } from 'node:events';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, test } from 'vitest';
+import { fetchRepair } from '../../lib/edge/index.js';
+import { Decoder } from '../../lib/index.js';
+import { coded, expectBytes } from '../support/data.js';
+import { shortDecoder } from '../support/edges.js';
+import { command, output, root, scratch } from '../support/programs.js';
+import { freePort, startServer } from '../support/servers.js';
+
+const [EDGE_BLOCK, CACHE_BLOCK] = [
+  ...readFileSync(join(root, 'docs/edge.md'), 'utf8').matchAll(/```nginx\n(.*?)```/gs),
+].map((match) => match[1]);
+const data = readFileSync(process.execPath).subarray(0, 12_000_000);
+
+async function startNginx(folder, port, block) {
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
+    (name) => `${name}_temp_path ${folder}/${name};`,
+  );
+  const log = `log_format short $status:$upstream_cache_status; access_log ${folder}/access.log short;`;
+  const settings = `daemon off; master_process off; pid ${folder}/pid; events {} http { ${temporary.join(' ')} ${log}\n${block} }`;
+  mkdirSync(folder, { recursive: true });
+  writeFileSync(join(folder, 'nginx.conf'), settings);
+  const stop = await startServer('nginx', ['-e', 'stderr', '-p', folder, '-c', 'nginx.conf'], port);
+  const requests = () => readFileSync(join(folder, 'access.log'), 'utf8').split('\n').slice(0, -1);
+  return { port, stop, requests, url: `http://127.0.0.1:${port}/${encodeURIComponent('real file.raptor')}` };
+}
+
+async function startEdges(at, count, repair) {
+  writeFileSync(at('real file'), data);
+  const edges = [];
+  for (let index = 0; index < count; index++) {
+    const files = at(`files-${index}`);
+    await output(process.execPath, [
+      command,
+      'pregenerate',
+      at('real file'),
+      '-o',
+      files,
+      '--edge',
+      `${index}/${count}`,
+      '--repair',
+      repair,
+    ]);
+    const port = await freePort();
+    edges.push(
+      await startNginx(
+        at(`edge-${index}`),
+        port,
+        EDGE_BLOCK.replace('8080', port).replace('/srv/repair', files),
+      ),
+    );
+  }
+  return edges;
+}
+
+/** What arrives from the example sender, which sends no repair and drops a tenth. Each call gives a new decoder. */
+async function receiveOverUdp(file) {
+  const datagrams = [];
+  const socket = createSocket({ type: 'udp4', recvBufferSize: 2 ** 22 }).on('message', (datagram) =>
+    datagrams.push(datagram),
+  );
+  await once(socket.bind(0, '127.0.0.1'), 'listening');
+  await output(process.execPath, [
+    'examples/udp-sender.js',
+    String(socket.address().port),
+    file,
+    '0.1',
+    '0%',
+  ]);
+  await sleep(100);
+  socket.close();
+  const announcement = datagrams.find((datagram) => datagram[0] === 0);
+  return () => {
+    const decoder = new Decoder(announcement.subarray(1, 15), { sha256: announcement.subarray(15) });
+    for (const datagram of datagrams) if (datagram[0] === 1) decoder.push(datagram.subarray(1));
+    return decoder;
+  };
+}
+
+test.each([2, 3])(
+  'a lossy UDP transfer is finished by two of %i edges, neither of which holds enough',
+  async (count) => {
+    const at = scratch();
+    const edges = await startEdges(at, count, '8%');
+    const receiver = await receiveOverUdp(at('real file'));
+    for (const { url } of edges)
+      await expect(fetchRepair(receiver(), url)).rejects.toEqual(coded('INCOMPLETE'));
+    if (count === 3) await edges[0].stop();
+    const decoder = receiver();
+    await fetchRepair(
+      decoder,
+      edges.map((edge) => edge.url),
+    );
+    expectBytes(decoder.result(), data);
+    expect(new Set(edges.at(-1).requests())).toEqual(new Set(['206:-']));
+  },
+);
+
+test('through a cache, a second receiver with other losses never reaches the edge', async () => {
+  const at = scratch();
+  const [edge] = await startEdges(at, 1, '15%');
+  const port = await freePort();
+  const block = CACHE_BLOCK.replace('8081', port)
+    .replace('127.0.0.1:8080', `127.0.0.1:${edge.port}`)
+    .replace('/var/cache/repair', at('cached'));
+  const cache = await startNginx(at('cache'), port, block);
+  const receive = async (loss, seed) => {
+    const { decoder } = shortDecoder(data, loss, { seed });
+    await fetchRepair(decoder, cache.url);
+    expectBytes(decoder.result(), data);
+    await sleep(200);
+    return [edge.requests().length, cache.requests().length];
+  };
+  const [edgeBefore, cacheBefore] = await receive(0.08, 1);
+  expect(edgeBefore).toBeGreaterThan(0);
+  expect((await receive(0.085, 2))[0]).toBe(edgeBefore);
+  expect(new Set(cache.requests().slice(cacheBefore))).toEqual(new Set(['206:HIT']));
+});

@@ -1,0 +1,15 @@
+import type { DecoderOptions } from '../scheme/assembly.js';
+import { ObjectDecoder } from '../scheme/object-decoder.js';
+import { draftLayout } from './layout.js';
+import { checkDraftOti, type DraftOti } from './parameters.js';
+
+/** As `Decoder`, for the 2004 draft's schemes. */
+export class DraftDecoder extends ObjectDecoder {
+  readonly oti: DraftOti;
+
+  constructor(oti: DraftOti, options: DecoderOptions = {}) {
+    const checked = checkDraftOti(oti);
+    super(draftLayout(checked), options);
+    this.oti = checked;
+  }
+}

@@ -1,0 +1,50 @@
+import { checkBytes, checkOptions } from '../checks.js';
+import { invalid } from '../errors.js';
+import { esiAt } from '../scheme/block-code.js';
+import { ObjectEncoder } from '../scheme/object-encoder.js';
+import { type DraftLayout, draftLayout } from './layout.js';
+import { checkDraftOti, type DraftOti } from './parameters.js';
+import { type DraftPacketOptions, groupedTransmission, sequenceTransmission } from './transmission.js';
+
+/** By default non-systematic, with P = 512 bytes, B = 4 MiB and W = 256 KiB. */
+export type DraftOptions = Partial<Omit<DraftOti, 'transferLength'>>;
+
+/** As `Encoder`, for the 2004 draft's schemes. `data` must not change while it is in use. */
+export class DraftEncoder extends ObjectEncoder {
+  readonly oti: DraftOti;
+  readonly #layout: DraftLayout;
+
+  constructor(data: Uint8Array, options: DraftOptions = {}) {
+    checkOptions(options, ['systematic', 'payloadSize', 'maxBlockSize', 'workingMemory']);
+    const {
+      systematic = false,
+      payloadSize = 512,
+      maxBlockSize = 2 ** 22,
+      workingMemory = 2 ** 18,
+    } = options;
+    const transferLength = checkBytes('data', data).length;
+    const oti = checkDraftOti({ transferLength, payloadSize, maxBlockSize, workingMemory, systematic });
+    const layout = draftLayout(oti);
+    super(data, layout, layout.G);
+    this.oti = oti;
+    this.#layout = layout;
+  }
+
+  /** Block by block, made as they are asked for. */
+  packets(options: DraftPacketOptions = {}): IterableIterator<Buffer> {
+    return this.transmit(
+      (this.oti.systematic ? groupedTransmission : sequenceTransmission)(this.#layout, options),
+    );
+  }
+
+  /** Non-systematic: the `start` from which a later transmission goes on after `packets(options)`. */
+  nextStart(options: DraftPacketOptions = {}): number {
+    if (this.oti.systematic) throw invalid('systematic', 'false for an ESI sequence', true);
+    const transmission = sequenceTransmission(this.#layout, options);
+    if (this.#layout.blockCount === 0) return options.start ?? 0;
+    const [long, short] = [0, this.#layout.blockCount - 1].map((sbn) =>
+      transmission.repairRun(this.#layout.block(sbn)),
+    );
+    return esiAt(long, Math.max(long.count, short.count));
+  }
+}

@@ -32,7 +32,8 @@ export class FileSource implements RecordSource {
         await file.read(Buffer.alloc(HEADER_LENGTH), Math.max(0, size - HEADER_LENGTH)),
       );
       if (last === undefined) throw headerError(quoted(path), front);
-      return new FileSource(file, last, size - last.layout.fileLength, background);
+      // The bound keeps the work in proportion to the file, whatever its header claims.
+      return new FileSource(file, last, Math.max(size - last.layout.fileLength, -8 * size), background);
     } catch (error) {
       await file.close();
       throw error;

@@ -66,6 +66,7 @@ function work() {
 function failure() {
   const rows = [
     [1000, 1, 3e5],
+    [1000, 16, 3e5],
     [1600, 16, 1e5],
     [3200, 4, 4e4],
     [8192, 1, 1e4],

@@ -68,14 +68,18 @@ export class HttpSource implements RecordSource {
       return bytes.length === 0 ? undefined : await this.#background.run(intactPackets(layout, range, bytes));
     } catch (error) {
       if (!(error instanceof RaptorError) || error.code !== 'ERR_RAPTOR_FETCH') throw error;
-      this.#hasFailed = true;
-      this.#onFailure(error);
+      this.#giveUp(error);
       return undefined;
     }
   }
 
   async close(): Promise<void> {
     this.#file.close();
+  }
+
+  #giveUp(error: RaptorError): void {
+    if (!this.#hasFailed) this.#onFailure(error);
+    this.#hasFailed = true;
   }
 
   /**
@@ -86,8 +90,9 @@ export class HttpSource implements RecordSource {
     const file = this.#file;
     for (let round = 0; round <= this.#client.retries; round++) {
       file.validators.clear();
-      const bytes = await file.read(target, position);
-      if (file.validators.size === 0) return bytes;
+      const { bytes, error } = await file.readSome(target, position);
+      if (error !== undefined) this.#giveUp(error);
+      if (file.validators.size === 0 || bytes.length === 0) return bytes;
       if (!(await file.read(Buffer.alloc(HEADER_LENGTH), this.#headerAt)).equals(this.#headerBytes)) break;
       if (file.validators.size === 1) return bytes;
     }

@@ -23,6 +23,9 @@ export interface Traffic {
   bytes: number;
 }
 
+/** An answer with this much, or a quarter of what is wanted, does not count as a failure. */
+const LARGE_PIECE = 16 * 1024;
+const CUT_SHORT = new HttpFailure('its answer was cut short', 0);
 const FIRST_BACKOFF = 100;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
@@ -88,16 +91,28 @@ export class RemoteFile {
 
   /** The start of `target`, filled as far as the file goes. */
   async read(target: Buffer, first: number): Promise<Buffer> {
+    const { bytes, error } = await this.readSome(target, first);
+    if (error !== undefined) throw error;
+    return bytes;
+  }
+
+  /** Like `read`, but when it gives up it returns the error, with the bytes that came before. */
+  async readSome(target: Buffer, first: number): Promise<{ bytes: Buffer; error?: RaptorError }> {
     let done = 0;
     for (let failures = 0; done < target.length; ) {
-      const { count, isAtEnd, failure } = await this.#readOnce(target.subarray(done), first + done);
+      const {
+        count,
+        isAtEnd,
+        failure = CUT_SHORT,
+      } = await this.#readOnce(target.subarray(done), first + done);
+      const isProgress = count >= Math.min(LARGE_PIECE, (target.length - done) / 4);
       done += count;
       if (done === target.length || isAtEnd) break;
-      // A server that sends ranges in large pieces is making progress, and not failing.
-      if (count >= 16 * 1024) failures = 0;
-      else await this.#waitToRetry(failure ?? new HttpFailure('its answer was cut short', 0), failures++);
+      failures = isProgress ? 0 : failures + 1;
+      const error = isProgress ? undefined : await this.#waitToRetry(failure, failures);
+      if (error !== undefined) return { bytes: target.subarray(0, done), error };
     }
-    return target.subarray(0, done);
+    return { bytes: target.subarray(0, done) };
   }
 
   /** Whether the server ignores ranges. */
@@ -141,14 +156,15 @@ export class RemoteFile {
     if (response.validator !== undefined) this.validators.add(response.validator);
   }
 
-  async #waitToRetry(failure: HttpFailure, failures: number): Promise<void> {
+  /** Returns an error if there is to be no retry. */
+  async #waitToRetry(failure: HttpFailure, failures: number): Promise<RaptorError | undefined> {
     const { retries, maxRetryDelay, signal } = this.#client;
     const { retryAfter, message } = failure;
-    if (retryAfter === undefined || failures >= retries || retryAfter > maxRetryDelay) {
+    if (retryAfter === undefined || failures > retries || retryAfter > maxRetryDelay) {
       const wait = retryAfter ? `, with a wait of ${Math.ceil(retryAfter / 1000)} s` : '';
-      throw new RaptorError('ERR_RAPTOR_FETCH', `${this.name}: ${message}${wait}`);
+      return new RaptorError('ERR_RAPTOR_FETCH', `${this.name}: ${message}${wait}`);
     }
-    const backoff = Math.min(maxRetryDelay, FIRST_BACKOFF * 2 ** failures * (0.5 + Math.random()));
-    await sleep(Math.max(retryAfter, backoff), undefined, { signal });
+    const backoff = Math.min(maxRetryDelay, FIRST_BACKOFF * 2 ** (failures - 1) * (0.5 + Math.random()));
+    return sleep(Math.max(retryAfter, backoff), undefined, { signal });
   }
 }

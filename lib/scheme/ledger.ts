@@ -23,8 +23,6 @@ export class Ledger {
   /** The first attempt's state, into which each later symbol is folded. */
   #planner: Planner | undefined;
   #deficit = 0;
-  /** While an attempt runs in the background: the id and input of each symbol that it does not know. */
-  #backlog: number[] | undefined;
 
   constructor(code: BlockCode) {
     this.#code = code;
@@ -62,7 +60,6 @@ export class Ledger {
     const isSource = id < this.#code.K;
     const input = isSource ? id : this.#sourceIsPresent.length + this.#keptRepair.length;
     const addsRank = this.#planner === undefined || this.#fold(this.#planner, id, input);
-    this.#backlog?.push(id, input);
     if (isSource) {
       this.#sourceIsPresent[id] = 1;
       this.#lost--;
@@ -75,7 +72,7 @@ export class Ledger {
     return input;
   }
 
-  /** Whether the symbols so far determine the block. Only the first attempt costs anything. */
+  /** Whether the symbols so far determine the block. Only the first attempt costs anything; record nothing during it. */
   *determine(): Steps<boolean> {
     if (this.#lost > 0 && this.#planner === undefined && this.surplus >= 0) yield* this.#attempt();
     return this.isDetermined;
@@ -118,18 +115,12 @@ export class Ledger {
   *#attempt(): Steps {
     // More surplus than this costs more to plan than it saves in XORs.
     const planned = Math.min(this.#keptRepair.length, this.#lost + Math.max(32, this.#code.K >> 4));
-    const backlog: number[] = [];
-    for (let i = planned; i < this.#keptRepair.length; i++) {
-      backlog.push(this.#keptRepair[i], this.#sourceIsPresent.length + i);
-    }
-    this.#backlog = backlog;
     const planner = yield* this.#plan(planned);
     this.#deficit = planner.deficit;
-    for (let i = 0; i < backlog.length && this.#deficit > 0; i += 2) {
-      this.#fold(planner, backlog[i], backlog[i + 1]);
-      if (i % 64 === 0) yield;
+    for (let i = planned; i < this.#keptRepair.length && this.#deficit > 0; i++) {
+      this.#fold(planner, this.#keptRepair[i], this.#sourceIsPresent.length + i);
+      if (i % 32 === 0) yield;
     }
-    this.#backlog = undefined;
     this.#planner = planner;
   }
 

@@ -86,6 +86,17 @@ test.each([
       n === 1 ? cutShort(answer, response, () => response.destroy()) : answer,
   ],
   ['a stalled body', () => (answer, n, _, response) => (n === 1 ? cutShort(answer, response) : answer)],
+  [
+    'a last range that is always cut in half',
+    () => (answer, n) =>
+      n < 5 || answer.body.length === 72
+        ? answer
+        : {
+            ...answer,
+            headers: { 'content-range': answer.headers['content-range'], etag: '"1"' },
+            body: answer.body.subarray(0, answer.body.length >> 1),
+          },
+  ],
   ['no answer', () => (answer, n) => (n < 2 ? null : answer)],
   ['503 and 429', () => (answer, n) => (n % 3 === 2 ? answer : { status: n % 3 ? 429 : 503 })],
   [

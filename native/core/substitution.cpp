@@ -126,9 +126,9 @@ class Substitution {
   void gatherInputs() {
     std::vector<uint16_t> columnOfRow(rows_.size(), UINT16_MAX);
     for (const Pivot pivot : planner_.order().pivots) columnOfRow[pivot.row] = pivot.column;
-    for (auto row = static_cast<uint16_t>(planner_.code().parameters.S); row < rows_.size(); ++row) {
+    for (size_t row = planner_.code().parameters.S; row < rows_.size(); ++row) {
       if (columnOfRow[row] == UINT16_MAX || needsFirstValue_[columnOfRow[row]] == 0) continue;
-      writer_.input(planner_.inputOf(row));
+      writer_.input(planner_.inputOf(static_cast<uint16_t>(row)));
       endColumn(columnOfRow[row]);
     }
   }

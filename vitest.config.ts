@@ -16,16 +16,17 @@ const project = (name: string, include: string[], { kernel = '', exclude = [] } 
   },
 });
 
-export default defineConfig({
-  test: {
-    maxWorkers: '100%',
-    projects: [
-      ...[...addon.kernels, 'js'].map((kernel) =>
-        project(kernel, ['scheme', 'io', 'edge', 'draft'], { kernel }),
-      ),
-      project('once', ['engine', 'cli', 'docs']),
-      project('system', ['system'], { exclude: ['**/platforms/**', '**/target/**'] }),
-      project('platforms', ['system/platforms']),
-    ],
-  },
-});
+const everyday = [
+  ...[...addon.kernels, 'js'].map((kernel) => project(kernel, ['scheme', 'io', 'edge', 'draft'], { kernel })),
+  project('once', ['engine', 'cli', 'docs']),
+];
+
+// These need other programs, and share the folder of prebuilds, so each runs only in the mode of its name.
+const byMode = {
+  system: [project('system', ['system'], { exclude: ['**/platforms/**', '**/target/**'] })],
+  platforms: [project('platforms', ['system/platforms'])],
+};
+
+export default defineConfig(({ mode }) => ({
+  test: { maxWorkers: '100%', projects: byMode[mode] ?? everyday },
+}));

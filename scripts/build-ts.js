@@ -11,6 +11,18 @@ const entries = [
   ...Object.values(manifest.bin),
 ];
 
+// esbuild makes a chunk for each set of entries that share code, and each file adds to the cost of `import`.
+// If the others import all of the main entry, it stays in one piece.
+const wholeMainEntry = {
+  name: 'whole-main-entry',
+  setup({ onLoad }) {
+    onLoad({ filter: /lib[\\/]((edge|queue|draft)[\\/]index|cli[\\/]program)\.ts$/ }, ({ path }) => ({
+      contents: `${readFileSync(path, 'utf8')}\nimport '../index.js';`,
+      loader: 'ts',
+    }));
+  },
+};
+
 rmSync(join(root, 'dist'), { recursive: true, force: true });
 await build({
   absWorkingDir: root,
@@ -19,6 +31,7 @@ await build({
   outdir: 'dist',
   bundle: true,
   splitting: true,
+  plugins: [wholeMainEntry],
   packages: 'external',
   platform: 'node',
   format: 'esm',

@@ -12,8 +12,18 @@ interface Finder {
 
 const REBUILD = 'install a C++20 compiler, make and Python, then run "npm rebuild raptor-fec"';
 
-/** Our own folder; from within a bundle, that of a copy installed beside it. */
-function findManifest(): string | undefined {
+/** The manifest above dist/, if it is ours. Resolving it by name takes 3 ms of the `import`. */
+function manifestAbove(): string | undefined {
+  try {
+    const path = node.path.resolve(node.url.fileURLToPath(import.meta.url), '../../package.json');
+    return JSON.parse(node.fs.readFileSync(path, 'utf8')).name === 'raptor-fec' ? path : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** From within a bundle, this is the manifest of a copy installed beside it. */
+function manifestByName(): string | undefined {
   try {
     return node.module.createRequire(import.meta.url).resolve('raptor-fec/package.json');
   } catch {
@@ -55,7 +65,7 @@ function explainAbsence(root: string, error: unknown): string {
 
 /** The addon, or why there is none and what to do about it. */
 export function loadAddon(): Addon | string {
-  const manifest = findManifest();
+  const manifest = manifestAbove() ?? manifestByName();
   if (manifest === undefined) {
     return 'raptor-fec is bundled, away from its native addon. Mark "raptor-fec" as external in the bundler, and install it beside the bundle.';
   }

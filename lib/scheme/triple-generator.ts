@@ -2,7 +2,7 @@ import { codeParameters, type Parameters } from '../engine/fallback/parameters.j
 import type { Triples } from '../engine/interface.js';
 import type { BlockCode } from './block-code.js';
 import { affineModQ, degree, degreeSeed, Q, storeTriple } from './generators.js';
-import { SYSTEMATIC_INDEX } from './tables.js';
+import { systematicIndex } from './tables.js';
 
 /** J(K) starts here. A smaller block is coded at this size, with zero symbols that both sides know. */
 export const MIN_SOURCE_SYMBOLS = 4;
@@ -21,7 +21,7 @@ class RfcCode implements BlockCode {
     this.key = `rfc5053 ${K}`;
     this.K = K;
     this.parameters = codeParameters(Math.max(K, MIN_SOURCE_SYMBOLS));
-    const J = SYSTEMATIC_INDEX[this.parameters.K - MIN_SOURCE_SYMBOLS];
+    const J = systematicIndex(this.parameters.K);
     this.#A = (53591 + J * 997) % Q;
     this.#B = (10267 * (J + 1)) % Q;
   }

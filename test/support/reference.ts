@@ -1,5 +1,5 @@
 // RFC 5053 §5.4 to the letter, with rows as big integers. It shares only the tables with lib/.
-import { SYSTEMATIC_INDEX, V0, V1 } from '../../lib/scheme/tables.js';
+import { systematicIndex, V0, V1 } from '../../lib/scheme/tables.js';
 
 const isPrime = (n) => Array.from({ length: n - 2 }, (_, i) => i + 2).every((divisor) => n % divisor !== 0);
 const choose = (n, k) => (k === 0 ? 1 : (choose(n - 1, k - 1) * n) / k);
@@ -46,7 +46,7 @@ export function referenceCode(K) {
   }
 
   function rfcRow(X) {
-    const J = SYSTEMATIC_INDEX[K - 4];
+    const J = systematicIndex(K);
     return ltRow((((10267 * (J + 1)) % 65521) + X * ((53591 + J * 997) % 65521)) % 65521, L);
   }
 

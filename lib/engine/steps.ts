@@ -19,3 +19,14 @@ export function runSync<Result>(steps: Steps<Result>): Result {
     step = steps.next();
   }
 }
+
+/** Code that V8 has not optimised yet takes about half a millisecond for this many. */
+const ITEMS_PER_STEP = 512;
+
+/** Calls `work` on one range after another, up to `count`. */
+export function* inSlices(count: number, work: (start: number, end: number) => void): Steps {
+  for (let start = 0; start < count; start += ITEMS_PER_STEP) {
+    work(start, Math.min(count, start + ITEMS_PER_STEP));
+    yield;
+  }
+}

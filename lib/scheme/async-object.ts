@@ -1,6 +1,6 @@
 import { checkBytes, checkOptions } from '../checks.js';
 import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
-import { borrow, giveBack } from '../engine/memory.js';
+import { borrowMapped, giveBack } from '../engine/memory.js';
 import type { Steps } from '../engine/steps.js';
 import { Assembly, copyBytes, DECODER_OPTIONS, type DecoderOptions } from './assembly.js';
 import type { BlockReceiver } from './block-receiver.js';
@@ -44,7 +44,7 @@ export async function encode(data: Uint8Array, options: EncodeOptions = {}): Pro
   await background.forEach(layout.blockCount, async (sbn) => {
     const block = layout.block(sbn);
     // Threads read a copy: the caller could detach `data`, and so free it under them.
-    const copy = borrow(block.length);
+    const copy = await background.run(borrowMapped(block.length));
     await background.run(copyBytes(copy, 0, blockBytes(data, layout, block)));
     const sender = new BlockSender(block, copy);
     for (const batch of batchesOf(block, transmission)) {
@@ -57,37 +57,45 @@ export async function encode(data: Uint8Array, options: EncodeOptions = {}): Pro
   return { oti, packets: await background.run(join(blocks)) };
 }
 
+const blockNumbers = new Int32Array(16 * PACKETS_PER_STEP);
+
 /**
- * The block numbers of packets[start, end), or -1 where there is none. Packets in network order lie all over
- * memory, and in a loop this short their cache misses overlap, so it also serves as a prefetch.
+ * Fills `blockNumbers` for up to `most` packets, with -1 where there is none, and returns how many. Packets in
+ * network order lie all over memory, and in a loop this short their cache misses overlap, so it is a prefetch too.
  */
-function blockNumbers(packets: readonly Uint8Array[], start: number, end: number): number[] {
-  const numbers: number[] = [];
-  for (let i = start; i < end && i < packets.length; i++) {
-    const packet = packets[i];
-    numbers.push(ArrayBuffer.isView(packet) ? (packet[0] << 8) | packet[1] : -1);
+function readBlockNumbers(packets: readonly Uint8Array[], start: number, most: number): number {
+  const count = Math.min(most, packets.length - start);
+  for (let i = 0; i < count; i++) {
+    const packet = packets[start + i];
+    blockNumbers[i] = ArrayBuffer.isView(packet) ? (packet[0] << 8) | packet[1] : -1;
   }
-  return numbers;
+  return count;
 }
 
 /** Sorts packets by block without copying them. Those that name no block are rejected on the way. */
 function* sortByBlock(receiver: Receiver, packets: readonly Uint8Array[]): Steps<Uint8Array[][]> {
   const byBlock = Array.from({ length: receiver.layout.blockCount }, (): Uint8Array[] => []);
-  for (let start = 0; start < packets.length; start += 16 * PACKETS_PER_STEP) {
-    blockNumbers(packets, start, start + 16 * PACKETS_PER_STEP).forEach((sbn, i) => {
+  for (let start = 0; start < packets.length; start += blockNumbers.length) {
+    const count = readBlockNumbers(packets, start, blockNumbers.length);
+    for (let i = 0; i < count; i++) {
+      const sbn = blockNumbers[i];
       if (sbn >= 0 && sbn < byBlock.length) byBlock[sbn].push(packets[start + i]);
       else receiver.accept(packets[start + i]);
-    });
+    }
     yield;
   }
   return byBlock;
 }
 
-function* prefetched(packets: readonly Uint8Array[]): Generator<Uint8Array> {
-  for (let i = 0; i < packets.length; i++) {
-    if (i % PACKETS_PER_STEP === 0) blockNumbers(packets, i, i + PACKETS_PER_STEP);
-    yield packets[i];
+/** Takes one block's packets from `start` on until it is ripe, and returns where it stopped. */
+function* ingestBlock(receiver: Receiver, packets: readonly Uint8Array[], start: number): Steps<number> {
+  for (let next = start; next < packets.length; yield) {
+    for (let left = readBlockNumbers(packets, next, PACKETS_PER_STEP); left > 0; left--) {
+      const block = receiver.accept(packets[next++]);
+      if (typeof block !== 'string' && isRipe(block)) return next;
+    }
   }
+  return packets.length;
 }
 
 /** Takes packets until `wanted` blocks are ripe. Returns false if they run out first. */
@@ -123,9 +131,8 @@ async function receiveArray(
   const byBlock = await background.run(sortByBlock(receiver, packets));
   await background.forEach(byBlock.length, async (sbn) => {
     await background.run(assembly.prepare(receiver.layout.block(sbn), byBlock[sbn]));
-    const iterator = prefetched(byBlock[sbn]);
-    for (let hasMore = true; hasMore; ) {
-      hasMore = await background.run(ingest(receiver, iterator, 1));
+    for (let next = 0; next < byBlock[sbn].length; ) {
+      next = await background.run(ingestBlock(receiver, byBlock[sbn], next));
       if (await solve(receiver, receiver.blocks.get(sbn), background)) return;
     }
   });

@@ -1,7 +1,7 @@
 import { activeEngine } from '../engine/index.js';
 import { type Rows, rowsOf } from '../engine/interface.js';
 import { allocate, borrow, giveBack } from '../engine/memory.js';
-import type { Steps } from '../engine/steps.js';
+import { inSlices, type Steps } from '../engine/steps.js';
 import { consecutiveRun, type EsiRun, esiAt } from './block-code.js';
 import type { BlockLayout } from './layout.js';
 import { PAYLOAD_ID_LENGTH, writePayloadId } from './payload-id.js';
@@ -71,7 +71,10 @@ export class BlockSender {
       yield* activeEngine.copyRows(width, payloads, rowsOf(symbols, width, count));
       giveBack(symbols);
     }
-    for (let i = 0; i < count; i++) writePayloadId(bytes, offset + i * stride, this.block.sbn, esiAt(run, i));
+    const { sbn } = this.block;
+    yield* inSlices(count, (start, end) => {
+      for (let i = start; i < end; i++) writePayloadId(bytes, offset + i * stride, sbn, esiAt(run, i));
+    });
   }
 
   /** The batch's packets, as views of `slab`. */
@@ -84,7 +87,9 @@ export class BlockSender {
     // The global `Buffer` is a getter, so it is read once.
     const Bytes = Buffer;
     const packets = new Array<Buffer>(count);
-    for (let i = 0; i < count; i++) packets[i] = Bytes.from(buffer, byteOffset + i * stride, stride);
+    yield* inSlices(count, (start, end) => {
+      for (let i = start; i < end; i++) packets[i] = Bytes.from(buffer, byteOffset + i * stride, stride);
+    });
     const lastSymbols = code.K - esiAt(batch.run, count - 1);
     if (batch.kind === 'source' && lastSymbols < group) {
       packets[count - 1] = packets[count - 1].subarray(0, PAYLOAD_ID_LENGTH + lastSymbols * T);

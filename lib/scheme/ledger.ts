@@ -1,7 +1,7 @@
 import type { Planner, Schedule } from '../engine/interface.js';
 import { runSync, type Steps } from '../engine/steps.js';
 import { allocateUint16, type BlockCode, storeSymbolTriple, triplesOfIds } from './block-code.js';
-import { engineCode } from './plan-cache.js';
+import { plan } from './plan-cache.js';
 
 /** What `record` returns for a symbol that adds nothing, and need not be kept. */
 export const REDUNDANT = -1;
@@ -109,7 +109,7 @@ export class Ledger {
 
   #plan(repairCount: number): Steps<Planner> {
     const triples = triplesOfIds(this.#code, this.#keptRepair, Math.min(repairCount, 32768));
-    return engineCode(this.#code).plan(this.#sourceIsPresent, triples);
+    return plan(this.#code, this.#sourceIsPresent, triples);
   }
 
   *#attempt(): Steps {

@@ -1,7 +1,7 @@
 import { ByteCache } from '../byte-cache.js';
 import { activeEngine } from '../engine/index.js';
-import type { Code, Schedule, Triples } from '../engine/interface.js';
-import type { Steps } from '../engine/steps.js';
+import type { Code, Planner, Schedule, Triples } from '../engine/interface.js';
+import { inSlices, runSync, type Steps } from '../engine/steps.js';
 import { type BlockCode, type EsiRun, triplesOfRun } from './block-code.js';
 
 // Upper estimates for either engine.
@@ -13,18 +13,31 @@ const BYTES_PER_ENTRY = 2048;
 const codes = new ByteCache<string, Code>(16 * 2 ** 20);
 const schedules = new ByteCache<string, Schedule>(32 * 2 ** 20);
 
-/** The engine's matrices for a block. */
-export function engineCode(code: BlockCode): Code {
-  const cached = codes.get(code.key);
-  if (cached !== undefined) return cached;
+function* buildCode(code: BlockCode): Steps<Code> {
   const { K, L } = code.parameters;
   const triples = new Uint16Array(3 * K);
-  for (let i = 0; i < K; i++) code.storeSourceTriple(triples, i, i);
-  return codes.set(code.key, activeEngine.createCode(triples), BYTES_PER_ENTRY + BYTES_PER_COLUMN * L);
+  yield* inSlices(K, (start, end) => {
+    for (let i = start; i < end; i++) code.storeSourceTriple(triples, i, i);
+  });
+  // Another block of this size may have finished first.
+  return (
+    codes.get(code.key) ??
+    codes.set(code.key, activeEngine.createCode(triples), BYTES_PER_ENTRY + BYTES_PER_COLUMN * L)
+  );
+}
+
+/** The engine's matrices for a block. */
+export function engineCode(code: BlockCode): Code {
+  return codes.get(code.key) ?? runSync(buildCode(code));
+}
+
+export function* plan(code: BlockCode, sourceIsPresent: Uint8Array, repair: Triples): Steps<Planner> {
+  const matrices = codes.get(code.key) ?? (yield* buildCode(code));
+  return yield* matrices.plan(sourceIsPresent, repair);
 }
 
 function* buildSchedule(code: BlockCode, key: string, wanted: Triples): Steps<Schedule> {
-  const planner = yield* engineCode(code).plan(new Uint8Array(code.parameters.K).fill(1), new Uint16Array(0));
+  const planner = yield* plan(code, new Uint8Array(code.parameters.K).fill(1), new Uint16Array(0));
   const outputs = new Uint16Array(wanted.length / 3);
   for (let i = 0; i < outputs.length; i++) outputs[i] = i;
   try {

@@ -5,7 +5,6 @@ import type { Steps } from './steps.js';
 
 const CACHE_LINE = 64;
 const PAGE = 4096;
-const HUGE_PAGE = 2 ** 21;
 const SMALL = 16 * 1024;
 const POOL_LIMIT = 48 * 2 ** 20;
 const ARENA_LIMIT = 2 ** 29;
@@ -103,12 +102,4 @@ export class Arena {
 export function touchPages(bytes: Uint8Array): Steps {
   const pages = Math.ceil(bytes.length / PAGE);
   return activeEngine.copyRows(1, rowsOf(bytes, PAGE, pages), rowsOf(new Uint8Array(pages), 1, pages));
-}
-
-/** Like `borrow`, but large new memory has its page faults behind it, which would stall the event loop. */
-export function* borrowMapped(length: number): Steps<Buffer> {
-  const isFresh = length >= HUGE_PAGE && !pool.some((buffer) => buffer.length === length);
-  const memory = borrow(length);
-  if (isFresh) yield* touchPages(memory);
-  return memory;
 }

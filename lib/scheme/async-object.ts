@@ -1,6 +1,6 @@
 import { checkBytes, checkOptions } from '../checks.js';
 import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
-import { borrowMapped, giveBack } from '../engine/memory.js';
+import { borrow, giveBack } from '../engine/memory.js';
 import type { Steps } from '../engine/steps.js';
 import { Assembly, copyBytes, DECODER_OPTIONS, type DecoderOptions } from './assembly.js';
 import type { BlockReceiver } from './block-receiver.js';
@@ -44,7 +44,7 @@ export async function encode(data: Uint8Array, options: EncodeOptions = {}): Pro
   await background.forEach(layout.blockCount, async (sbn) => {
     const block = layout.block(sbn);
     // Threads read a copy: the caller could detach `data`, and so free it under them.
-    const copy = await background.run(borrowMapped(block.length));
+    const copy = borrow(block.length);
     await background.run(copyBytes(copy, 0, blockBytes(data, layout, block)));
     const sender = new BlockSender(block, copy);
     for (const batch of batchesOf(block, transmission)) {

@@ -59,6 +59,8 @@ export class Background {
   /** It stops only between jobs, so that no thread is left using a buffer. */
   async run<Result>(steps: Steps<Result>): Promise<Result> {
     await pause();
+    // Other lanes may have used up the slice during that `await`, so no `await` parts this check from the step.
+    for (let turn = dueTurn(); turn !== undefined; turn = dueTurn()) await turn;
     this.throwIfStopped();
     for (let step = steps.next(); ; ) {
       if (step.done) return step.value;

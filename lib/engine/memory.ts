@@ -99,7 +99,9 @@ export class Arena {
 }
 
 /** Writes a zero to each page of new memory, so that a thread of ours takes the page faults. */
-export function touchPages(bytes: Uint8Array): Steps {
+export function* touchPages(bytes: Uint8Array): Steps {
   const pages = Math.ceil(bytes.length / PAGE);
-  return activeEngine.copyRows(1, rowsOf(bytes, PAGE, pages), rowsOf(new Uint8Array(pages), 1, pages));
+  const zeros = new Uint8Array(pages);
+  yield;
+  yield* activeEngine.copyRows(1, rowsOf(bytes, PAGE, pages), rowsOf(zeros, 1, pages));
 }

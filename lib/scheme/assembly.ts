@@ -68,7 +68,10 @@ export class Assembly {
     if (block.length < SMALL_OBJECT) return;
     const bytesAtHand = packets.length * (packets[0]?.length ?? 0);
     const place = bytesAtHand < block.length ? undefined : this.#place(block, bytesAtHand);
-    if (place !== undefined) yield* touchPages(place);
+    if (place === undefined) return;
+    // A large allocation starts one collection and the next allocation another, so each gets its own turn.
+    yield;
+    yield* touchPages(place);
   }
 
   #allocate(): Buffer {

@@ -1,6 +1,6 @@
 import { checkSignal, checkType, optionalInteger } from '../checks.js';
 import { throwIfAborted } from '../errors.js';
-import { coreCount, dueTurn, pause, whenAdmitted } from './pacing.js';
+import { coreCount, dueTurn, whenAdmitted } from './pacing.js';
 import type { Steps } from './steps.js';
 
 export interface Progress {
@@ -58,8 +58,9 @@ export class Background {
 
   /** It stops only between jobs, so that no thread is left using a buffer. */
   async run<Result>(steps: Steps<Result>): Promise<Result> {
-    await pause();
-    // Other lanes may have used up the slice during that `await`, so no `await` parts this check from the step.
+    // No step runs on the caller's stack, which may be inside another call's step.
+    await Promise.resolve();
+    // Not `pause()`: other lanes could use up the slice between its check and this lane's step.
     for (let turn = dueTurn(); turn !== undefined; turn = dueTurn()) await turn;
     this.throwIfStopped();
     for (let step = steps.next(); ; ) {

@@ -57,6 +57,7 @@ export async function encode(data: Uint8Array, options: EncodeOptions = {}): Pro
   return { oti, packets: await background.run(join(blocks)) };
 }
 
+/** Shared by all calls, so it holds nothing across a `yield`. */
 const blockNumbers = new Int32Array(16 * PACKETS_PER_STEP);
 
 /**
@@ -89,19 +90,20 @@ function* sortByBlock(receiver: Receiver, packets: readonly Uint8Array[]): Steps
 
 /** Takes one block's packets from `start` on until it is ripe, and returns where it stopped. */
 function* ingestBlock(receiver: Receiver, packets: readonly Uint8Array[], start: number): Steps<number> {
-  for (let next = start; next < packets.length; yield) {
+  for (let next = start; next < packets.length; ) {
     for (let left = readBlockNumbers(packets, next, PACKETS_PER_STEP); left > 0; left--) {
       const block = receiver.accept(packets[next++]);
       if (typeof block !== 'string' && isRipe(block)) return next;
     }
+    yield;
   }
   return packets.length;
 }
 
-/** Takes packets until `wanted` blocks are ripe. Returns false if they run out first. */
-function* ingest(receiver: Receiver, packets: Iterator<Uint8Array>, wanted: number): Steps<boolean> {
+/** Takes packets until every open block is ripe. Returns false if they run out first. */
+function* ingest(receiver: Receiver, packets: Iterator<Uint8Array>): Steps<boolean> {
   const ripe = new Set<BlockReceiver>();
-  for (let count = 1; ripe.size < wanted; count++) {
+  for (let count = 1; ripe.size < receiver.openBlocks; count++) {
     const next = packets.next();
     if (next.done) return false;
     const block = receiver.accept(next.value);
@@ -147,7 +149,7 @@ async function receiveIterable(
   const iterator = packets[Symbol.iterator]();
   try {
     for (let hasMore = true; hasMore && !receiver.done; ) {
-      hasMore = await background.run(ingest(receiver, iterator, receiver.openBlocks));
+      hasMore = await background.run(ingest(receiver, iterator));
       const open = [...receiver.blocks.values()].filter((block) => !block.isSolved);
       await background.forEach(open.length, async (index) => {
         await solve(receiver, open[index], background);

@@ -7,7 +7,8 @@ export { createDecodeStream, type DecodeStreamOptions } from './io/decode-stream
 export { type EncodeFileOptions, encodeFile, type FileResult } from './io/encode-file.js';
 export { createEncodeStream, type EncodeStream } from './io/encode-stream.js';
 export type { DecoderOptions } from './scheme/assembly.js';
-export { type DecodeOptions, decode, type EncodeOptions, encode } from './scheme/async-object.js';
+export { type DecodeOptions, decode } from './scheme/async-decode.js';
+export { type EncodeOptions, encode } from './scheme/async-encode.js';
 export { BlockDecoder, type BlockDecoderOptions } from './scheme/block-decoder.js';
 export { BlockEncoder, type RepairSymbolsOptions, repairSymbols } from './scheme/block-encoder.js';
 export { Decoder } from './scheme/decoder.js';

@@ -78,6 +78,14 @@ export class Background {
     }
   }
 
+  /** Runs two computations side by side, unless the call has one thread. It settles only when both have. */
+  async runBoth(first: Steps, second: Steps): Promise<void> {
+    if (this.threads === 1) return this.run(first).then(() => this.run(second));
+    for (const outcome of await Promise.allSettled([this.run(first), this.run(second)])) {
+      if (outcome.status === 'rejected') throw outcome.reason;
+    }
+  }
+
   /** Runs a block's work as one of several lanes. */
   async inLane(task: () => Promise<void>): Promise<void> {
     this.#busyLanes++;

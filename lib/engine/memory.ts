@@ -6,6 +6,7 @@ import type { Steps } from './steps.js';
 const CACHE_LINE = 64;
 const PAGE = 4096;
 const SMALL = 16 * 1024;
+const WORTH_A_THREAD = 2 ** 20;
 const POOL_LIMIT = 48 * 2 ** 20;
 const ARENA_LIMIT = 2 ** 29;
 const POOL_ENTRIES = 64;
@@ -98,10 +99,14 @@ export class Arena {
   }
 }
 
-/** Writes a zero to each page of new memory, so that a thread of ours takes the page faults. */
-export function* touchPages(bytes: Uint8Array): Steps {
-  const pages = Math.ceil(bytes.length / PAGE);
-  const zeros = new Uint8Array(pages);
-  yield;
-  yield* activeEngine.copyRows(1, rowsOf(bytes, PAGE, pages), rowsOf(zeros, 1, pages));
+/** Shared, because even a small new buffer makes V8 collect while a large one is young. */
+const zeros = new Uint8Array(2 ** 15);
+
+/** Writes a zero to each page of large new memory, so that a thread of ours takes the page faults. */
+export function* touchPages(bytes: Uint8Array, start = 0, end: number = bytes.length): Steps {
+  if (end - start < WORTH_A_THREAD) return;
+  for (let offset = start; offset < end; offset += PAGE * zeros.length) {
+    const pages = Math.min(zeros.length, Math.ceil((end - offset) / PAGE));
+    yield* activeEngine.copyRows(1, rowsOf(bytes, PAGE, pages, offset), rowsOf(zeros, 1, pages));
+  }
 }

@@ -21,9 +21,12 @@ export function runSync<Result>(steps: Steps<Result>): Result {
 }
 
 /** Code that V8 has not optimised yet takes about half a millisecond for this many. */
-const ITEMS_PER_STEP = 512;
+export const ITEMS_PER_STEP = 512;
 
-/** Calls `work` on one range after another, up to `count`. */
+/**
+ * Calls `work` on one range after another, up to `count`. A hot loop belongs in a function that `work` calls:
+ * V8 drops a closure's optimised code at each full collection.
+ */
 export function* inSlices(count: number, work: (start: number, end: number) => void): Steps {
   for (let start = 0; start < count; start += ITEMS_PER_STEP) {
     work(start, Math.min(count, start + ITEMS_PER_STEP));

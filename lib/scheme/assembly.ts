@@ -21,7 +21,7 @@ export const DECODER_OPTIONS: readonly string[] = ['sha256', 'maxObjectSize', 'o
 /** The object gets its buffer once this share of it has come, or at once if it is small. */
 const EARNED_SHARE = 1 / 32;
 const SMALL_OBJECT = 2 ** 21;
-const BYTES_PER_STEP = 2 ** 19;
+export const BYTES_PER_STEP: number = 2 ** 19;
 
 /** Copies in slices, between which the event loop may take a turn. */
 export function* copyBytes(target: Uint8Array, offset: number, source: Uint8Array): Steps {

@@ -5,20 +5,21 @@ import type { BlockCode, EsiRun } from './block-code.js';
 import { engineCode, intermediateSchedule, runSchedule } from './plan-cache.js';
 import { cachedTriples } from './triple-table.js';
 
-/** `source` holds the source symbols in order. What it lacks of the code's K symbols counts as zeros. */
+/** `source` holds the source symbols, `stride` apart. What it lacks of the code's K symbols counts as zeros. */
 function* executeOnSource(
   schedule: Schedule,
   code: BlockCode,
   source: Uint8Array,
   T: number,
   outputs: Rows,
+  stride: number,
 ): Steps {
-  const whole = Math.floor(source.length / T);
+  const whole = Math.floor((source.length + stride - T) / stride);
   const padded = code.parameters.K - whole;
-  if (padded === 0) return yield* schedule.execute(T, outputs, [rowsOf(source, T, whole)]);
+  if (padded === 0) return yield* schedule.execute(T, outputs, [rowsOf(source, stride, whole)]);
   const tail = borrow(padded * T).fill(0);
-  tail.set(source.subarray(whole * T));
-  yield* schedule.execute(T, outputs, [rowsOf(source, T, whole), rowsOf(tail, T, padded)]);
+  tail.set(source.subarray(whole * stride));
+  yield* schedule.execute(T, outputs, [rowsOf(source, stride, whole), rowsOf(tail, T, padded)]);
   giveBack(tail);
 }
 
@@ -29,8 +30,9 @@ export function* encodeRun(
   T: number,
   run: EsiRun,
   outputs: Rows,
+  stride: number = T,
 ): Steps {
-  yield* executeOnSource(yield* runSchedule(code, run), code, source, T, outputs);
+  yield* executeOnSource(yield* runSchedule(code, run), code, source, T, outputs, stride);
 }
 
 /** A block's intermediate symbols (§5.4.2), from which any encoding symbol costs a few XORs (§5.4.3). */
@@ -45,9 +47,14 @@ export class IntermediateSymbols {
     this.#rows = rowsOf(this.#memory, T, code.parameters.L);
   }
 
-  static *solve(code: BlockCode, source: Uint8Array, T: number): Steps<IntermediateSymbols> {
+  static *solve(
+    code: BlockCode,
+    source: Uint8Array,
+    T: number,
+    stride: number = T,
+  ): Steps<IntermediateSymbols> {
     const symbols = new IntermediateSymbols(code, T);
-    yield* executeOnSource(yield* intermediateSchedule(code), code, source, T, symbols.#rows);
+    yield* executeOnSource(yield* intermediateSchedule(code), code, source, T, symbols.#rows, stride);
     return symbols;
   }
 

@@ -1,14 +1,14 @@
 import { checkBytes, checkOptions, isBytes } from '../checks.js';
-import { Arena } from '../engine/memory.js';
 import { runSync } from '../engine/steps.js';
 import { invalid } from '../errors.js';
 import { Assembly, DECODER_OPTIONS, type DecoderOptions } from './assembly.js';
 import type { BlockReceiver } from './block-receiver.js';
-import { BlockSender, batchesOf, batchLength } from './block-sender.js';
+import { BlockSender } from './block-sender.js';
 import { derive, PARAMETER_OPTIONS, type ParameterOptions } from './derivation.js';
 import type { ObjectLayout } from './layout.js';
 import { blockBytes } from './object-encoder.js';
 import { type Oti, toOti } from './oti.js';
+import { PacketStore, writePlaces } from './packet-store.js';
 import { rfcLayout } from './partition.js';
 import {
   PACKET_OPTIONS,
@@ -40,31 +40,17 @@ export function planEncoding(transferLength: number, options: EncodeSyncOptions)
   return { oti, G, layout, transmission: systematicTransmission(layout, G, options) };
 }
 
-/** Memory for all the packets of an object. */
-export function packetArena({ layout, transmission }: EncodingPlan): Arena {
-  let total = 0;
-  for (let sbn = 0; sbn < layout.blockCount; sbn++) {
-    const block = layout.block(sbn);
-    for (const batch of batchesOf(block, transmission)) total += batchLength(block, batch);
-  }
-  return new Arena(total);
-}
-
 export function encodeSync(data: Uint8Array, options: EncodeSyncOptions = {}): Encoded {
   checkOptions(options, ENCODE_OPTIONS);
-  const plan = planEncoding(checkBytes('data', data).length, options);
-  const { oti, layout, transmission } = plan;
-  const arena = packetArena(plan);
-  const packets: Buffer[] = [];
+  const { oti, layout, transmission } = planEncoding(checkBytes('data', data).length, options);
+  const store = new PacketStore(layout, transmission);
   for (let sbn = 0; sbn < layout.blockCount; sbn++) {
     const block = layout.block(sbn);
-    const sender = new BlockSender(block, blockBytes(data, layout, block));
-    for (const batch of batchesOf(block, transmission)) {
-      packets.push(...runSync(sender.packets(batch, arena.take(batchLength(block, batch)))));
-    }
-    sender.release();
+    const places = store.reserve(block);
+    runSync(writePlaces(new BlockSender(block, blockBytes(data, layout, block)), places));
+    runSync(store.list(places));
   }
-  return { oti, packets };
+  return { oti, packets: store.packets };
 }
 
 export function checkPackets(packets: Iterable<Uint8Array>): void {

@@ -1,61 +1,16 @@
-import { checkBytes, checkOptions } from '../checks.js';
+import { checkOptions } from '../checks.js';
 import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
-import { borrow, giveBack } from '../engine/memory.js';
 import type { Steps } from '../engine/steps.js';
-import { Assembly, copyBytes, DECODER_OPTIONS, type DecoderOptions } from './assembly.js';
+import { Assembly, DECODER_OPTIONS, type DecoderOptions } from './assembly.js';
 import type { BlockReceiver } from './block-receiver.js';
-import { BlockSender, batchesOf, batchLength } from './block-sender.js';
-import { blockBytes } from './object-encoder.js';
 import { type Oti, toOti } from './oti.js';
 import { rfcLayout } from './partition.js';
 import type { Receiver } from './receiver.js';
-import {
-  checkPackets,
-  ENCODE_OPTIONS,
-  type Encoded,
-  type EncodeSyncOptions,
-  isRipe,
-  packetArena,
-  planEncoding,
-} from './whole-object.js';
+import { checkPackets, isRipe } from './whole-object.js';
 
-export interface EncodeOptions extends EncodeSyncOptions, WorkOptions {}
 export interface DecodeOptions extends DecoderOptions, WorkOptions {}
 
 const PACKETS_PER_STEP = 64;
-
-function* join(blocks: readonly Buffer[][][]): Steps<Buffer[]> {
-  const packets: Buffer[] = [];
-  for (const batch of blocks.flat()) {
-    packets.push(...batch);
-    yield;
-  }
-  return packets;
-}
-
-/** Encodes off the event loop, on all cores. `data` must not change until the promise settles. */
-export async function encode(data: Uint8Array, options: EncodeOptions = {}): Promise<Encoded> {
-  checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
-  const background = new Background(options);
-  const plan = planEncoding(checkBytes('data', data).length, options);
-  const { oti, layout, transmission } = plan;
-  const arena = packetArena(plan);
-  const blocks = Array.from({ length: layout.blockCount }, (): Buffer[][] => []);
-  await background.forEach(layout.blockCount, async (sbn) => {
-    const block = layout.block(sbn);
-    // Threads read a copy: the caller could detach `data`, and so free it under them.
-    const copy = borrow(block.length);
-    await background.run(copyBytes(copy, 0, blockBytes(data, layout, block)));
-    const sender = new BlockSender(block, copy);
-    for (const batch of batchesOf(block, transmission)) {
-      blocks[sbn].push(await background.run(sender.packets(batch, arena.take(batchLength(block, batch)))));
-    }
-    sender.release();
-    giveBack(copy);
-    background.advance(block.length, layout.transferLength);
-  });
-  return { oti, packets: await background.run(join(blocks)) };
-}
 
 /** Shared by all calls, so it holds nothing across a `yield`. */
 const blockNumbers = new Int32Array(16 * PACKETS_PER_STEP);

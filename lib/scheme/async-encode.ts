@@ -1,0 +1,79 @@
+import { checkBytes, checkOptions } from '../checks.js';
+import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
+import { rowsOf } from '../engine/interface.js';
+import { borrow, giveBack, touchPages } from '../engine/memory.js';
+import { ITEMS_PER_STEP, runSync, type Steps } from '../engine/steps.js';
+import { BYTES_PER_STEP, copyBytes } from './assembly.js';
+import { BATCH_BYTES, splitRun } from './batches.js';
+import type { EsiRun } from './block-code.js';
+import { BlockSender } from './block-sender.js';
+import type { BlockLayout } from './layout.js';
+import { blockBytes } from './object-encoder.js';
+import { PacketStore, type Place, writePlaces } from './packet-store.js';
+import { PAYLOAD_ID_LENGTH } from './payload-id.js';
+import { ENCODE_OPTIONS, type Encoded, type EncodeSyncOptions, planEncoding } from './whole-object.js';
+
+export interface EncodeOptions extends EncodeSyncOptions, WorkOptions {}
+
+/** One block of a call. Threads never read the caller's bytes, which could be detached and so freed under them. */
+interface BlockTask {
+  readonly background: Background;
+  readonly store: PacketStore;
+  readonly block: BlockLayout;
+  readonly places: readonly Place[];
+  /** Throws if they are gone. */
+  callerBytes(): Uint8Array;
+}
+
+/** Writes some of the source packets on the event loop. */
+function* copySource({ block, places: [{ rows }], callerBytes }: BlockTask, piece: EsiRun): Steps {
+  const { bytes, stride } = rows;
+  for (const run of splitRun(piece, Math.min(ITEMS_PER_STEP, Math.ceil(BYTES_PER_STEP / stride)))) {
+    const sender = new BlockSender(block, callerBytes());
+    runSync(sender.write({ run, kind: 'source' }, rowsOf(bytes, stride, run.count, run.first * stride)));
+    yield;
+  }
+}
+
+function* touchPiece({ rows: { bytes, stride } }: Place, piece: EsiRun | undefined): Steps {
+  if (piece !== undefined)
+    yield* touchPages(bytes, piece.first * stride, (piece.first + piece.count) * stride);
+}
+
+/** Where each source packet is one whole symbol, the threads read those, which saves a copy of the block. */
+async function encodeFromPackets(task: BlockTask): Promise<void> {
+  const { background, store, block, places } = task;
+  const [source, ...repair] = places;
+  const { bytes, stride } = source.rows;
+  const pieces = [...splitRun(source.batch.run, Math.ceil(BATCH_BYTES / stride))];
+  await background.run(touchPiece(source, pieces[0]));
+  for (const [index, piece] of pieces.entries()) {
+    await background.runBoth(touchPiece(source, pieces[index + 1]), copySource(task, piece));
+  }
+  const sender = new BlockSender(block, bytes.subarray(PAYLOAD_ID_LENGTH), stride);
+  await background.runBoth(writePlaces(sender, repair), store.list(places));
+}
+
+async function encodeFromCopy({ background, store, block, places, callerBytes }: BlockTask): Promise<void> {
+  const copy = borrow(block.length);
+  await background.run(copyBytes(copy, 0, callerBytes()));
+  await background.runBoth(writePlaces(new BlockSender(block, copy), places), store.list(places));
+  giveBack(copy);
+}
+
+/** Encodes off the event loop, on all cores. `data` must not change until the promise settles. */
+export async function encode(data: Uint8Array, options: EncodeOptions = {}): Promise<Encoded> {
+  checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
+  const background = new Background(options);
+  const { oti, G, layout, transmission } = planEncoding(checkBytes('data', data).length, options);
+  const store = new PacketStore(layout, transmission);
+  const encodeBlock =
+    transmission.source && G === 1 && oti.subBlocks === 1 ? encodeFromPackets : encodeFromCopy;
+  await background.forEach(layout.blockCount, async (sbn) => {
+    const block = layout.block(sbn);
+    const callerBytes = (): Uint8Array => blockBytes(data, layout, block);
+    await encodeBlock({ background, store, block, places: store.reserve(block), callerBytes });
+    background.advance(block.length, layout.transferLength);
+  });
+  return { oti, packets: store.packets };
+}

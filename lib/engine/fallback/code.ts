@@ -1,4 +1,5 @@
 import type { Triples } from '../interface.js';
+import type { Steps } from '../steps.js';
 import { appendLtRows } from './lt-rows.js';
 import { codeParameters, type Parameters } from './parameters.js';
 import { halfMasks, ldpcRows } from './precode.js';
@@ -20,8 +21,12 @@ export class Code {
     this.half = halfMasks(this.parameters);
   }
 
-  sourceTriangulation(): Triangulation {
-    this.#triangulation ??= triangulate(this.rows, new Uint8Array(this.rows.size).fill(1), this.parameters.L);
+  *sourceTriangulation(): Steps<Triangulation> {
+    this.#triangulation ??= yield* triangulate(
+      this.rows,
+      new Uint8Array(this.rows.size).fill(1),
+      this.parameters.L,
+    );
     return this.#triangulation;
   }
 }

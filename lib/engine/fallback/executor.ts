@@ -1,5 +1,5 @@
 import { type Rows, rowsOf, type Triples } from '../interface.js';
-import type { Steps } from '../steps.js';
+import { inSlices, type Steps } from '../steps.js';
 import { runningSum, sumSlots, Words } from './loops.js';
 import { ltRows } from './lt-rows.js';
 import type { Parameters } from './parameters.js';
@@ -31,13 +31,14 @@ class Strip {
     this.words = Math.ceil(length / WORD);
   }
 
-  load(schedule: Schedule, inputs: readonly Rows[]): void {
-    schedule.inputSlots.forEach((slot, input) => {
+  load(schedule: Schedule, inputs: readonly Rows[], start: number, end: number): void {
+    for (let i = start; i < end; i++) {
+      const slot = schedule.inputSlots[i];
       let list = 0;
-      let row = input;
+      let row = schedule.inputs[i];
       while (row >= inputs[list].count) row -= inputs[list++].count;
       this.#bytes.set(rowBytes(inputs[list], row, this.#offset, this.#length), slot * this.words * WORD);
-    });
+    }
   }
 
   /** Runs operations from index `first` for a while, and returns where it stopped. */
@@ -71,7 +72,7 @@ export function* execute(schedule: Schedule, width: number, outputs: Rows, input
   spareArea = undefined;
   for (let offset = 0; offset < width; offset += words * WORD) {
     const strip = new Strip(area, offset, Math.min(words * WORD, width - offset));
-    strip.load(schedule, inputs);
+    yield* inSlices(schedule.inputSlots.length, (start, end) => strip.load(schedule, inputs, start, end));
     for (let next = 0; next < schedule.operations.length; next = strip.run(schedule, next, outputs)) yield;
   }
   spareArea = area;

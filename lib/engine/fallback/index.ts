@@ -43,9 +43,7 @@ class FallbackPlanner implements api.Planner {
 
 class FallbackCode extends Code implements api.Code {
   *plan(sourceIsPresent: Uint8Array, repair: api.Triples): Steps<api.Planner> {
-    const planner = new Planner(this, sourceIsPresent, repair);
-    yield* planner.eliminate();
-    return new FallbackPlanner(planner);
+    return new FallbackPlanner(yield* Planner.create(this, sourceIsPresent, repair));
   }
 
   encodeSymbols(triples: api.Triples, width: number, outputs: api.Rows, intermediate: Uint8Array): Steps {

@@ -1,5 +1,5 @@
 import type { Triples } from '../interface.js';
-import type { Steps } from '../steps.js';
+import { inSlices, type Steps } from '../steps.js';
 import { BitMatrix } from './bit-matrix.js';
 import type { Code } from './code.js';
 import { DenseSystem } from './dense-system.js';
@@ -14,9 +14,52 @@ export interface DenseRow {
   readonly isHalf: boolean;
 }
 
+function countLost(sourceIsPresent: Uint8Array, K: number): number {
+  let lost = K;
+  for (let i = 0; i < K; i++) lost -= sourceIsPresent[i];
+  return lost;
+}
+
 /** Each loss adds an inactive column to the code's own order. Past this many, peeling afresh is cheaper. */
 function fewLosses(lost: number, K: number): boolean {
   return lost < K && lost <= 10 + 2 * Math.sqrt(K);
+}
+
+function* orderRows(code: Code, rows: SparseRows, sourceIsPresent: Uint8Array): Steps<Triangulation> {
+  const { K, S, L } = code.parameters;
+  const isPresent = new Uint8Array(rows.size).fill(1);
+  isPresent.set(sourceIsPresent, S);
+  return fewLosses(countLost(sourceIsPresent, K), K)
+    ? retriangulate(yield* code.sourceTriangulation(), isPresent)
+    : yield* triangulate(rows, isPresent, L);
+}
+
+function tracePivots(
+  matrix: BitMatrix,
+  rows: SparseRows,
+  order: Triangulation,
+  start: number,
+  end: number,
+): void {
+  const { pivotRows, pivotColumns } = order;
+  for (let i = start; i < end; i++) {
+    const row = pivotRows[i];
+    matrix.sumRows(
+      rows.columns.items,
+      rows.start(row),
+      rows.end(row),
+      matrix.data,
+      pivotColumns[i] * matrix.words,
+    );
+  }
+}
+
+function* traceDependencies(code: Code, rows: SparseRows, order: Triangulation): Steps<BitMatrix> {
+  const { inactiveColumns, pivotRows } = order;
+  const matrix = new BitMatrix(code.parameters.L, inactiveColumns.length);
+  for (let i = 0; i < inactiveColumns.length; i++) matrix.flipBit(inactiveColumns[i], i);
+  yield* inSlices(pivotRows.length, (start, end) => tracePivots(matrix, rows, order, start, end));
+  return matrix;
 }
 
 /** Works out, from which symbols are present and not from their bytes, whether and how to solve a block. */
@@ -33,19 +76,26 @@ export class Planner {
   readonly #lateInputs: number[] = [];
   readonly #equation: Int32Array;
 
-  /** Run `eliminate` next. */
-  constructor(code: Code, sourceIsPresent: Uint8Array, repair: Triples) {
+  private constructor(code: Code, rows: SparseRows, order: Triangulation, dependencies: BitMatrix) {
     this.code = code;
-    this.rows = SparseRows.extending(code.rows, repair.length / 3);
-    appendLtRows(code.parameters, repair, this.rows);
-    this.#plannedRows = this.rows.size;
-    this.order = this.#orderRows(sourceIsPresent);
-    this.dependencies = this.#traceDependencies();
-    this.dense = new DenseSystem(this.order.inactiveColumns.length);
-    this.#equation = new Int32Array(this.dependencies.words);
+    this.rows = rows;
+    this.#plannedRows = rows.size;
+    this.order = order;
+    this.dependencies = dependencies;
+    this.dense = new DenseSystem(order.inactiveColumns.length);
+    this.#equation = new Int32Array(dependencies.words);
   }
 
-  *eliminate(): Steps {
+  static *create(code: Code, sourceIsPresent: Uint8Array, repair: Triples): Steps<Planner> {
+    const rows = SparseRows.extending(code.rows, repair.length / 3);
+    appendLtRows(code.parameters, repair, rows);
+    const order = yield* orderRows(code, rows, sourceIsPresent);
+    const planner = new Planner(code, rows, order, yield* traceDependencies(code, rows, order));
+    yield* planner.#eliminate();
+    return planner;
+  }
+
+  *#eliminate(): Steps {
     for (const row of this.order.spareRows) {
       if (this.dense.deficit === 0) return;
       this.#insertSparseRow(row);
@@ -67,35 +117,6 @@ export class Planner {
   /** Negative for the LDPC rows, which add up to zero and so have no input. */
   inputOf(row: number): number {
     return row < this.#plannedRows ? row - this.code.parameters.S : this.#lateInputs[row - this.#plannedRows];
-  }
-
-  #orderRows(sourceIsPresent: Uint8Array): Triangulation {
-    const { K, S, L } = this.code.parameters;
-    const isPresent = new Uint8Array(this.rows.size).fill(1);
-    isPresent.set(sourceIsPresent, S);
-    let lost = K;
-    for (let i = 0; i < K; i++) lost -= sourceIsPresent[i];
-    return fewLosses(lost, K)
-      ? retriangulate(this.code.sourceTriangulation(), isPresent)
-      : triangulate(this.rows, isPresent, L);
-  }
-
-  #traceDependencies(): BitMatrix {
-    const { rows } = this;
-    const { inactiveColumns, pivotRows, pivotColumns } = this.order;
-    const matrix = new BitMatrix(this.code.parameters.L, inactiveColumns.length);
-    for (let i = 0; i < inactiveColumns.length; i++) matrix.flipBit(inactiveColumns[i], i);
-    for (let i = 0; i < pivotRows.length; i++) {
-      const row = pivotRows[i];
-      matrix.sumRows(
-        rows.columns.items,
-        rows.start(row),
-        rows.end(row),
-        matrix.data,
-        pivotColumns[i] * matrix.words,
-      );
-    }
-    return matrix;
   }
 
   #insertSparseRow(row: number): boolean {

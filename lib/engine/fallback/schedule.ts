@@ -14,8 +14,9 @@ export interface Schedule {
   readonly operations: Int32Array;
   /** All are slots: each input is first copied to one, since typed arrays cannot read unaligned bytes. */
   readonly operands: Int32Array;
-  /** The slot of each input that is read. */
-  readonly inputSlots: ReadonlyMap<number, number>;
+  /** The inputs that are read, and the slot of each. */
+  readonly inputs: readonly number[];
+  readonly inputSlots: readonly number[];
   readonly slotCount: number;
 }
 
@@ -71,7 +72,8 @@ export class ScheduleWriter {
     return {
       operations: this.#operations.view(),
       operands: this.#operands.view(),
-      inputSlots: this.#inputSlots,
+      inputs: [...this.#inputSlots.keys()],
+      inputSlots: [...this.#inputSlots.values()],
       slotCount: this.#slotCount,
     };
   }

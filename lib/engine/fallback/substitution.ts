@@ -1,4 +1,4 @@
-import type { Steps } from '../steps.js';
+import { inSlices, type Steps } from '../steps.js';
 import { writeHalfSums } from './half-sums.js';
 import type { Planner } from './planner.js';
 import { cheapestGrouping, type Grouping, ResidualTables } from './residual-tables.js';
@@ -48,7 +48,7 @@ class Substitution {
   *withCorrectedOutputs(): Steps<Schedule> {
     const { rows } = this.#wanted;
     for (let i = 0; i < rows.size; i++) rows.mark(i, this.#needsFirstValue);
-    this.#writeFirstPass();
+    yield* this.#writeFirstPass();
     const grouping = cheapestGrouping(this.#planner.denseRows.length, rows.size);
     const tables = new ResidualTables(this.#writer, this.#writeResiduals(), grouping);
     for (let i = 0; i < rows.size; i++) {
@@ -60,10 +60,9 @@ class Substitution {
   }
 
   *withSecondPass(): Steps<Schedule> {
-    const { pivotRows, pivotColumns } = this.#planner.order;
     const grouping = secondPassGrouping(this.#planner);
     const { corrected, substituted } = this.#chooseSecondPass(grouping.groups);
-    this.#writeFirstPass();
+    yield* this.#writeFirstPass();
     const tables = new ResidualTables(this.#writer, this.#writeResiduals(), grouping);
     for (let i = 0; i < corrected.length; i++) {
       tables.addOperands(this.#corrections.of(corrected, i, i + 1));
@@ -71,13 +70,22 @@ class Substitution {
       this.#endColumn(corrected[i]);
       if (i % 64 === 0) yield;
     }
-    for (const pivot of substituted) {
+    yield* inSlices(substituted.length, (start, end) => this.#writeTrueValues(substituted.slice(start, end)));
+    yield* inSlices(this.#wanted.rows.size, (start, end) => this.#writeOutputs(start, end));
+    return this.#writer.finish();
+  }
+
+  #writeTrueValues(pivots: readonly number[]): void {
+    const { pivotRows, pivotColumns } = this.#planner.order;
+    for (const pivot of pivots) {
       this.#hasValue[pivotColumns[pivot]] = 0;
       this.#writeRow(pivotRows[pivot]);
       this.#endColumn(pivotColumns[pivot]);
     }
-    for (let i = 0; i < this.#wanted.rows.size; i++) this.#writeOutput(i);
-    return this.#writer.finish();
+  }
+
+  #writeOutputs(start: number, end: number): void {
+    for (let i = start; i < end; i++) this.#writeOutput(i);
   }
 
   /** Walks back from the outputs, and gives each column that they need the cheapest way to its true value. */
@@ -118,10 +126,15 @@ class Substitution {
     }
   }
 
-  #writeFirstPass(): void {
+  *#writeFirstPass(): Steps {
+    yield;
     this.#markFirstPass();
+    yield* inSlices(this.#planner.order.pivotRows.length, (start, end) => this.#writeFirstValues(start, end));
+  }
+
+  #writeFirstValues(start: number, end: number): void {
     const { pivotRows, pivotColumns } = this.#planner.order;
-    for (let pivot = 0; pivot < pivotRows.length; pivot++) {
+    for (let pivot = start; pivot < end; pivot++) {
       if (!this.#needsFirstValue[pivotColumns[pivot]]) continue;
       this.#writeRow(pivotRows[pivot]);
       this.#endColumn(pivotColumns[pivot]);

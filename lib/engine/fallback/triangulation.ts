@@ -1,3 +1,4 @@
+import { ITEMS_PER_STEP, inSlices, type Steps } from '../steps.js';
 import { Components } from './components.js';
 import type { SparseRows } from './sparse-rows.js';
 
@@ -42,12 +43,14 @@ class Peeler {
     this.#columnStarts = new Int32Array(columnCount + 1);
     this.#columnRows = new Int32Array(rows.columns.length);
     this.#components = new Components(columnCount);
-    this.#indexColumns();
   }
 
-  run(): Triangulation {
-    do this.#peelReadyRows();
-    while (this.#inactivateOne());
+  *run(): Steps<Triangulation> {
+    yield* this.#indexColumns();
+    do {
+      while (this.#peelReadyRows()) yield;
+      yield;
+    } while (this.#inactivateOne());
     const { inactiveColumns, spareRows } = this.#result;
     for (let column = 0; column < this.#isOpen.length; column++) {
       if (this.#isOpen[column]) inactiveColumns.push(column);
@@ -58,11 +61,18 @@ class Peeler {
     return this.#result;
   }
 
-  #indexColumns(): void {
+  *#indexColumns(): Steps {
+    const starts = this.#columnStarts;
+    yield* inSlices(this.#rows.size, (start, end) => this.#countEntries(start, end));
+    for (let column = 1; column < starts.length; column++) starts[column] += starts[column - 1];
+    yield* inSlices(this.#rows.size, (start, end) => this.#listEntries(start, end));
+  }
+
+  #countEntries(firstRow: number, endRow: number): void {
     const rows = this.#rows;
     const columns = rows.columns.items;
     const starts = this.#columnStarts;
-    for (let row = 0; row < rows.size; row++) {
+    for (let row = firstRow; row < endRow; row++) {
       if (!this.#isUnused[row]) continue;
       for (let i = rows.start(row), end = rows.end(row); i < end; i++) {
         starts[columns[i]]++;
@@ -70,8 +80,13 @@ class Peeler {
       }
       this.#setOpenCount(row, rows.weight(row));
     }
-    for (let column = 1; column < starts.length; column++) starts[column] += starts[column - 1];
-    for (let row = 0; row < rows.size; row++) {
+  }
+
+  #listEntries(firstRow: number, endRow: number): void {
+    const rows = this.#rows;
+    const columns = rows.columns.items;
+    const starts = this.#columnStarts;
+    for (let row = firstRow; row < endRow; row++) {
       if (!this.#isUnused[row]) continue;
       for (let i = rows.start(row), end = rows.end(row); i < end; i++)
         this.#columnRows[--starts[columns[i]]] = row;
@@ -102,19 +117,22 @@ class Peeler {
     this.#closeColumn(column);
   }
 
-  #peelReadyRows(): void {
+  /** Does one step's worth, and returns whether more may be ready. */
+  #peelReadyRows(): boolean {
     const heavy = this.#heavyReady;
-    for (;;) {
-      while (this.#readyStart < this.#ready.length) {
+    for (let left = ITEMS_PER_STEP; left > 0; left--) {
+      if (this.#readyStart < this.#ready.length) {
         const row = this.#ready[this.#readyStart++];
         const weight = this.#rows.weight(row);
         if (weight <= LIGHT_ROW) this.#pivotOn(row);
         else heavy.splice(heavy.findLastIndex((other) => this.#rows.weight(other) >= weight) + 1, 0, row);
+      } else {
+        const lightest = heavy.pop();
+        if (lightest === undefined) return false;
+        this.#pivotOn(lightest);
       }
-      const lightest = heavy.pop();
-      if (lightest === undefined) return;
-      this.#pivotOn(lightest);
     }
+    return true;
   }
 
   #firstOpenColumn(row: number): number {
@@ -153,7 +171,11 @@ class Peeler {
   }
 }
 
-export function triangulate(rows: SparseRows, rowIsPresent: Uint8Array, columnCount: number): Triangulation {
+export function triangulate(
+  rows: SparseRows,
+  rowIsPresent: Uint8Array,
+  columnCount: number,
+): Steps<Triangulation> {
   return new Peeler(rows, rowIsPresent, columnCount).run();
 }
 

@@ -1,6 +1,6 @@
 import { checkSignal, checkType, optionalInteger } from '../checks.js';
 import { throwIfAborted } from '../errors.js';
-import { coreCount, dueTurn, whenAdmitted } from './pacing.js';
+import { coreCount, dueTurn, nextRank, startSlice, whenAdmitted } from './pacing.js';
 import type { Steps } from './steps.js';
 
 export interface Progress {
@@ -20,6 +20,9 @@ export interface WorkOptions {
 
 export const WORK_OPTIONS: readonly string[] = ['threads', 'signal', 'onProgress'];
 
+/** After this many slices, work goes behind all other, so that none can starve the rest. */
+const SLICES_PER_RANK = 16;
+
 /** One asynchronous call: it runs steps off the event loop, and shares its threads among them. */
 export class Background {
   readonly threads: number;
@@ -30,15 +33,21 @@ export class Background {
   #failure: { readonly error: unknown } | undefined;
 
   constructor(options: WorkOptions, mostThreads = 1024) {
+    // A call's setup counts towards the slice.
+    startSlice();
     checkType('onProgress', options.onProgress, 'function');
     this.signal = checkSignal(options.signal);
     this.threads = Math.min(optionalInteger('threads', options.threads, 1, 1024) ?? coreCount(), mostThreads);
     this.#onProgress = options.onProgress;
   }
 
-  /** One more than the threads, so that they have work while a lane is copying, reading or writing. */
+  /**
+   * More than the threads, so that they have work while a lane is copying, reading or writing. The pool has one
+   * thread per core, so a call that may use them all can afford a second spare.
+   */
   get lanes(): number {
-    return this.threads === 1 ? 1 : this.threads + 1;
+    if (this.threads === 1) return 1;
+    return this.threads + (this.threads < coreCount() ? 1 : 2);
   }
 
   /** Makes all of this call's steps throw at their next pause. */
@@ -58,17 +67,21 @@ export class Background {
 
   /** It stops only between jobs, so that no thread is left using a buffer. */
   async run<Result>(steps: Steps<Result>): Promise<Result> {
+    let rank = nextRank();
+    let slices = 0;
     // No step runs on the caller's stack, which may be inside another call's step.
     await Promise.resolve();
     // Not `pause()`: other lanes could use up the slice between its check and this lane's step.
-    for (let turn = dueTurn(); turn !== undefined; turn = dueTurn()) await turn;
+    for (let turn = dueTurn(rank); turn !== undefined; turn = dueTurn(rank)) await turn;
     this.throwIfStopped();
     for (let step = steps.next(); ; ) {
       if (step.done) return step.value;
       try {
         if (step.value !== undefined)
           await step.value(Math.ceil(this.threads / Math.max(1, this.#busyLanes)));
-        for (let turn = dueTurn(); turn !== undefined; turn = dueTurn()) await turn;
+        let turn = dueTurn(rank);
+        if (turn !== undefined && ++slices % SLICES_PER_RANK === 0) rank = nextRank();
+        for (; turn !== undefined; turn = dueTurn(rank)) await turn;
         this.throwIfStopped();
       } catch (error) {
         step = steps.throw(error);

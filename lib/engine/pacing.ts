@@ -3,27 +3,44 @@ import { throwIfAborted } from '../errors.js';
 
 /** How long all our calls together may hold the event loop before it takes a turn. */
 const SLICE_MILLISECONDS = 1;
+/** Waking thousands, only for them to pause again, would itself fill a slice. */
+const RESUMED_PER_TURN = 128;
 
-let nextTurn: Promise<void> | undefined;
-let sliceEnd = 0;
+let sliceEnd: number | undefined;
+let lastRank = 0;
+const paused: { readonly rank: number; readonly resume: () => void }[] = [];
+
+/** A place in the order in which paused work resumes: behind all work that has one already. */
+export function nextRank(): number {
+  return ++lastRank;
+}
+
+/** Oldest first, so that a block's next job reaches the threads before a later block is copied in. */
+function resumeOldest(): void {
+  sliceEnd = undefined;
+  paused.sort((a, b) => a.rank - b.rank);
+  for (const { resume } of paused.splice(0, RESUMED_PER_TURN)) resume();
+  if (paused.length > 0) startSlice();
+}
+
+/** Returns the end of the current slice, which starts now unless it has already. */
+export function startSlice(): number {
+  if (sliceEnd === undefined) {
+    sliceEnd = performance.now() + SLICE_MILLISECONDS;
+    setImmediate(resumeOldest);
+  }
+  return sliceEnd;
+}
 
 /** The event loop's next turn, if the current slice is used up. Awaiting microtasks alone would starve timers. */
-export function dueTurn(): Promise<void> | undefined {
-  const now = performance.now();
-  if (nextTurn === undefined) {
-    sliceEnd = now + SLICE_MILLISECONDS;
-    nextTurn = new Promise((resolve) => {
-      setImmediate(() => {
-        nextTurn = undefined;
-        resolve();
-      });
-    });
-  }
-  return now > sliceEnd ? nextTurn : undefined;
+export function dueTurn(rank: number = nextRank()): Promise<void> | undefined {
+  if (performance.now() <= startSlice()) return undefined;
+  return new Promise((resume) => paused.push({ rank, resume }));
 }
 
 export async function pause(): Promise<void> {
-  for (let turn = dueTurn(); turn !== undefined; turn = dueTurn()) await turn;
+  const rank = nextRank();
+  for (let turn = dueTurn(rank); turn !== undefined; turn = dueTurn(rank)) await turn;
 }
 
 let cores: number | undefined;

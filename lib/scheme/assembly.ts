@@ -31,6 +31,11 @@ export function* copyBytes(target: Uint8Array, offset: number, source: Uint8Arra
   }
 }
 
+/** From two packets, as one alone may be a short last packet. */
+function estimateBytes(packets: readonly Uint8Array[]): number {
+  return packets.length * Math.max(packets[0]?.length ?? 0, packets[1]?.length ?? 0);
+}
+
 /** An object being decoded in memory. Blocks are solved in their final place wherever they can be. */
 export class Assembly {
   readonly receiver: Receiver;
@@ -63,15 +68,20 @@ export class Assembly {
     return object;
   }
 
+  /**
+   * Allocates the object at once if these packets could fill it. That starts a collection, which is best
+   * run before our threads compete with it for the cores.
+   */
+  *expect(packets: readonly Uint8Array[]): Steps {
+    if (estimateBytes(packets) >= this.receiver.layout.transferLength) this.#allocate();
+    yield;
+  }
+
   /** Before a block's first packet, where `packets` of them are at hand: readies the block's place. */
   *prepare(block: BlockLayout, packets: readonly Uint8Array[]): Steps {
-    if (block.length < SMALL_OBJECT) return;
-    const bytesAtHand = packets.length * (packets[0]?.length ?? 0);
-    const place = bytesAtHand < block.length ? undefined : this.#place(block, bytesAtHand);
-    if (place === undefined) return;
-    // A large allocation starts one collection and the next allocation another, so each gets its own turn.
-    yield;
-    yield* touchPages(place);
+    if (block.length < SMALL_OBJECT || estimateBytes(packets) < block.length) return;
+    const place = this.#place(block);
+    if (place !== undefined) yield* touchPages(place);
   }
 
   #allocate(): Buffer {
@@ -80,9 +90,9 @@ export class Assembly {
     return this.#memory;
   }
 
-  #place(block: BlockLayout, bytesAtHand = 0): Buffer | undefined {
+  #place(block: BlockLayout): Buffer | undefined {
     const F = this.receiver.layout.transferLength;
-    const isEarned = F <= SMALL_OBJECT || this.receiver.acceptedBytes + bytesAtHand >= F * EARNED_SHARE;
+    const isEarned = F <= SMALL_OBJECT || this.receiver.acceptedBytes >= F * EARNED_SHARE;
     if (this.#memory === undefined && !isEarned) return undefined;
     return this.#allocate().subarray(block.offset, block.offset + block.code.K * block.symbolSize);
   }

@@ -3,6 +3,7 @@ import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background
 import type { Steps } from '../engine/steps.js';
 import { Assembly, DECODER_OPTIONS, type DecoderOptions } from './assembly.js';
 import type { BlockReceiver } from './block-receiver.js';
+import type { BlockLayout } from './layout.js';
 import { type Oti, toOti } from './oti.js';
 import { rfcLayout } from './partition.js';
 import type { Receiver } from './receiver.js';
@@ -55,6 +56,22 @@ function* ingestBlock(receiver: Receiver, packets: readonly Uint8Array[], start:
   return packets.length;
 }
 
+/** Returns whether these packets, all of one block, have solved it. */
+function* receiveBlock(
+  assembly: Assembly,
+  layout: BlockLayout,
+  packets: readonly Uint8Array[],
+): Steps<boolean> {
+  const { receiver } = assembly;
+  yield* assembly.prepare(layout, packets);
+  for (let next = 0; next < packets.length; ) {
+    next = yield* ingestBlock(receiver, packets, next);
+    const block = receiver.blocks.get(layout.sbn);
+    if (block !== undefined && (yield* receiver.solve(block))) return true;
+  }
+  return false;
+}
+
 /** Takes packets until every open block is ripe. Returns false if they run out first. */
 function* ingest(receiver: Receiver, packets: Iterator<Uint8Array>): Steps<boolean> {
   const ripe = new Set<BlockReceiver>();
@@ -68,16 +85,6 @@ function* ingest(receiver: Receiver, packets: Iterator<Uint8Array>): Steps<boole
   return true;
 }
 
-async function solve(
-  receiver: Receiver,
-  block: BlockReceiver | undefined,
-  background: Background,
-): Promise<boolean> {
-  if (block === undefined || !(await background.run(receiver.solve(block)))) return false;
-  background.advance(block.block.length, receiver.layout.transferLength);
-  return true;
-}
-
 /** An array's packets stay put, so one block can be copied in while another is being solved. */
 async function receiveArray(
   assembly: Assembly,
@@ -85,13 +92,12 @@ async function receiveArray(
   background: Background,
 ): Promise<void> {
   const { receiver } = assembly;
+  await background.run(assembly.expect(packets));
   const byBlock = await background.run(sortByBlock(receiver, packets));
   await background.forEach(byBlock.length, async (sbn) => {
-    await background.run(assembly.prepare(receiver.layout.block(sbn), byBlock[sbn]));
-    for (let next = 0; next < byBlock[sbn].length; ) {
-      next = await background.run(ingestBlock(receiver, byBlock[sbn], next));
-      if (await solve(receiver, receiver.blocks.get(sbn), background)) return;
-    }
+    const block = receiver.layout.block(sbn);
+    if (await background.run(receiveBlock(assembly, block, byBlock[sbn])))
+      background.advance(block.length, receiver.layout.transferLength);
   });
 }
 
@@ -107,7 +113,8 @@ async function receiveIterable(
       hasMore = await background.run(ingest(receiver, iterator));
       const open = [...receiver.blocks.values()].filter((block) => !block.isSolved);
       await background.forEach(open.length, async (index) => {
-        await solve(receiver, open[index], background);
+        if (await background.run(receiver.solve(open[index])))
+          background.advance(open[index].block.length, receiver.layout.transferLength);
       });
     }
   } finally {

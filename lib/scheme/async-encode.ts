@@ -1,5 +1,6 @@
 import { checkBytes, checkOptions } from '../checks.js';
 import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
+import { MOST_UNSPACED_VIEWS, spaceOutViews } from '../engine/ballast.js';
 import { rowsOf } from '../engine/interface.js';
 import { borrow, giveBack, touchPages } from '../engine/memory.js';
 import { ITEMS_PER_STEP, runSync, type Steps } from '../engine/steps.js';
@@ -40,9 +41,16 @@ function* touchPiece({ rows: { bytes, stride } }: Place, piece: EsiRun | undefin
     yield* touchPages(bytes, piece.first * stride, (piece.first + piece.count) * stride);
 }
 
+function* listPackets({ store, places }: BlockTask): Steps {
+  for (const place of places) {
+    yield* store.list([place]);
+    if (store.packets.length > MOST_UNSPACED_VIEWS) spaceOutViews(place.batch.run.count);
+  }
+}
+
 /** Where each source packet is one whole symbol, the threads read those, which saves a copy of the block. */
 async function encodeFromPackets(task: BlockTask): Promise<void> {
-  const { background, store, block, places } = task;
+  const { background, block, places } = task;
   const [source, ...repair] = places;
   const { bytes, stride } = source.rows;
   const pieces = [...splitRun(source.batch.run, Math.ceil(BATCH_BYTES / stride))];
@@ -51,13 +59,14 @@ async function encodeFromPackets(task: BlockTask): Promise<void> {
     await background.runBoth(touchPiece(source, pieces[index + 1]), copySource(task, piece));
   }
   const sender = new BlockSender(block, bytes.subarray(PAYLOAD_ID_LENGTH), stride);
-  await background.runBoth(writePlaces(sender, repair), store.list(places));
+  await background.runBoth(writePlaces(sender, repair), listPackets(task));
 }
 
-async function encodeFromCopy({ background, store, block, places, callerBytes }: BlockTask): Promise<void> {
+async function encodeFromCopy(task: BlockTask): Promise<void> {
+  const { background, block, places, callerBytes } = task;
   const copy = borrow(block.length);
   await background.run(copyBytes(copy, 0, callerBytes()));
-  await background.runBoth(writePlaces(new BlockSender(block, copy), places), store.list(places));
+  await background.runBoth(writePlaces(new BlockSender(block, copy), places), listPackets(task));
   giveBack(copy);
 }
 
@@ -66,13 +75,14 @@ export async function encode(data: Uint8Array, options: EncodeOptions = {}): Pro
   checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
   const background = new Background(options);
   const { oti, G, layout, transmission } = planEncoding(checkBytes('data', data).length, options);
-  const store = new PacketStore(layout, transmission);
+  const store = await background.run(PacketStore.create(layout, transmission));
   const encodeBlock =
     transmission.source && G === 1 && oti.subBlocks === 1 ? encodeFromPackets : encodeFromCopy;
   await background.forEach(layout.blockCount, async (sbn) => {
     const block = layout.block(sbn);
     const callerBytes = (): Uint8Array => blockBytes(data, layout, block);
-    await encodeBlock({ background, store, block, places: store.reserve(block), callerBytes });
+    const places = await background.run(store.reserve(block));
+    await encodeBlock({ background, store, block, places, callerBytes });
     background.advance(block.length, layout.transferLength);
   });
   return { oti, packets: store.packets };

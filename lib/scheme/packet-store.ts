@@ -14,41 +14,51 @@ export interface Place {
   readonly index: number;
 }
 
+/** All packets are kept, so small batches would save no memory. */
+function wholeBatches(block: BlockLayout, transmission: Transmission): Iterable<Batch> {
+  return batchesOf(block, transmission, Number.POSITIVE_INFINITY);
+}
+
 /** The memory and the list for all the packets of an object. */
 export class PacketStore {
   readonly packets: Buffer[];
   readonly #transmission: Transmission;
   readonly #arena: Arena;
-  #reserved = 0;
+  /** Where each block's packets start in the list, and where the last one's end. */
+  readonly #starts: readonly number[];
 
-  constructor(layout: ObjectLayout, transmission: Transmission) {
+  private constructor(transmission: Transmission, starts: readonly number[], bytes: number) {
+    this.packets = new Array<Buffer>(starts[starts.length - 1]);
     this.#transmission = transmission;
-    let count = 0;
+    this.#arena = new Arena(bytes);
+    this.#starts = starts;
+  }
+
+  static *create(layout: ObjectLayout, transmission: Transmission): Steps<PacketStore> {
+    const starts = [0];
     let bytes = 0;
-    for (let sbn = 0; sbn < layout.blockCount; sbn++) {
+    for (let sbn = 0, count = 0; sbn < layout.blockCount; sbn++) {
       const block = layout.block(sbn);
-      for (const batch of this.#batchesOf(block)) {
+      for (const batch of wholeBatches(block, transmission)) {
         count += batch.run.count;
         bytes += batch.run.count * packetLength(block, batch);
       }
+      starts.push(count);
+      yield;
     }
-    this.packets = new Array<Buffer>(count);
-    this.#arena = new Arena(bytes);
+    return new PacketStore(transmission, starts, bytes);
   }
 
-  /** The places of a block's batches; its source packets are one. Call it for block after block, in order. */
-  reserve(block: BlockLayout): Place[] {
+  /** The places of a block's batches, of which its source packets are one. */
+  *reserve(block: BlockLayout): Steps<Place[]> {
     const places: Place[] = [];
-    for (const batch of this.#batchesOf(block)) {
+    let index = this.#starts[block.sbn];
+    for (const batch of wholeBatches(block, this.#transmission)) {
       const { count } = batch.run;
       const stride = packetLength(block, batch);
-      places.push({
-        block,
-        batch,
-        rows: rowsOf(this.#arena.take(count * stride), stride, count),
-        index: this.#reserved,
-      });
-      this.#reserved += count;
+      places.push({ block, batch, rows: rowsOf(this.#arena.take(count * stride), stride, count), index });
+      index += count;
+      yield;
     }
     return places;
   }
@@ -57,11 +67,6 @@ export class PacketStore {
   *list(places: readonly Place[]): Steps {
     for (const { block, batch, rows, index } of places)
       yield* viewPackets(block, batch, rows, this.packets, index);
-  }
-
-  /** All packets are kept, so small batches would save no memory. */
-  #batchesOf(block: BlockLayout): Iterable<Batch> {
-    return batchesOf(block, this.#transmission, Number.POSITIVE_INFINITY);
   }
 }
 

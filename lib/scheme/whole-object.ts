@@ -43,10 +43,10 @@ export function planEncoding(transferLength: number, options: EncodeSyncOptions)
 export function encodeSync(data: Uint8Array, options: EncodeSyncOptions = {}): Encoded {
   checkOptions(options, ENCODE_OPTIONS);
   const { oti, layout, transmission } = planEncoding(checkBytes('data', data).length, options);
-  const store = new PacketStore(layout, transmission);
+  const store = runSync(PacketStore.create(layout, transmission));
   for (let sbn = 0; sbn < layout.blockCount; sbn++) {
     const block = layout.block(sbn);
-    const places = store.reserve(block);
+    const places = runSync(store.reserve(block));
     runSync(writePlaces(new BlockSender(block, blockBytes(data, layout, block)), places));
     runSync(store.list(places));
   }

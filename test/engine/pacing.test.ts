@@ -1,11 +1,26 @@
-import { afterEach, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { Background } from '../../lib/engine/background.js';
+import { fallbackEngine } from '../../lib/engine/fallback/index.js';
+import { dueTurn, startSlice } from '../../lib/engine/pacing.js';
+import { triplesOfIds } from '../../lib/scheme/block-code.js';
+import { rfcCode } from '../../lib/scheme/triple-generator.js';
+import { range } from '../support/data.js';
 
+let now = 0;
+const nextTurn = () => new Promise(setImmediate);
+beforeEach(() => void vi.spyOn(performance, 'now').mockImplementation(() => now));
 afterEach(() => vi.restoreAllMocks());
 
+/** Each step uses up a slice. */
+function* longSteps(count, onStep) {
+  for (let i = 0; i < count; i++) {
+    onStep();
+    now += 10;
+    yield;
+  }
+}
+
 test('lanes that start together do not share a turn of the event loop once its slice is used up', async () => {
-  let now = 0;
-  vi.spyOn(performance, 'now').mockImplementation(() => now);
   let turn = 0;
   let ticker;
   const tick = () => {
@@ -14,13 +29,70 @@ test('lanes that start together do not share a turn of the event loop once its s
   };
   tick();
   const turns = [];
-  function* longStep() {
-    turns.push(turn);
-    now += 10;
-    yield;
-  }
   const background = new Background({});
-  await Promise.all([1, 2, 3].map(() => background.run(longStep())));
+  await Promise.all([1, 2, 3].map(() => background.run(longSteps(1, () => turns.push(turn)))));
   clearImmediate(ticker);
   expect(new Set(turns).size).toBe(3);
+});
+
+test('work that comes back from a job goes before work that started later', async () => {
+  const order = [];
+  function* older() {
+    yield () => nextTurn().then(nextTurn);
+    yield* longSteps(3, () => order.push('a'));
+  }
+  const background = new Background({});
+  await Promise.all([background.run(older()), background.run(longSteps(8, () => order.push('b')))]);
+  expect(order.join('')).toMatch(/^b{1,4}aaab+$/);
+});
+
+test('long work lets later work pass', async () => {
+  const order = [];
+  await Promise.all([
+    new Background({}).run(longSteps(200, () => order.push('long'))),
+    new Background({}).run(longSteps(1, () => order.push('short'))),
+  ]);
+  expect(order.indexOf('short')).toBeLessThan(20);
+});
+
+test('a thousand that wait for a turn all get one, though none asks again', async () => {
+  startSlice();
+  now += 10;
+  const turns = range(0, 1000).map(() => dueTurn());
+  expect(turns).not.toContain(undefined);
+  await Promise.all(turns);
+}, 5000);
+
+test.each([
+  [1, 'a( a) b( b)'],
+  [2, 'a( b( a) b)'],
+])('with %i threads, two computations run as %s', async (threads, expected) => {
+  const order = [];
+  function* job(name) {
+    order.push(`${name}(`);
+    yield nextTurn;
+    order.push(`${name})`);
+  }
+  await new Background({ threads }).runBoth(job('a'), job('b'));
+  expect(order.join(' ')).toBe(expected);
+});
+
+test('when one of two computations fails, the job of the other ends first', async () => {
+  let hasEnded = false;
+  function* failing() {
+    yield () => Promise.reject(new Error('broken'));
+  }
+  function* slow() {
+    yield () => nextTurn().then(nextTurn);
+    hasEnded = true;
+  }
+  await expect(new Background({ threads: 2 }).runBoth(failing(), slow())).rejects.toThrow('broken');
+  expect(hasEnded).toBe(true);
+});
+
+test('the fallback orders the pivots of a large block in many steps', () => {
+  const code = fallbackEngine.createCode(triplesOfIds(rfcCode(8192), range(0, 8192)));
+  const stepsToPlan = () => [...code.plan(new Uint8Array(8192).fill(1), new Uint16Array(0))].length;
+  // The second plan reuses the first one's order of pivots.
+  expect(stepsToPlan() - stepsToPlan()).toBeGreaterThan(48);
 });

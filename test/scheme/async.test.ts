@@ -27,6 +27,34 @@ test.each([
   }
 });
 
+test.each([
+  ['a block that is copied in pieces', 24_000_001, { symbolSize: 60_000, repair: 3 }],
+  ['more repair than one batch', 5001, { symbolSize: 8, repair: 9000 }],
+  ['a block of three symbols', 250, { symbolSize: 100, repair: 5 }],
+  ['a block of one short symbol', 7, { symbolSize: 100, repair: 5 }],
+  ['no repair', 5001, { symbolSize: 100, repair: 0 }],
+  ['no source', 5001, { symbolSize: 100, repair: 9, source: false }],
+])("encode gives an Encoder's packets for %s", async (_, F, { symbolSize, ...selection }) => {
+  const data = pattern(F);
+  const expected = [...new Encoder(data, { symbolSize }).packets(selection)];
+  for (const threads of [1, 2]) {
+    const { packets } = await encode(data, { symbolSize, ...selection, threads });
+    expect(packets.length).toBe(expected.length);
+    expect(packets.findIndex((packet, i) => !packet.equals(expected[i]))).toBe(-1);
+  }
+});
+
+test.each([{}, { subBlocks: 2 }])(
+  'encode fails if its input is taken away midway: %j',
+  async (parameters) => {
+    const data = new Uint8Array(400_000);
+    const onProgress = () => data.length > 0 && structuredClone(data.buffer, { transfer: [data.buffer] });
+    await expect(encode(data, { sourceBlocks: 20, ...parameters, onProgress })).rejects.toEqual(
+      coded('INVALID_ARGUMENT', /data/),
+    );
+  },
+);
+
 test('decode takes an endless iterable that reuses its buffer, and closes it', async () => {
   const data = pattern(40_000);
   const encoder = new Encoder(data, { symbolSize: 100, sourceBlocks: 2 });

@@ -30,9 +30,23 @@ function endOf(rows: Rows): number {
   return rows.offset + rows.count * rows.stride;
 }
 
+/** Zeroes each sub-symbol that holds padding. There is less than a symbol of it, in the last sub-blocks. */
+function zeroPadding(block: BlockLayout, symbols: Uint8Array): void {
+  const { K } = block.code;
+  let end = block.symbolSize;
+  for (const width of block.subSymbolSizes.toReversed()) {
+    if (end * K <= block.length) return;
+    end -= width;
+    for (let row = Math.max(0, Math.floor((block.length - end * K) / width)); row < K; row++) {
+      const start = row * block.symbolSize + end;
+      symbols.fill(0, start, start + width);
+    }
+  }
+}
+
 /** Rearranges a block's bytes into K padded symbols, each made of one sub-symbol per sub-block (§5.3.1.2). */
 export function* interleave(block: BlockLayout, bytes: Uint8Array, symbols: Uint8Array): Steps {
-  if (block.length < symbols.length) symbols.fill(0);
+  zeroPadding(block, symbols);
   for (const { width, inBytes, inSymbols } of subBlocksOf(block, bytes, symbols)) {
     yield* activeEngine.copyRows(width, inSymbols, inBytes);
     if (inBytes.count < block.code.K)

@@ -6,35 +6,80 @@ import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { median, publish, rounded, runSections, share, table, times } from './support/report.js';
+import { median, publish, rounded, runSections, share, table } from './support/report.js';
 
 const PAGE = 'performance.md';
 
-/** Runs a task of support/bulk-tasks.js in a process of its own. */
-function measure(args, env = {}, launcher = []) {
-  const script = fileURLToPath(new URL('support/bulk-tasks.js', import.meta.url));
+const THREAD_CASES = {
+  encode: '`encode`',
+  encodeBlock: '`encode`, as one block',
+  encodeDouble: '`encode`, 100% repair',
+  decode: '`decode`, 10% loss',
+  decodeBlock: '`decode`, as one block',
+  decodeShuffled: '`decode`, shuffled',
+};
+const ONE_CORE = ['taskset', '-c', '0'];
+
+/** Runs a script of support/ in a process of its own. */
+function runScript(name, args, { env = {}, launcher = [] } = {}) {
+  const script = fileURLToPath(new URL(`support/${name}`, import.meta.url));
   const [program, ...rest] = [...launcher, process.execPath, script, ...args];
   return JSON.parse(execFileSync(program, rest, { env: { ...process.env, ...env } }));
 }
 
+const measure = (args, options) => runScript('bulk-tasks.js', args, options);
+
+const undisturbed = (calls) => calls.filter((call) => !call.wasDisturbed);
+
+/** Starts processes until enough of their calls have had the cores to themselves. */
+function collectCalls(name) {
+  const calls = [];
+  const pinned = [];
+  for (let started = 0; undisturbed(calls).length < 100 || undisturbed(pinned).length < 40; started++) {
+    if (started === 40) throw new Error("this virtual machine's host is too busy to measure on");
+    calls.push(...runScript('timed-calls.js', [name, 2, 1, 2, 1, 2, 1, 2, 1, 2, 1]));
+    pinned.push(...runScript('timed-calls.js', [name, 1, 1, 1, 1, 1], { launcher: ONE_CORE }));
+  }
+  return { calls, pinned };
+}
+
+function speedOf(calls, threads) {
+  const counted = undisturbed(calls).filter((call) => call.threads === threads && call.isWarm);
+  return 100 / median(counted.map((call) => call.seconds));
+}
+
+function describeStalls(calls) {
+  const stalls = calls.map((call) => call.stall);
+  return `${rounded(median(stalls))}, ${rounded(Math.max(...stalls))}`;
+}
+
+function describeShare(calls) {
+  return `${calls.filter((call) => call.stall > 20).length} of ${calls.length}`;
+}
+
 function threads() {
-  const native = measure(['threads', 9]);
-  const fallback = measure(['threads', 1], { RAPTOR_FEC_KERNEL: 'js' });
-  const rows = Object.entries(native).map(([name, { one, two, stall, worst }]) => [
-    name,
-    rounded(one),
-    `${rounded(two)} (${times(two / one)})`,
-    `${rounded(stall)} ms, ${rounded(worst)} ms`,
-    `${rounded(fallback[name].stall)} ms`,
-  ]);
-  publish(
-    PAGE,
-    'threads',
-    table(
-      ['', '1 thread', '2 threads', 'longest stall: typical run, worst run', 'fallback, typical run'],
-      rows,
-    ),
-  );
+  const speeds = [];
+  const stalls = [];
+  const disturbed = [];
+  for (const [name, title] of [...Object.entries(THREAD_CASES), ['allocate', 'no call, only a new Buffer']]) {
+    const { calls, pinned } = collectCalls(name);
+    const clean = undisturbed(calls);
+    stalls.push([title, describeStalls(clean), describeShare(clean), '']);
+    if (!(name in THREAD_CASES)) continue;
+    disturbed.push(...calls.filter((call) => call.wasDisturbed));
+    const fallback = runScript('timed-calls.js', [name, 1, 1, 1, 1, 1], { env: { RAPTOR_FEC_KERNEL: 'js' } });
+    stalls.at(-1)[3] = describeStalls(fallback);
+    const [one, two, oneCore] = [speedOf(calls, 1), speedOf(calls, 2), speedOf(pinned, 1)];
+    const cell = (speed) => `${rounded(speed)} (${(two / speed).toFixed(2)}×)`;
+    speeds.push([title, rounded(two), cell(one), cell(oneCore)]);
+  }
+  publish(PAGE, 'threads', table(['MB/s', '2 threads', '1 thread', '1 thread, held to one core'], speeds));
+  const leftOut =
+    disturbed.length === 0
+      ? 'The host disturbed no call.'
+      : `Of the native calls that the host disturbed, ${describeShare(disturbed)} passed 20 ms (median and longest: ${describeStalls(disturbed)}).`;
+  const header = ['stalls, ms', 'median, longest', 'over 20 ms', 'fallback: median, longest'];
+  publish(PAGE, 'stalls', `${table(header, stalls)}\n\n${leftOut}`);
 }
 
 function makeFile(path, megabytes) {
@@ -105,7 +150,7 @@ function pregenerate() {
     makeFile(join(folder, 'input'), 440);
     const task = ['pregenerate', join(folder, 'input'), join(folder, 'output')];
     const rate =
-      440e6 / median(Array.from({ length: 5 }, () => measure(task, {}, ['taskset', '-c', '0']).seconds));
+      440e6 / median(Array.from({ length: 5 }, () => measure(task, { launcher: ONE_CORE }).seconds));
     const hours = 1e15 / rate / 3600;
     publish(
       'edge.md',

@@ -1,65 +1,8 @@
 // node bulk-tasks.js <task> <arguments...>: prints one measurement as JSON.
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { closeSync, fdatasyncSync, openSync, readFileSync, readSync, writeSync } from 'node:fs';
 import { pregenerate } from '../../dist/edge/index.js';
-import { decode, decodeFile, encode, encodeFile } from '../../dist/index.js';
-import { median } from './report.js';
-
-async function watched(work) {
-  const start = performance.now();
-  let lastTick = start;
-  let stall = 0;
-  const tick = () => {
-    stall = Math.max(stall, performance.now() - lastTick);
-    lastTick = performance.now();
-  };
-  const timer = setInterval(tick, 1);
-  const result = await work();
-  tick();
-  clearInterval(timer);
-  return { result, stall, seconds: (lastTick - start) / 1000 };
-}
-
-async function threads(rounds) {
-  const data = randomBytes(100e6);
-  const receive = async (isShuffled) => {
-    const { oti, packets } = await encode(data);
-    const ranked = packets
-      .filter(() => Math.random() > 0.1)
-      .map((packet) => [isShuffled ? Math.random() : 0, packet]);
-    const survivors = ranked.sort(([a], [b]) => a - b).map(([, packet]) => packet);
-    return (options) => decode(oti, survivors, options);
-  };
-  const cases = {
-    '`encode`': () => (options) => encode(data, options),
-    '`encode`, as one block': () => (options) => encode(data, { symbolSize: 12800, ...options }),
-    '`decode`, 10% loss': () => receive(false),
-    '`decode`, also shuffled': () => receive(true),
-  };
-  const results = {};
-  for (const [name, prepare] of Object.entries(cases)) {
-    const call = await prepare();
-    const speeds = { 1: [], 2: [] };
-    const stalls = [];
-    for (let round = -1; round <= rounds; round++) {
-      for (const count of [1, 2]) {
-        const run = await watched(() => call({ threads: count }));
-        if (Buffer.isBuffer(run.result) && !run.result.equals(data))
-          throw new Error('wrong bytes were decoded');
-        if (round <= 0) continue;
-        speeds[count].push(100 / run.seconds);
-        stalls.push(run.stall);
-      }
-    }
-    results[name] = {
-      one: median(speeds[1]),
-      two: median(speeds[2]),
-      stall: median(stalls),
-      worst: Math.max(...stalls),
-    };
-  }
-  return results;
-}
+import { decodeFile, encodeFile } from '../../dist/index.js';
 
 /** What any encoder must do: read, hash, and write as many bytes as a packet file with 20% repair has. */
 function copy(input, output) {
@@ -83,10 +26,8 @@ const tasks = {
   pregenerate: (...paths) => pregenerate(...paths, { repair: '10%' }),
 };
 const [task, ...args] = process.argv.slice(2);
-if (task === 'threads') {
-  console.log(JSON.stringify(await threads(Number(args[0]))));
-} else {
-  const { result, seconds } = await watched(() => tasks[task](...args));
-  const peak = /VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1] / 1024;
-  console.log(JSON.stringify({ sha256: result.sha256, seconds, peak }));
-}
+const start = performance.now();
+const { sha256 } = await tasks[task](...args);
+const seconds = (performance.now() - start) / 1000;
+const peak = /VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1] / 1024;
+console.log(JSON.stringify({ sha256, seconds, peak }));

@@ -32,13 +32,18 @@ const measure = (args, options) => runScript('bulk-tasks.js', args, options);
 const undisturbed = (calls) => calls.filter((call) => !call.wasDisturbed);
 
 /** Starts processes until enough of their calls have had the cores to themselves. */
-function collectCalls(name) {
+function collectCalls(name, pinnedWanted) {
   const calls = [];
   const pinned = [];
-  for (let started = 0; undisturbed(calls).length < 100 || undisturbed(pinned).length < 40; started++) {
+  for (
+    let started = 0;
+    undisturbed(calls).length < 100 || undisturbed(pinned).length < pinnedWanted;
+    started++
+  ) {
     if (started === 40) throw new Error("this virtual machine's host is too busy to measure on");
     calls.push(...runScript('timed-calls.js', [name, 2, 1, 2, 1, 2, 1, 2, 1, 2, 1]));
-    pinned.push(...runScript('timed-calls.js', [name, 1, 1, 1, 1, 1], { launcher: ONE_CORE }));
+    if (pinnedWanted > 0)
+      pinned.push(...runScript('timed-calls.js', [name, 1, 1, 1, 1, 1], { launcher: ONE_CORE }));
   }
   return { calls, pinned };
 }
@@ -61,18 +66,17 @@ function threads() {
   const speeds = [];
   const stalls = [];
   const disturbed = [];
-  for (const [name, title] of [...Object.entries(THREAD_CASES), ['allocate', 'no call, only a new Buffer']]) {
-    const { calls, pinned } = collectCalls(name);
-    const clean = undisturbed(calls);
-    stalls.push([title, describeStalls(clean), describeShare(clean), '']);
-    if (!(name in THREAD_CASES)) continue;
-    disturbed.push(...calls.filter((call) => call.wasDisturbed));
+  const stallCells = (calls) => [describeStalls(undisturbed(calls)), describeShare(undisturbed(calls))];
+  for (const [name, title] of Object.entries(THREAD_CASES)) {
+    const { calls, pinned } = collectCalls(name, 40);
     const fallback = runScript('timed-calls.js', [name, 1, 1, 1, 1, 1], { env: { RAPTOR_FEC_KERNEL: 'js' } });
-    stalls.at(-1)[3] = describeStalls(fallback);
+    stalls.push([title, ...stallCells(calls), describeStalls(fallback)]);
+    disturbed.push(...calls.filter((call) => call.wasDisturbed));
     const [one, two, oneCore] = [speedOf(calls, 1), speedOf(calls, 2), speedOf(pinned, 1)];
     const cell = (speed) => `${rounded(speed)} (${(two / speed).toFixed(2)}×)`;
     speeds.push([title, rounded(two), cell(one), cell(oneCore)]);
   }
+  stalls.push(['no call, only a new Buffer', ...stallCells(collectCalls('allocate', 0).calls), '']);
   publish(PAGE, 'threads', table(['MB/s', '2 threads', '1 thread', '1 thread, held to one core'], speeds));
   const leftOut =
     disturbed.length === 0

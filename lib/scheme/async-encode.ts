@@ -43,7 +43,7 @@ function* touchPiece({ rows: { bytes, stride } }: Place, piece: EsiRun | undefin
 
 function* listPackets({ store, places }: BlockTask): Steps {
   for (const place of places) {
-    yield* store.list([place]);
+    yield* store.list(place);
     if (store.packets.length > MOST_UNSPACED_VIEWS) spaceOutViews(place.batch.run.count);
   }
 }

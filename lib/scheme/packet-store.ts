@@ -63,10 +63,9 @@ export class PacketStore {
     return places;
   }
 
-  /** Lists the packets of these places, written or not. */
-  *list(places: readonly Place[]): Steps {
-    for (const { block, batch, rows, index } of places)
-      yield* viewPackets(block, batch, rows, this.packets, index);
+  /** Lists the packets of a place, written or not. */
+  list({ block, batch, rows, index }: Place): Steps {
+    return viewPackets(block, batch, rows, this.packets, index);
   }
 }
 

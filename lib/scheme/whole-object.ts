@@ -48,7 +48,7 @@ export function encodeSync(data: Uint8Array, options: EncodeSyncOptions = {}): E
     const block = layout.block(sbn);
     const places = runSync(store.reserve(block));
     runSync(writePlaces(new BlockSender(block, blockBytes(data, layout, block)), places));
-    runSync(store.list(places));
+    for (const place of places) runSync(store.list(place));
   }
   return { oti, packets: store.packets };
 }

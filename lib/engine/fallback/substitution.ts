@@ -70,14 +70,15 @@ class Substitution {
       this.#endColumn(corrected[i]);
       if (i % 64 === 0) yield;
     }
-    yield* inSlices(substituted.length, (start, end) => this.#writeTrueValues(substituted.slice(start, end)));
+    yield* inSlices(substituted.length, (start, end) => this.#writeTrueValues(substituted, start, end));
     yield* inSlices(this.#wanted.rows.size, (start, end) => this.#writeOutputs(start, end));
     return this.#writer.finish();
   }
 
-  #writeTrueValues(pivots: readonly number[]): void {
+  #writeTrueValues(pivots: readonly number[], start: number, end: number): void {
     const { pivotRows, pivotColumns } = this.#planner.order;
-    for (const pivot of pivots) {
+    for (let i = start; i < end; i++) {
+      const pivot = pivots[i];
       this.#hasValue[pivotColumns[pivot]] = 0;
       this.#writeRow(pivotRows[pivot]);
       this.#endColumn(pivotColumns[pivot]);

@@ -41,6 +41,13 @@ export interface Addon {
     ...outputsThenIntermediate: [...RowArguments, Uint8Array]
   ): Outcome;
   copyRows(threads: number, width: number, ...toThenFrom: RowArguments[number][]): Outcome;
+  transposeRows(
+    threads: number,
+    width: number,
+    toCount: number,
+    fromCount: number,
+    ...toThenFrom: RowArguments[number][]
+  ): Outcome;
   checksumRows(threads: number, width: number, ...checksumsThenRows: RowArguments[number][]): Outcome;
   prepareMemory(bytes: Uint8Array): number;
 }

@@ -25,6 +25,8 @@ export interface Engine {
   readonly kernel: Kernel;
   createCode(sourceTriples: Triples): Code;
   copyRows(width: number, to: Rows, from: Rows): Steps;
+  /** Copies the j-th `width` bytes of row i of `from` to the i-th of row j of `to`. Both have at least one row. */
+  transposeRows(width: number, to: Rows, from: Rows): Steps;
   /** Writes the CRC-32 of each of `rows` to a row of `checksums`, high byte first. */
   checksumRows(width: number, checksums: Rows, rows: Rows): Steps;
   /** Readies fresh memory for heavy use, and returns the distance to its first cache line. */

@@ -99,6 +99,11 @@ export class NativeEngine implements Engine {
     yield (threads) => this.#addon.copyRows(threads, width, ...flatten(to, [from]));
   }
 
+  *transposeRows(width: number, to: Rows, from: Rows): Steps {
+    yield (threads) =>
+      this.#addon.transposeRows(threads, width, to.count, from.count, ...flatten(to, [from]));
+  }
+
   *checksumRows(width: number, checksums: Rows, rows: Rows): Steps {
     yield (threads) => this.#addon.checksumRows(threads, width, ...flatten(checksums, [rows]));
   }

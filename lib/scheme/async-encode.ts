@@ -7,11 +7,12 @@ import { ITEMS_PER_STEP, runSync, type Steps } from '../engine/steps.js';
 import { BYTES_PER_STEP, copyBytes } from './assembly.js';
 import { BATCH_BYTES, splitRun } from './batches.js';
 import type { EsiRun } from './block-code.js';
-import { BlockSender } from './block-sender.js';
+import { BlockSender, writePayloadIds } from './block-sender.js';
 import type { BlockLayout } from './layout.js';
 import { blockBytes } from './object-encoder.js';
 import { PacketStore, type Place, writePlaces } from './packet-store.js';
 import { PAYLOAD_ID_LENGTH } from './payload-id.js';
+import { interleave } from './sub-blocks.js';
 import { ENCODE_OPTIONS, type Encoded, type EncodeSyncOptions, planEncoding } from './whole-object.js';
 
 export interface EncodeOptions extends EncodeSyncOptions, WorkOptions {}
@@ -48,24 +49,51 @@ function* listPackets({ store, places }: BlockTask): Steps {
   }
 }
 
-/** Where each source packet is one whole symbol, the threads read those, which saves a copy of the block. */
-async function encodeFromPackets(task: BlockTask): Promise<void> {
-  const { background, block, places } = task;
-  const [source, ...repair] = places;
-  const { bytes, stride } = source.rows;
-  const pieces = [...splitRun(source.batch.run, Math.ceil(BATCH_BYTES / stride))];
+/** A step of its own, because new memory can start a collection. */
+function* borrowCopy({ block, callerBytes }: BlockTask): Steps<Buffer> {
+  const copy = borrow(block.length);
+  yield* copyBytes(copy, 0, callerBytes());
+  return copy;
+}
+
+async function fillSourcePackets(task: BlockTask): Promise<void> {
+  const {
+    background,
+    places: [source],
+  } = task;
+  const pieces = [...splitRun(source.batch.run, Math.ceil(BATCH_BYTES / source.rows.stride))];
   await background.run(touchPiece(source, pieces[0]));
   for (const [index, piece] of pieces.entries()) {
     await background.runBoth(touchPiece(source, pieces[index + 1]), copySource(task, piece));
   }
-  const sender = new BlockSender(block, bytes.subarray(PAYLOAD_ID_LENGTH), stride);
+}
+
+function* interleaveSourcePackets(task: BlockTask): Steps {
+  const {
+    block,
+    places: [{ batch, rows }],
+  } = task;
+  const copy = yield* borrowCopy(task);
+  yield* interleave(block, copy, { ...rows, offset: rows.offset + PAYLOAD_ID_LENGTH });
+  giveBack(copy);
+  yield* writePayloadIds(rows, block.sbn, batch.run);
+}
+
+/** Where each source packet is one symbol, the threads read those, which saves a copy of the block. */
+async function encodeFromPackets(task: BlockTask): Promise<void> {
+  const { background, block, places } = task;
+  const [{ rows }, ...repair] = places;
+  if (block.subSymbolSizes.length === 1) await fillSourcePackets(task);
+  else await background.run(interleaveSourcePackets(task));
+  // The symbols are interleaved already, so from here on the block is coded as one without sub-blocks.
+  const whole = { ...block, subSymbolSizes: [block.symbolSize] };
+  const sender = new BlockSender(whole, rows.bytes.subarray(PAYLOAD_ID_LENGTH), rows.stride);
   await background.runBoth(writePlaces(sender, repair), listPackets(task));
 }
 
 async function encodeFromCopy(task: BlockTask): Promise<void> {
-  const { background, block, places, callerBytes } = task;
-  const copy = borrow(block.length);
-  await background.run(copyBytes(copy, 0, callerBytes()));
+  const { background, block, places } = task;
+  const copy = await background.run(borrowCopy(task));
   await background.runBoth(writePlaces(new BlockSender(block, copy), places), listPackets(task));
   giveBack(copy);
 }
@@ -76,8 +104,7 @@ export async function encode(data: Uint8Array, options: EncodeOptions = {}): Pro
   const background = new Background(options);
   const { oti, G, layout, transmission } = planEncoding(checkBytes('data', data).length, options);
   const store = await background.run(PacketStore.create(layout, transmission));
-  const encodeBlock =
-    transmission.source && G === 1 && oti.subBlocks === 1 ? encodeFromPackets : encodeFromCopy;
+  const encodeBlock = transmission.source && G === 1 ? encodeFromPackets : encodeFromCopy;
   await background.forEach(layout.blockCount, async (sbn) => {
     const block = layout.block(sbn);
     const callerBytes = (): Uint8Array => blockBytes(data, layout, block);

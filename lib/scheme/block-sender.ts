@@ -9,9 +9,13 @@ import { PAYLOAD_ID_LENGTH, writePayloadId } from './payload-id.js';
 import { interleave } from './sub-blocks.js';
 import { encodeRun, IntermediateSymbols } from './symbol-encoding.js';
 
-function writePayloadIds(packets: Rows, sbn: number, run: EsiRun, start: number, end: number): void {
+function writeSomePayloadIds(packets: Rows, sbn: number, run: EsiRun, start: number, end: number): void {
   const { bytes, offset, stride } = packets;
   for (let i = start; i < end; i++) writePayloadId(bytes, offset + i * stride, sbn, esiAt(run, i));
+}
+
+export function writePayloadIds(packets: Rows, sbn: number, run: EsiRun): Steps {
+  return inSlices(packets.count, (start, end) => writeSomePayloadIds(packets, sbn, run, start, end));
 }
 
 /** Makes the packets of one source block (§5.3.2). */
@@ -48,7 +52,7 @@ export class BlockSender {
       yield* activeEngine.copyRows(width, payloads, rowsOf(symbols, width, count));
       giveBack(symbols);
     }
-    yield* inSlices(count, (start, end) => writePayloadIds(packets, this.block.sbn, run, start, end));
+    yield* writePayloadIds(packets, this.block.sbn, run);
   }
 
   /** The batch's packets, as views of one new buffer. */
@@ -76,7 +80,7 @@ export class BlockSender {
     if (block.subSymbolSizes.length === 1) return this.#bytes;
     if (this.#interleaved === undefined) {
       const symbols = borrow(block.code.K * block.symbolSize);
-      yield* interleave(block, this.#bytes, symbols);
+      yield* interleave(block, this.#bytes, rowsOf(symbols, block.symbolSize, block.code.K));
       this.#interleaved = symbols;
     }
     return this.#interleaved;

@@ -3,26 +3,29 @@ import { type Rows, rowsOf } from '../engine/interface.js';
 import type { Steps } from '../engine/steps.js';
 import type { BlockLayout } from './layout.js';
 
-/** One sub-block, as rows of the object's bytes and as a column of the symbols. */
-interface SubBlock {
+/** Neighbouring sub-blocks of one shape: a row each in the block's bytes, and a column each in the symbols. */
+interface Band {
   readonly width: number;
-  /** The sub-symbols that hold no padding. */
+  /** Both leave out the sub-symbols that hold padding. */
   readonly inBytes: Rows;
   readonly inSymbols: Rows;
 }
 
-function* subBlocksOf(block: BlockLayout, bytes: Uint8Array, symbols: Uint8Array): Generator<SubBlock> {
+/** At most three: the wide sub-blocks, the narrow ones, and the one in which the bytes end early. */
+function* bandsOf(block: BlockLayout, bytes: Uint8Array, symbols: Rows): Generator<Band> {
   const { K } = block.code;
-  let column = 0;
-  for (const width of block.subSymbolSizes) {
-    if (column * K >= block.length) return;
-    const count = Math.min(K, Math.floor((block.length - column * K) / width));
+  const widths = block.subSymbolSizes;
+  for (let first = 0, column = 0; column * K < block.length; ) {
+    const width = widths[first];
+    const subSymbols = Math.floor((block.length - column * K) / width);
+    const count = Math.max(1, Math.min(widths.lastIndexOf(width) + 1 - first, Math.floor(subSymbols / K)));
     yield {
       width,
-      inBytes: rowsOf(bytes, width, count, column * K),
-      inSymbols: rowsOf(symbols, block.symbolSize, count, column),
+      inBytes: rowsOf(bytes, K * width, count, column * K),
+      inSymbols: rowsOf(symbols.bytes, symbols.stride, Math.min(K, subSymbols), symbols.offset + column),
     };
-    column += width;
+    first += count;
+    column += count * width;
   }
 }
 
@@ -30,37 +33,44 @@ function endOf(rows: Rows): number {
   return rows.offset + rows.count * rows.stride;
 }
 
+/** Where a band's bytes stop being whole sub-symbols. */
+function tailOf({ width, inBytes, inSymbols }: Band): number {
+  return inBytes.offset + inSymbols.count * width;
+}
+
 /** Zeroes each sub-symbol that holds padding. There is less than a symbol of it, in the last sub-blocks. */
-function zeroPadding(block: BlockLayout, symbols: Uint8Array): void {
+function zeroPadding(block: BlockLayout, { bytes, offset, stride }: Rows): void {
   const { K } = block.code;
   let end = block.symbolSize;
   for (const width of block.subSymbolSizes.toReversed()) {
     if (end * K <= block.length) return;
     end -= width;
     for (let row = Math.max(0, Math.floor((block.length - end * K) / width)); row < K; row++) {
-      const start = row * block.symbolSize + end;
-      symbols.fill(0, start, start + width);
+      const start = offset + row * stride + end;
+      bytes.fill(0, start, start + width);
     }
   }
 }
 
 /** Rearranges a block's bytes into K padded symbols, each made of one sub-symbol per sub-block (§5.3.1.2). */
-export function* interleave(block: BlockLayout, bytes: Uint8Array, symbols: Uint8Array): Steps {
+export function* interleave(block: BlockLayout, bytes: Uint8Array, symbols: Rows): Steps {
   zeroPadding(block, symbols);
-  for (const { width, inBytes, inSymbols } of subBlocksOf(block, bytes, symbols)) {
-    yield* activeEngine.copyRows(width, inSymbols, inBytes);
-    if (inBytes.count < block.code.K)
-      symbols.set(bytes.subarray(endOf(inBytes), block.length), endOf(inSymbols));
+  for (const band of bandsOf(block, bytes, symbols)) {
+    const { width, inBytes, inSymbols } = band;
+    if (inSymbols.count > 0) yield* activeEngine.transposeRows(width, inSymbols, inBytes);
+    if (inSymbols.count < block.code.K)
+      symbols.bytes.set(bytes.subarray(tailOf(band), block.length), endOf(inSymbols));
   }
 }
 
-/** The reverse of `interleave`, which drops the padding. */
+/** The reverse of `interleave`, from symbols that lie end to end. It drops the padding. */
 export function* deinterleave(block: BlockLayout, symbols: Uint8Array, bytes: Uint8Array): Steps {
-  for (const { width, inBytes, inSymbols } of subBlocksOf(block, bytes, symbols)) {
-    yield* activeEngine.copyRows(width, inBytes, inSymbols);
-    if (inBytes.count === block.code.K) continue;
+  for (const band of bandsOf(block, bytes, rowsOf(symbols, block.symbolSize, block.code.K))) {
+    const { width, inBytes, inSymbols } = band;
+    if (inSymbols.count > 0) yield* activeEngine.transposeRows(width, inBytes, inSymbols);
+    if (inSymbols.count === block.code.K) continue;
     const start = endOf(inSymbols);
-    bytes.set(symbols.subarray(start, start + block.length - endOf(inBytes)), endOf(inBytes));
+    bytes.set(symbols.subarray(start, start + block.length - tailOf(band)), tailOf(band));
   }
 }
 

@@ -174,6 +174,17 @@ Napi::Value copySymbolRows(Call& call) {
   return call.run(threads, [=](WorkArea&, Share share) { copyRows(from, to, width, share); });
 }
 
+Napi::Value transposeSymbolRows(Call& call) {
+  const size_t threads = call.threads();
+  const size_t width = call.width();
+  const size_t toCount = call.integer(UINT16_MAX);
+  const size_t fromCount = call.integer(UINT16_MAX);
+  const SymbolRows to = call.rows(fromCount * width);
+  const SymbolRows from = call.rows(toCount * width);
+  if (to.count != toCount || from.count != fromCount) throw std::invalid_argument("the counts of rows differ");
+  return call.run(threads, [=](WorkArea&, Share share) { transposeRows(from, to, width, share); });
+}
+
 Napi::Value checksumSymbolRows(Call& call) {
   const size_t threads = call.threads();
   const size_t width = call.width();
@@ -225,6 +236,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   define<executeSchedule>(exports, "execute");
   define<encodeLtSymbols>(exports, "encodeSymbols");
   define<copySymbolRows>(exports, "copyRows");
+  define<transposeSymbolRows>(exports, "transposeRows");
   define<checksumSymbolRows>(exports, "checksumRows");
   define<prepareMemory>(exports, "prepareMemory");
 

@@ -31,6 +31,7 @@ function validCalls(owner) {
     execute: [0, schedule, 40, ...rows(2), ...rows(12)],
     encodeSymbols: [0, code, repair, 40, ...rows(2), new Uint8Array(40 * 23)],
     copyRows: [0, 40, ...rows(3), ...rows(3)],
+    transposeRows: [0, 8, 3, 5, ...rows(3), ...rows(5)],
     checksumRows: [0, 40, ...rows(3), ...rows(3)],
     prepareMemory: [new Uint8Array(100)],
     release: [addon.createHandle(owner)],

@@ -34,11 +34,14 @@ test.each([
   ['a block of one short symbol', 7, { symbolSize: 100, repair: 5 }],
   ['no repair', 5001, { symbolSize: 100, repair: 0 }],
   ['no source', 5001, { symbolSize: 100, repair: 9, source: false }],
-])("encode gives an Encoder's packets for %s", async (_, F, { symbolSize, ...selection }) => {
+  ['sub-blocks', 5001, { symbolSize: 100, subBlocks: 7, repair: 9 }],
+  ['sub-blocks of which some are all padding', 107, { symbolSize: 100, subBlocks: 7, repair: 5 }],
+  ['sub-blocks and no source', 5001, { symbolSize: 100, subBlocks: 7, repair: 9, source: false }],
+])("encode gives an Encoder's packets for %s", async (_, F, { symbolSize, subBlocks, ...selection }) => {
   const data = pattern(F);
-  const expected = [...new Encoder(data, { symbolSize }).packets(selection)];
+  const expected = [...new Encoder(data, { symbolSize, subBlocks }).packets(selection)];
   for (const threads of [1, 2]) {
-    const { packets } = await encode(data, { symbolSize, ...selection, threads });
+    const { packets } = await encode(data, { symbolSize, subBlocks, ...selection, threads });
     expect(packets.length).toBe(expected.length);
     expect(packets.findIndex((packet, i) => !packet.equals(expected[i]))).toBe(-1);
   }

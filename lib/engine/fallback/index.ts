@@ -6,7 +6,7 @@ import { encodeSymbols, execute } from './executor.js';
 import { Planner } from './planner.js';
 import type { Schedule } from './schedule.js';
 import { makeSchedule } from './scheduler.js';
-import { copyRows } from './symbol-rows.js';
+import { copyRows, transposeRows } from './symbol-rows.js';
 
 function leaveToTheCollector(): void {}
 
@@ -56,6 +56,7 @@ export const fallbackEngine: api.Engine = {
   kernel: 'js',
   createCode: (sourceTriples) => new FallbackCode(sourceTriples),
   copyRows,
+  transposeRows,
   checksumRows,
   prepareMemory: () => 0,
 };

@@ -31,8 +31,10 @@ interface BlockTask {
 function* copySource({ block, places: [{ rows }], callerBytes }: BlockTask, piece: EsiRun): Steps {
   const { bytes, stride } = rows;
   for (const run of splitRun(piece, Math.min(ITEMS_PER_STEP, Math.ceil(BYTES_PER_STEP / stride)))) {
-    const sender = new BlockSender(block, callerBytes());
-    runSync(sender.write({ run, kind: 'source' }, rowsOf(bytes, stride, run.count, run.first * stride)));
+    const packets = rowsOf(bytes, stride, run.count, run.first * stride);
+    const payloads = { ...packets, offset: packets.offset + PAYLOAD_ID_LENGTH };
+    runSync(interleave(block, callerBytes(), payloads, run.first));
+    runSync(writePayloadIds(packets, block.sbn, run));
     yield;
   }
 }
@@ -56,35 +58,16 @@ function* borrowCopy({ block, callerBytes }: BlockTask): Steps<Buffer> {
   return copy;
 }
 
-async function fillSourcePackets(task: BlockTask): Promise<void> {
-  const {
-    background,
-    places: [source],
-  } = task;
-  const pieces = [...splitRun(source.batch.run, Math.ceil(BATCH_BYTES / source.rows.stride))];
+/** Where each source packet is one symbol, the threads read those, which saves a copy of the block. */
+async function encodeFromPackets(task: BlockTask): Promise<void> {
+  const { background, block, places } = task;
+  const [source, ...repair] = places;
+  const { rows } = source;
+  const pieces = [...splitRun(source.batch.run, Math.ceil(BATCH_BYTES / rows.stride))];
   await background.run(touchPiece(source, pieces[0]));
   for (const [index, piece] of pieces.entries()) {
     await background.runBoth(touchPiece(source, pieces[index + 1]), copySource(task, piece));
   }
-}
-
-function* interleaveSourcePackets(task: BlockTask): Steps {
-  const {
-    block,
-    places: [{ batch, rows }],
-  } = task;
-  const copy = yield* borrowCopy(task);
-  yield* interleave(block, copy, { ...rows, offset: rows.offset + PAYLOAD_ID_LENGTH });
-  giveBack(copy);
-  yield* writePayloadIds(rows, block.sbn, batch.run);
-}
-
-/** Where each source packet is one symbol, the threads read those, which saves a copy of the block. */
-async function encodeFromPackets(task: BlockTask): Promise<void> {
-  const { background, block, places } = task;
-  const [{ rows }, ...repair] = places;
-  if (block.subSymbolSizes.length === 1) await fillSourcePackets(task);
-  else await background.run(interleaveSourcePackets(task));
   // The symbols are interleaved already, so from here on the block is coded as one without sub-blocks.
   const whole = { ...block, subSymbolSizes: [block.symbolSize] };
   const sender = new BlockSender(whole, rows.bytes.subarray(PAYLOAD_ID_LENGTH), rows.stride);

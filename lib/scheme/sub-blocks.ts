@@ -12,17 +12,19 @@ interface Band {
 }
 
 /** At most three: the wide sub-blocks, the narrow ones, and the one in which the bytes end early. */
-function* bandsOf(block: BlockLayout, bytes: Uint8Array, symbols: Rows): Generator<Band> {
+function* bandsOf(block: BlockLayout, bytes: Uint8Array, symbols: Rows, firstEsi: number): Generator<Band> {
   const { K } = block.code;
   const widths = block.subSymbolSizes;
   for (let first = 0, column = 0; column * K < block.length; ) {
     const width = widths[first];
     const subSymbols = Math.floor((block.length - column * K) / width);
+    if (subSymbols < firstEsi) return;
     const count = Math.max(1, Math.min(widths.lastIndexOf(width) + 1 - first, Math.floor(subSymbols / K)));
+    const rows = Math.min(symbols.count, subSymbols - firstEsi);
     yield {
       width,
-      inBytes: rowsOf(bytes, K * width, count, column * K),
-      inSymbols: rowsOf(symbols.bytes, symbols.stride, Math.min(K, subSymbols), symbols.offset + column),
+      inBytes: rowsOf(bytes, K * width, count, column * K + firstEsi * width),
+      inSymbols: rowsOf(symbols.bytes, symbols.stride, rows, symbols.offset + column),
     };
     first += count;
     column += count * width;
@@ -39,33 +41,33 @@ function tailOf({ width, inBytes, inSymbols }: Band): number {
 }
 
 /** Zeroes each sub-symbol that holds padding. There is less than a symbol of it, in the last sub-blocks. */
-function zeroPadding(block: BlockLayout, { bytes, offset, stride }: Rows): void {
+function zeroPadding(block: BlockLayout, { bytes, offset, stride, count }: Rows, firstEsi: number): void {
   const { K } = block.code;
   let end = block.symbolSize;
   for (const width of block.subSymbolSizes.toReversed()) {
     if (end * K <= block.length) return;
     end -= width;
-    for (let row = Math.max(0, Math.floor((block.length - end * K) / width)); row < K; row++) {
+    for (let row = Math.max(0, Math.floor((block.length - end * K) / width) - firstEsi); row < count; row++) {
       const start = offset + row * stride + end;
       bytes.fill(0, start, start + width);
     }
   }
 }
 
-/** Rearranges a block's bytes into K padded symbols, each made of one sub-symbol per sub-block (§5.3.1.2). */
-export function* interleave(block: BlockLayout, bytes: Uint8Array, symbols: Rows): Steps {
-  zeroPadding(block, symbols);
-  for (const band of bandsOf(block, bytes, symbols)) {
+/** Writes source symbols from `firstEsi` on, each made of one sub-symbol per sub-block and padded (§5.3.1.2). */
+export function* interleave(block: BlockLayout, bytes: Uint8Array, symbols: Rows, firstEsi = 0): Steps {
+  zeroPadding(block, symbols, firstEsi);
+  for (const band of bandsOf(block, bytes, symbols, firstEsi)) {
     const { width, inBytes, inSymbols } = band;
     if (inSymbols.count > 0) yield* activeEngine.transposeRows(width, inSymbols, inBytes);
-    if (inSymbols.count < block.code.K)
+    if (inSymbols.count < symbols.count)
       symbols.bytes.set(bytes.subarray(tailOf(band), block.length), endOf(inSymbols));
   }
 }
 
 /** The reverse of `interleave`, from symbols that lie end to end. It drops the padding. */
 export function* deinterleave(block: BlockLayout, symbols: Uint8Array, bytes: Uint8Array): Steps {
-  for (const band of bandsOf(block, bytes, rowsOf(symbols, block.symbolSize, block.code.K))) {
+  for (const band of bandsOf(block, bytes, rowsOf(symbols, block.symbolSize, block.code.K), 0)) {
     const { width, inBytes, inSymbols } = band;
     if (inSymbols.count > 0) yield* activeEngine.transposeRows(width, inBytes, inSymbols);
     if (inSymbols.count === block.code.K) continue;

@@ -12,6 +12,7 @@
 #include "core/crc32.h"
 #include "core/executor.h"
 #include "core/scheduler.h"
+#include "core/transpose.h"
 #include "kernels/select.h"
 
 #define RAPTOR_QUOTE(text) #text

@@ -3,11 +3,13 @@ import { expect, test } from 'vitest';
 import { Background } from '../../lib/engine/background.js';
 import { engine } from '../../lib/engine/index.js';
 import { rowsOf } from '../../lib/engine/interface.js';
+import { runSync } from '../../lib/engine/steps.js';
 import { rfcLayout } from '../../lib/scheme/partition.js';
 import { deinterleave, interleave } from '../../lib/scheme/sub-blocks.js';
 import { expectBytes, pattern } from '../support/data.js';
 
 const DIRT = 0xff;
+const size = (max) => fc.integer({ min: 1, max });
 
 function blockOf(transferLength, symbolSize, subBlocks) {
   return rfcLayout({ transferLength, symbolSize, sourceBlocks: 1, subBlocks, alignment: 1 }).block(0);
@@ -28,7 +30,6 @@ function literalSymbols(block, data, gap) {
 }
 
 test('interleaving and its reverse write the specified bytes and no others, on any number of threads', async () => {
-  const size = (max) => fc.integer({ min: 1, max });
   const length = fc.oneof(size(100), size(5000));
   const property = fc.asyncProperty(
     length,
@@ -50,6 +51,26 @@ test('interleaving and its reverse write the specified bytes and no others, on a
     },
   );
   await fc.assert(property, { numRuns: 500 });
+});
+
+test('any range of symbols is interleaved as it is in the whole block', () => {
+  const property = fc.property(
+    size(600),
+    size(60),
+    size(60),
+    fc.nat(),
+    fc.nat(),
+    (F, T, N, start, length) => {
+      const block = blockOf(F, T, Math.min(N, T));
+      const first = start % block.code.K;
+      const count = 1 + (length % (block.code.K - first));
+      const symbols = Buffer.alloc(block.code.K * T, DIRT);
+      runSync(interleave(block, pattern(F), rowsOf(symbols, T, count, first * T), first));
+      const expected = literalSymbols(block, pattern(F), 0);
+      expectBytes(symbols, expected.fill(DIRT, 0, first * T).fill(DIRT, (first + count) * T));
+    },
+  );
+  fc.assert(property, { numRuns: 2000 });
 });
 
 test('255 sub-blocks of two widths, with padding, take three native jobs each way', () => {

@@ -6,7 +6,8 @@ import { encodeSymbols, execute } from './executor.js';
 import { Planner } from './planner.js';
 import type { Schedule } from './schedule.js';
 import { makeSchedule } from './scheduler.js';
-import { copyRows, transposeRows } from './symbol-rows.js';
+import { copyRows } from './symbol-rows.js';
+import { transposeRows } from './transpose.js';
 
 function leaveToTheCollector(): void {}
 

@@ -21,11 +21,3 @@ export function copyRows(width: number, to: Rows, from: Rows): Steps {
     to.bytes.set(rowBytes(from, row, 0, width), to.offset + row * to.stride);
   });
 }
-
-export function transposeRows(width: number, to: Rows, from: Rows): Steps {
-  return forEachRow(from.count * to.count, width, (cell) => {
-    const i = Math.floor(cell / to.count);
-    const j = cell % to.count;
-    to.bytes.set(rowBytes(from, i, j * width, width), to.offset + j * to.stride + i * width);
-  });
-}

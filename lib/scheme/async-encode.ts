@@ -1,6 +1,5 @@
 import { checkBytes, checkOptions } from '../checks.js';
 import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
-import { MOST_UNSPACED_VIEWS, spaceOutViews } from '../engine/ballast.js';
 import { rowsOf } from '../engine/interface.js';
 import { borrow, giveBack, touchPages } from '../engine/memory.js';
 import { ITEMS_PER_STEP, runSync, type Steps } from '../engine/steps.js';
@@ -10,6 +9,7 @@ import type { EsiRun } from './block-code.js';
 import { BlockSender, writePayloadIds } from './block-sender.js';
 import type { BlockLayout } from './layout.js';
 import { blockBytes } from './object-encoder.js';
+import { PacketLister } from './packet-lister.js';
 import { PacketStore, type Place, writePlaces } from './packet-store.js';
 import { PAYLOAD_ID_LENGTH } from './payload-id.js';
 import { interleave } from './sub-blocks.js';
@@ -20,7 +20,7 @@ export interface EncodeOptions extends EncodeSyncOptions, WorkOptions {}
 /** One block of a call. Threads never read the caller's bytes, which could be detached and so freed under them. */
 interface BlockTask {
   readonly background: Background;
-  readonly store: PacketStore;
+  readonly lister: PacketLister;
   readonly block: BlockLayout;
   readonly places: readonly Place[];
   /** Throws if they are gone. */
@@ -44,13 +44,6 @@ function* touchPiece({ rows: { bytes, stride } }: Place, piece: EsiRun | undefin
     yield* touchPages(bytes, piece.first * stride, (piece.first + piece.count) * stride);
 }
 
-function* listPackets({ store, places }: BlockTask): Steps {
-  for (const place of places) {
-    yield* store.list(place);
-    if (store.packets.length > MOST_UNSPACED_VIEWS) spaceOutViews(place.batch.run.count);
-  }
-}
-
 /** A step of its own, because new memory can start a collection. */
 function* borrowCopy({ block, callerBytes }: BlockTask): Steps<Buffer> {
   const copy = borrow(block.length);
@@ -60,7 +53,7 @@ function* borrowCopy({ block, callerBytes }: BlockTask): Steps<Buffer> {
 
 /** Where each source packet is one symbol, the threads read those, which saves a copy of the block. */
 async function encodeFromPackets(task: BlockTask): Promise<void> {
-  const { background, block, places } = task;
+  const { background, lister, block, places } = task;
   const [source, ...repair] = places;
   const { rows } = source;
   const pieces = [...splitRun(source.batch.run, Math.ceil(BATCH_BYTES / rows.stride))];
@@ -71,13 +64,13 @@ async function encodeFromPackets(task: BlockTask): Promise<void> {
   // The symbols are interleaved already, so from here on the block is coded as one without sub-blocks.
   const whole = { ...block, subSymbolSizes: [block.symbolSize] };
   const sender = new BlockSender(whole, rows.bytes.subarray(PAYLOAD_ID_LENGTH), rows.stride);
-  await background.runBoth(writePlaces(sender, repair), listPackets(task));
+  await background.runBoth(writePlaces(sender, repair), lister.list(places));
 }
 
 async function encodeFromCopy(task: BlockTask): Promise<void> {
-  const { background, block, places } = task;
+  const { background, lister, block, places } = task;
   const copy = await background.run(borrowCopy(task));
-  await background.runBoth(writePlaces(new BlockSender(block, copy), places), listPackets(task));
+  await background.runBoth(writePlaces(new BlockSender(block, copy), places), lister.list(places));
   giveBack(copy);
 }
 
@@ -87,13 +80,14 @@ export async function encode(data: Uint8Array, options: EncodeOptions = {}): Pro
   const background = new Background(options);
   const { oti, G, layout, transmission } = planEncoding(checkBytes('data', data).length, options);
   const store = await background.run(PacketStore.create(layout, transmission));
+  const lister = new PacketLister(store);
   const encodeBlock = transmission.source && G === 1 ? encodeFromPackets : encodeFromCopy;
   await background.forEach(layout.blockCount, async (sbn) => {
     const block = layout.block(sbn);
     const callerBytes = (): Uint8Array => blockBytes(data, layout, block);
     const places = await background.run(store.reserve(block));
-    await encodeBlock({ background, store, block, places, callerBytes });
+    await encodeBlock({ background, lister, block, places, callerBytes });
     background.advance(block.length, layout.transferLength);
   });
-  return { oti, packets: store.packets };
+  return { oti, packets: await background.run(lister.finish()) };
 }

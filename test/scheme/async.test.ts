@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { decode, Encoder, encode, encodeSync } from '../../lib/index.js';
+import { MOST_LISTED_DIRECTLY } from '../../lib/scheme/packet-lister.js';
 import { coded, expectBytes, lossyChannel, pattern, range, sha256 } from '../support/data.js';
 
 const aborted = expect.objectContaining({ name: 'AbortError', code: 'ABORT_ERR' });
@@ -45,6 +46,16 @@ test.each([
     expect(packets.length).toBe(expected.length);
     expect(packets.findIndex((packet, i) => !packet.equals(expected[i]))).toBe(-1);
   }
+});
+
+test.each([1, 3])('encode lists very many packets of %i symbols in order', async (symbolsPerPacket) => {
+  const data = pattern(symbolsPerPacket * (4 * MOST_LISTED_DIRECTLY + 1));
+  const options = { symbolSize: 4, symbolsPerPacket, repair: 1 };
+  const expected = encodeSync(data, options).packets;
+  const { packets } = await encode(data, options);
+  expect(packets.length).toBeGreaterThan(MOST_LISTED_DIRECTLY);
+  expect(packets.length).toBe(expected.length);
+  expect(expected.findIndex((packet, i) => !packet.equals(packets[i]))).toBe(-1);
 });
 
 test.each([{}, { subBlocks: 2 }])(

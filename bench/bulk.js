@@ -14,9 +14,17 @@ const THREAD_CASES = {
   encode: '`encode`',
   encodeBlock: '`encode`, as one block',
   encodeDouble: '`encode`, 100% repair',
+  encodeSubBlocks: '`encode`, W = 256 KiB',
   decode: '`decode`, 10% loss',
   decodeBlock: '`decode`, as one block',
   decodeShuffled: '`decode`, shuffled',
+  decodeSubBlocks: '`decode`, W = 256 KiB',
+};
+const SMALL_PACKET_CASES = {
+  encodeSmall: '`encode`',
+  decodeSmall: '`decode`, 10% loss',
+  decodeSmallShuffled: '`decode`, shuffled',
+  allocateSmall: 'no call, only a new Buffer',
 };
 const ONE_CORE = ['taskset', '-c', '0'];
 
@@ -84,6 +92,17 @@ function threads() {
       : `Of the native calls that the host disturbed, ${describeShare(disturbed)} passed 20 ms (median and longest: ${describeStalls(disturbed)}).`;
   const header = ['stalls, ms', 'median, longest', 'over 20 ms', 'fallback: median, longest'];
   publish(PAGE, 'stalls', `${table(header, stalls)}\n\n${leftOut}`);
+}
+
+/** These calls are too long for many to go undisturbed, so all count. */
+function smallPackets() {
+  const rows = Object.entries(SMALL_PACKET_CASES).map(([name, title]) => {
+    const calls = Array.from({ length: 6 }, () =>
+      runScript('timed-calls.js', [name, ...Array(10).fill(2)]),
+    ).flat();
+    return [title, describeStalls(calls), describeShare(calls)];
+  });
+  publish(PAGE, 'small-packets', table(['stalls, ms', 'median, longest', 'over 20 ms'], rows));
 }
 
 function makeFile(path, megabytes) {
@@ -166,4 +185,4 @@ function pregenerate() {
   }
 }
 
-await runSections({ threads, files, pregenerate });
+await runSections({ threads, smallPackets, files, pregenerate });

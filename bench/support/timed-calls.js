@@ -5,6 +5,8 @@ import { setTimeout } from 'node:timers/promises';
 import { decode, encode, encodeSync } from '../../dist/index.js';
 
 const ONE_BLOCK = { symbolSize: 12800 };
+const SUB_BLOCKS = { subBlockSize: 256 * 1024 };
+const SMALL_PACKETS = { maxPayloadSize: 128 };
 const WARM_UP_CALLS = 2;
 const data = randomBytes(100e6);
 
@@ -27,16 +29,26 @@ const decoding =
   (threads) =>
     decode(oti, survivors, { threads });
 /** What V8 does about a result of this size while a program holds the packets. */
-const allocating = (received) => () => setTimeout(100, [Buffer.allocUnsafeSlow(data.length), received]);
+const allocating = (received) => () =>
+  setTimeout(Math.max(100, received.survivors.length / 2000), [
+    Buffer.allocUnsafeSlow(data.length),
+    received,
+  ]);
 
 const cases = {
   encode: () => encoding({}),
   encodeBlock: () => encoding(ONE_BLOCK),
   encodeDouble: () => encoding({ repair: '100%' }),
+  encodeSubBlocks: () => encoding(SUB_BLOCKS),
+  encodeSmall: () => encoding(SMALL_PACKETS),
   decode: () => decoding(receive({}, false)),
   decodeBlock: () => decoding(receive(ONE_BLOCK, false)),
   decodeShuffled: () => decoding(receive({}, true)),
+  decodeSubBlocks: () => decoding(receive(SUB_BLOCKS, false)),
+  decodeSmall: () => decoding(receive(SMALL_PACKETS, false)),
+  decodeSmallShuffled: () => decoding(receive(SMALL_PACKETS, true)),
   allocate: () => allocating(receive({}, true)),
+  allocateSmall: () => allocating(receive(SMALL_PACKETS, true)),
 };
 
 async function watch(call, threads) {

@@ -182,7 +182,8 @@ Napi::Value transposeSymbolRows(Call& call) {
   const size_t fromCount = call.integer(UINT16_MAX);
   const SymbolRows to = call.rows(fromCount * width);
   const SymbolRows from = call.rows(toCount * width);
-  if (to.count != toCount || from.count != fromCount) throw std::invalid_argument("the counts of rows differ");
+  if (to.count != toCount || from.count != fromCount)
+    throw std::invalid_argument("the counts of rows differ");
   return call.run(threads, [=](WorkArea&, Share share) { transposeRows(from, to, width, share); });
 }
 

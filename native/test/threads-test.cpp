@@ -5,6 +5,7 @@
 #include <stdexcept>
 
 #include "core/thread-pool.h"
+#include "core/transpose.h"
 #include "kernels/select.h"
 #include "test/reference.h"
 
@@ -48,6 +49,32 @@ TEST(Threads, ShareOneCodeAndOneBlock) {
   for (size_t i = 0; i < runs.size(); ++i) {
     runs[i].get();
     EXPECT_TRUE(outputs[i] == block.symbols(repair));
+  }
+}
+
+// Both buffers fit exactly, so the sanitizers see any move that leaves its cell at an edge.
+void expectTransposed(ThreadPool& pool, size_t fromCount, size_t toCount, size_t width) {
+  Bytes from(fromCount * toCount * width);
+  Bytes expected(from.size());
+  for (size_t at = 0; at < from.size(); ++at) {
+    const size_t cell = at / width;
+    from[at] = static_cast<uint8_t>(1 + at % 251);
+    expected[(cell % toCount * fromCount + cell / toCount) * width + at % width] = from[at];
+  }
+  Bytes to(from.size());
+  submit(pool, 3, [&](WorkArea&, Share share) {
+    transposeRows({from.data(), toCount * width, fromCount}, {to.data(), fromCount * width, toCount}, width,
+                  share);
+  }).get();
+  EXPECT_TRUE(to == expected) << fromCount << " by " << toCount << " cells of " << width;
+}
+
+TEST(Threads, ShareATransposition) {
+  ThreadPool pool(3);
+  for (size_t width = 1; width <= 40; ++width) {
+    expectTransposed(pool, 1, 1, width);
+    expectTransposed(pool, 5, 37, width);
+    expectTransposed(pool, 37, 11, width);
   }
 }
 

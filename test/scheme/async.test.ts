@@ -58,7 +58,7 @@ test.each([1, 3])('encode lists very many packets of %i symbols in order', async
   expect(expected.findIndex((packet, i) => !packet.equals(packets[i]))).toBe(-1);
 });
 
-test.each([{}, { subBlocks: 2 }])(
+test.each([{}, { subBlocks: 2 }, { source: false }, { symbolsPerPacket: 2 }])(
   'encode fails if its input is taken away midway: %j',
   async (parameters) => {
     const data = new Uint8Array(400_000);

@@ -7,7 +7,7 @@ if (typeof addon === 'string') throw new Error(`The tests need the addon, but ${
 const project = (name: string, include: string[], { kernel = '', exclude = [] } = {}) => ({
   test: {
     name,
-    include: include.map((folder) => `test/${folder}/**/*.test.ts`),
+    include: include.map((path) => (path.endsWith('.ts') ? `test/${path}` : `test/${path}/**/*.test.ts`)),
     exclude,
     env: { RAPTOR_FEC_KERNEL: kernel },
     setupFiles: ['test/support/setup.ts'],
@@ -17,13 +17,18 @@ const project = (name: string, include: string[], { kernel = '', exclude = [] } 
 });
 
 const everyday = [
-  ...[...addon.kernels, 'js'].map((kernel) => project(kernel, ['scheme', 'io', 'edge', 'draft'], { kernel })),
+  ...[...addon.kernels, 'js'].map((kernel) =>
+    project(kernel, ['block', 'rfc5053', 'send', 'receive', 'io', 'edge', 'draft'], { kernel }),
+  ),
   project('once', ['engine', 'cli', 'docs']),
 ];
 
-// These need other programs, and share the folder of prebuilds, so each runs only in the mode of its name.
+// These need Linux or other programs, and share the folder of prebuilds, so each runs only in the mode of its name.
 const byMode = {
-  system: [project('system', ['system'], { exclude: ['**/platforms/**', '**/target/**'] })],
+  system: [
+    project('system', ['system'], { exclude: ['**/platforms/**', '**/target/**'] }),
+    project('system-js', ['system/memory.test.ts'], { kernel: 'js' }),
+  ],
   platforms: [project('platforms', ['system/platforms'])],
 };
 

@@ -8,6 +8,7 @@ import { internals } from './support/internals.js';
 import {
   hardware,
   median,
+  print,
   publish,
   publishChart,
   rounded,
@@ -51,7 +52,7 @@ async function headline() {
       const [ours, allocating, peer, js, npm, rfc] = values;
       rows.push([workload.name, K, beside(ours, peer), beside(allocating, peer), rounded(peer)]);
       if (hasAllPeers) otherRows.push([workload.name, K, beside(js, npm), rounded(npm), rounded(rfc)]);
-      groups.push({ label: `K = ${K}`, values });
+      groups.push({ label: `${K} symbols`, values });
     }
     if (hasAllPeers) panels.push({ title: workload.name, groups });
   }
@@ -59,18 +60,21 @@ async function headline() {
   publish(
     PAGE,
     'headline',
-    table(['', 'K', 'raptor-fec, `into`', 'raptor-fec, new Buffers', 'raptorq crate'], rows),
+    table(['', 'K', 'raptor-fec, reused buffers', 'raptor-fec, new buffers', 'raptorq crate'], rows),
   );
   publish(PAGE, 'others', table(['', 'K', 'our fallback', 'npm raptorq', 'raptor-code crate'], otherRows));
   const names = [
-    'raptor-fec, into',
-    'raptor-fec, new Buffers',
+    'raptor-fec, reused buffers',
+    'raptor-fec, new buffers',
     'raptorq crate',
-    'our TS fallback',
+    'our TypeScript fallback',
     'npm raptorq',
     'raptor-code crate',
   ];
-  publishChart('speed.svg', barChart('MB/s on one thread, 1280-byte symbols', names, panels));
+  publishChart(
+    'speed.svg',
+    barChart('One block on one thread, in MB per second (longer is faster)', names, panels),
+  );
 }
 
 async function sweep() {
@@ -84,7 +88,7 @@ async function sweep() {
       rows.push(row);
     }
   }
-  publish(PAGE, 'sweep', table(['T', 'K', ...workloads.map((workload) => workload.name)], rows));
+  print(table(['T', 'K', ...workloads.map((workload) => workload.name)], rows));
 }
 
 async function cold() {
@@ -97,11 +101,7 @@ async function cold() {
     }
     rows.push(row);
   }
-  publish(
-    PAGE,
-    'cold',
-    table(['K', 'first encode of a new K', 'encode, out of cache', 'decode at 10%, out of cache'], rows),
-  );
+  print(table(['K', 'first encode of a new K', 'encode, out of cache', 'decode at 10%, out of cache'], rows));
 }
 
 async function objects() {
@@ -122,11 +122,7 @@ async function objects() {
     }
   }
   packetLevel.stop();
-  publish(
-    PAGE,
-    'objects',
-    table(['', 'K', 'MB/s', 'of block level, new Buffers', 'of block level, `into`'], rows),
-  );
+  print(table(['', 'K', 'MB/s', 'of block level, new Buffers', 'of block level, `into`'], rows));
 }
 
 async function limit() {
@@ -150,9 +146,7 @@ async function limit() {
     'limit, GB/s',
     'share',
   ];
-  publish(
-    PAGE,
-    'limit',
+  print(
     `${table(header, rows)}\n\nFrom main memory the limit is ${rounded(await xorRate(2 ** 28).speed())} GB/s.`,
   );
 }

@@ -6,25 +6,14 @@ import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { median, publish, rounded, runSections, share, table } from './support/report.js';
+import { median, publish, rounded, runSections, share, table, times } from './support/report.js';
 
 const PAGE = 'performance.md';
 
 const THREAD_CASES = {
   encode: '`encode`',
-  encodeBlock: '`encode`, as one block',
-  encodeDouble: '`encode`, 100% repair',
-  encodeSubBlocks: '`encode`, W = 256 KiB',
   decode: '`decode`, 10% loss',
-  decodeBlock: '`decode`, as one block',
-  decodeShuffled: '`decode`, shuffled',
-  decodeSubBlocks: '`decode`, W = 256 KiB',
-};
-const SMALL_PACKET_CASES = {
-  encodeSmall: '`encode`',
-  decodeSmall: '`decode`, 10% loss',
-  decodeSmallShuffled: '`decode`, shuffled',
-  allocateSmall: 'no call, only a new Buffer',
+  decodeShuffled: '`decode`, 10% loss, shuffled',
 };
 const ONE_CORE = ['taskset', '-c', '0'];
 
@@ -37,72 +26,30 @@ function runScript(name, args, { env = {}, launcher = [] } = {}) {
 
 const measure = (args, options) => runScript('bulk-tasks.js', args, options);
 
-const undisturbed = (calls) => calls.filter((call) => !call.wasDisturbed);
-
-/** Starts processes until enough of their calls have had the cores to themselves. */
-function collectCalls(name, pinnedWanted) {
-  const calls = [];
-  const pinned = [];
-  for (
-    let started = 0;
-    undisturbed(calls).length < 100 || undisturbed(pinned).length < pinnedWanted;
-    started++
-  ) {
-    if (started === 40) throw new Error("this virtual machine's host is too busy to measure on");
-    calls.push(...runScript('timed-calls.js', [name, 2, 1, 2, 1, 2, 1, 2, 1, 2, 1]));
-    if (pinnedWanted > 0)
-      pinned.push(...runScript('timed-calls.js', [name, 1, 1, 1, 1, 1], { launcher: ONE_CORE }));
-  }
-  return { calls, pinned };
-}
-
-function speedOf(calls, threads) {
-  const counted = undisturbed(calls).filter((call) => call.threads === threads && call.isWarm);
-  return 100 / median(counted.map((call) => call.seconds));
-}
-
-function describeStalls(calls) {
-  const stalls = calls.map((call) => call.stall);
-  return `${rounded(median(stalls))}, ${rounded(Math.max(...stalls))}`;
-}
-
-function describeShare(calls) {
-  return `${calls.filter((call) => call.stall > 20).length} of ${calls.length}`;
-}
-
 function threads() {
-  const speeds = [];
-  const stalls = [];
-  const disturbed = [];
-  const stallCells = (calls) => [describeStalls(undisturbed(calls)), describeShare(undisturbed(calls))];
-  for (const [name, title] of Object.entries(THREAD_CASES)) {
-    const { calls, pinned } = collectCalls(name, 40);
-    const fallback = runScript('timed-calls.js', [name, 1, 1, 1, 1, 1], { env: { RAPTOR_FEC_KERNEL: 'js' } });
-    stalls.push([title, ...stallCells(calls), describeStalls(fallback)]);
-    disturbed.push(...calls.filter((call) => call.wasDisturbed));
-    const [one, two, oneCore] = [speedOf(calls, 1), speedOf(calls, 2), speedOf(pinned, 1)];
-    const cell = (speed) => `${rounded(speed)} (${(two / speed).toFixed(2)}×)`;
-    speeds.push([title, rounded(two), cell(one), cell(oneCore)]);
-  }
-  stalls.push(['no call, only a new Buffer', ...stallCells(collectCalls('allocate', 0).calls), '']);
-  publish(PAGE, 'threads', table(['MB/s', '2 threads', '1 thread', '1 thread, held to one core'], speeds));
-  const leftOut =
-    disturbed.length === 0
-      ? 'The host disturbed no call.'
-      : `Of the native calls that the host disturbed, ${describeShare(disturbed)} passed 20 ms (median and longest: ${describeStalls(disturbed)}).`;
-  const header = ['stalls, ms', 'median, longest', 'over 20 ms', 'fallback: median, longest'];
-  publish(PAGE, 'stalls', `${table(header, stalls)}\n\n${leftOut}`);
-}
-
-/** These calls are too long for many to go undisturbed, so all count. */
-function smallPackets() {
-  const rows = Object.entries(SMALL_PACKET_CASES).map(([name, title]) => {
-    const calls = Array.from({ length: 6 }, () =>
-      runScript('timed-calls.js', [name, ...Array(10).fill(2)]),
+  const rows = Object.entries(THREAD_CASES).map(([name, title]) => {
+    const calls = Array.from({ length: 5 }, () =>
+      runScript('timed-calls.js', [name, 2, 1, 2, 1, 2, 1, 2, 1, 2, 1]),
     ).flat();
-    return [title, describeStalls(calls), describeShare(calls)];
+    const [one, two] = [1, 2].map(
+      (count) =>
+        100 /
+        median(calls.filter((call) => call.threads === count && call.isWarm).map((call) => call.seconds)),
+    );
+    const stalls = calls.map((call) => call.stall);
+    return [
+      title,
+      rounded(one),
+      `${rounded(two)} (${times(two / one)})`,
+      `${rounded(median(stalls))} ms`,
+      `${rounded(Math.max(...stalls))} ms`,
+    ];
   });
-  publish(PAGE, 'small-packets', table(['stalls, ms', 'median, longest', 'over 20 ms'], rows));
+  publish(
+    PAGE,
+    'threads',
+    table(['', '1 thread, MB/s', '2 threads, MB/s', 'median stall', 'longest stall'], rows),
+  );
 }
 
 function makeFile(path, megabytes) {
@@ -185,4 +132,4 @@ function pregenerate() {
   }
 }
 
-await runSections({ threads, smallPackets, files, pregenerate });
+await runSections({ threads, files, pregenerate });

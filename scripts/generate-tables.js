@@ -1,4 +1,4 @@
-// Writes lib/scheme/tables.ts and native/test/tables.inc from the RFC's three tables in rfc5053-tables.json.
+// Writes lib/rfc5053/tables.ts and native/test/tables.inc from the RFC's three tables in rfc5053-tables.json.
 import { readFileSync, writeFileSync } from 'node:fs';
 
 const at = (path) => new URL(path, import.meta.url);
@@ -9,7 +9,7 @@ const lines = (numbers) => `${numbers.join(', ')},`.replace(/(.{1,104},)(?: |$)/
 const columns = (numbers) => numbers.map((n, i) => (i % 20 ? ' ' : '\n') + String(n).padStart(4)).join('');
 
 writeFileSync(
-  at('../lib/scheme/tables.ts'),
+  at('../lib/rfc5053/tables.ts'),
   [
     banner,
     `export const V0: Int32Array = new Int32Array([\n${lines(V0)}]);\n`,

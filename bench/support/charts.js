@@ -9,7 +9,7 @@ function frame(width, height, title, names, parts) {
   let x = 16;
   const legend = names.flatMap((name, i) => {
     const left = x;
-    x += 34 + 6.4 * name.length;
+    x += 30 + 6.2 * name.length;
     return [box(left, 37, 11, 11, COLOURS[i]), text(left + 15, 47, name)];
   });
   return [
@@ -22,12 +22,12 @@ function frame(width, height, title, names, parts) {
   ].join('\n');
 }
 
-/** Panels side by side, each `{ title, groups: [{ label, values }] }` with one value per name. */
+/** Panels side by side on one scale, each `{ title, groups: [{ label, values }] }` with one value per name. */
 export function barChart(title, names, panels) {
   const groupHeight = names.length * 14 + 12;
+  const most = Math.max(...panels.flatMap((panel) => panel.groups.flatMap((group) => group.values)));
   const parts = panels.flatMap((panel, column) => {
-    const left = 84 + column * 450;
-    const most = Math.max(...panel.groups.flatMap((group) => group.values));
+    const left = 104 + column * 470;
     const bars = panel.groups.flatMap(({ label, values }, row) => {
       const top = 88 + row * groupHeight;
       return [
@@ -43,7 +43,7 @@ export function barChart(title, names, panels) {
     });
     return [text(left, 78, panel.title, 'font-weight="bold"'), ...bars];
   });
-  return frame(900, 92 + panels[0].groups.length * groupHeight, title, names, parts);
+  return frame(960, 92 + panels[0].groups.length * groupHeight, title, names, parts);
 }
 
 /** Lines of `{ name, values }` over x = 0, 1, 2 and so on, on a scale from 1 down to 10^-decades. */

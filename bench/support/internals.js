@@ -5,11 +5,11 @@ import { build } from 'esbuild';
 const MODULES = [
   'test/support/work',
   'test/support/surplus',
-  'lib/scheme/triple-generator',
+  'lib/rfc5053/triple-generator',
   'lib/draft/non-systematic',
-  'lib/scheme/symbol-encoding',
-  'lib/scheme/block-code',
-  'lib/engine/steps',
+  'lib/block/symbol-encoding',
+  'lib/block/block-code',
+  'lib/steps',
   'lib/engine/interface',
 ];
 const bundle = new URL('../../.cache/internals.js', import.meta.url);

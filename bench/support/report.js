@@ -25,9 +25,11 @@ export function hardware() {
 const docs = (name) => new URL(`../../docs/${name}`, import.meta.url);
 const isRecording = process.argv.includes('--record');
 
+export const print = (text) => console.log(`\n${text}\n`);
+
 /** Prints a result. With --record it also replaces the page's text between two `<!-- section -->` marks. */
 export function publish(page, section, text) {
-  console.log(`\n${text}\n`);
+  print(text);
   if (!isRecording) return;
   const mark = `<!-- ${section} -->`;
   const parts = readFileSync(docs(page), 'utf8').split(mark);

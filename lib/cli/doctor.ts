@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import type { Command } from 'commander';
+import { coreCount } from '../engine/admission.js';
 import { engine } from '../engine/index.js';
-import { coreCount } from '../engine/pacing.js';
 import { RaptorError } from '../errors.js';
-import { decode } from '../scheme/async-decode.js';
-import { encode } from '../scheme/async-encode.js';
+import { decode } from '../receive/decode.js';
+import { encode } from '../send/encode.js';
 import { VERSION } from '../version.js';
 import { addExamples } from './flags.js';
 import { printFacts } from './values.js';

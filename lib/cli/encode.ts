@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { encodeFile } from '../io/encode-file.js';
-import type { ParameterOptions } from '../scheme/derivation.js';
+import type { ParameterOptions } from '../rfc5053/derivation.js';
 import { addExamples, addRepairFlags, addThreadsFlag, type RepairFlags, repairOf } from './flags.js';
 import { addParameterFlags, parameterOptions } from './parameter-flags.js';
 import { withProgress } from './progress.js';

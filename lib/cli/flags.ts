@@ -1,6 +1,6 @@
 import { type Command, Option } from 'commander';
 import { RaptorError } from '../errors.js';
-import { DEFAULT_REPAIR, type Repair } from '../scheme/repair-amount.js';
+import { DEFAULT_REPAIR, type Repair } from '../send/repair-amount.js';
 import { parseCount, parseProbability, parseRepair } from './values.js';
 
 export interface RepairFlags {

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { inspectFile } from '../io/inspect.js';
 import { FORMAT_VERSION } from '../io/packet-file.js';
-import { describeShortfall } from '../scheme/incomplete.js';
+import { describeShortfall } from '../receive/incomplete.js';
 import { addExamples } from './flags.js';
 import { describeParameters } from './parameter-flags.js';
 import { withProgress } from './progress.js';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { PARAMETER_OPTIONS, type ParameterOptions } from '../scheme/derivation.js';
-import type { Oti } from '../scheme/oti.js';
+import { PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/derivation.js';
+import type { Oti } from '../rfc5053/oti.js';
 import { parseCount, parseSize } from './values.js';
 
 export function addParameterFlags(command: Command): Command {

@@ -3,7 +3,7 @@ import { listCatalogue } from '../edge/catalogue.js';
 import { checkEdgeOptions, type Edge, type EdgeOptions } from '../edge/pregenerate.js';
 import { refresh } from '../edge/refresh.js';
 import { messageOf } from '../errors.js';
-import type { ParameterOptions } from '../scheme/derivation.js';
+import type { ParameterOptions } from '../rfc5053/derivation.js';
 import { addExamples, addRepairFlags, addThreadsFlag, type RepairFlags, repairOf } from './flags.js';
 import { addParameterFlags, parameterOptions } from './parameter-flags.js';
 import { withProgress } from './progress.js';

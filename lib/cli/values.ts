@@ -1,5 +1,5 @@
 import { InvalidArgumentError } from 'commander';
-import { parsePercentage, type Repair } from '../scheme/repair-amount.js';
+import { parsePercentage, type Repair } from '../send/repair-amount.js';
 
 /** Folds the full-width digits and odd spaces that pasted text brings. */
 function tidy(text: string): string {

@@ -1,5 +1,5 @@
-import type { DecoderOptions } from '../scheme/assembly.js';
-import { ObjectDecoder } from '../scheme/object-decoder.js';
+import type { DecoderOptions } from '../receive/object-decoder.js';
+import { ObjectDecoder } from '../receive/object-decoder.js';
 import { draftLayout } from './layout.js';
 import { checkDraftOti, type DraftOti } from './parameters.js';
 

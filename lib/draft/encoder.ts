@@ -1,10 +1,10 @@
+import { esiAt } from '../block/block-code.js';
 import { checkBytes, checkOptions } from '../checks.js';
 import { invalid } from '../errors.js';
-import { esiAt } from '../scheme/block-code.js';
-import { ObjectEncoder } from '../scheme/object-encoder.js';
+import { ObjectEncoder } from '../send/object-encoder.js';
 import { type DraftLayout, draftLayout } from './layout.js';
 import { checkDraftOti, type DraftOti } from './parameters.js';
-import { type DraftPacketOptions, groupedTransmission, sequenceTransmission } from './transmission.js';
+import { type DraftPacketOptions, groupedSelection, sequenceSelection } from './selection.js';
 
 /** By default non-systematic, with P = 512 bytes, B = 4 MiB and W = 256 KiB. */
 export type DraftOptions = Partial<Omit<DraftOti, 'transferLength'>>;
@@ -32,18 +32,16 @@ export class DraftEncoder extends ObjectEncoder {
 
   /** Block by block, made as they are asked for. */
   packets(options: DraftPacketOptions = {}): IterableIterator<Buffer> {
-    return this.transmit(
-      (this.oti.systematic ? groupedTransmission : sequenceTransmission)(this.#layout, options),
-    );
+    return this.transmit((this.oti.systematic ? groupedSelection : sequenceSelection)(this.#layout, options));
   }
 
   /** Non-systematic: the `start` from which a later transmission goes on after `packets(options)`. */
   nextStart(options: DraftPacketOptions = {}): number {
     if (this.oti.systematic) throw invalid('systematic', 'false for an ESI sequence', true);
-    const transmission = sequenceTransmission(this.#layout, options);
+    const selection = sequenceSelection(this.#layout, options);
     if (this.#layout.blockCount === 0) return options.start ?? 0;
     const [long, short] = [0, this.#layout.blockCount - 1].map((sbn) =>
-      transmission.repairRun(this.#layout.block(sbn)),
+      selection.repairRun(this.#layout.block(sbn)),
     );
     return esiAt(long, Math.max(long.count, short.count));
   }

@@ -1,5 +1,5 @@
-import type { BlockLayout, ObjectLayout, Rejection } from '../scheme/layout.js';
-import { blockExtent } from '../scheme/partition.js';
+import type { BlockLayout, ObjectLayout, Rejection } from '../block/layout.js';
+import { blockExtent } from '../rfc5053/partition.js';
 import { NonSystematicCode } from './non-systematic.js';
 import { type DraftOti, objectShape, subBlockCount } from './parameters.js';
 import { SystematicCode } from './systematic.js';

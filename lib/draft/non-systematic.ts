@@ -1,7 +1,7 @@
-import { codeParameters, type Parameters } from '../engine/fallback/parameters.js';
+import type { BlockCode } from '../block/block-code.js';
 import type { Triples } from '../engine/interface.js';
-import type { BlockCode } from '../scheme/block-code.js';
-import { degree, degreeSeed, storeTriple } from '../scheme/generators.js';
+import { codeParameters, type Parameters } from '../engine/parameters.js';
+import { degree, degreeSeed, storeTriple } from '../rfc5053/generators.js';
 
 /** The degree of symbol i of a packet. Its G symbols are spread evenly over the distribution (§4.4.1). */
 export function spreadDegree(x: number, i: number, G: number): number {

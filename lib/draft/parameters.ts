@@ -1,7 +1,7 @@
 import { checkInteger } from '../checks.js';
-import { MAX_SOURCE_SYMBOLS } from '../engine/fallback/parameters.js';
+import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
 import { invalid } from '../errors.js';
-import { MAX_SYMBOL_SIZE, MAX_TRANSFER_LENGTH } from '../scheme/oti.js';
+import { MAX_SYMBOL_SIZE, MAX_TRANSFER_LENGTH } from '../rfc5053/oti.js';
 
 /** The Object Transmission Information of §4.3.1. The draft gives it no wire format. */
 export interface DraftOti {

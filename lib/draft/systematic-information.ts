@@ -1,9 +1,9 @@
+import { engineCode } from '../block/plan-cache.js';
 import { checkInteger } from '../checks.js';
-import { MAX_SOURCE_SYMBOLS } from '../engine/fallback/parameters.js';
 import type { Planner, Triples } from '../engine/interface.js';
-import { runSync } from '../engine/steps.js';
-import { affineModQ, degree, degreeSeed, Q, storeTriple } from '../scheme/generators.js';
-import { engineCode } from '../scheme/plan-cache.js';
+import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
+import { affineModQ, degree, degreeSeed, Q, storeTriple } from '../rfc5053/generators.js';
+import { runSync } from '../steps.js';
 import { NonSystematicCode } from './non-systematic.js';
 
 /** §5.2. The draft's T is the length of M. */

@@ -1,7 +1,7 @@
-import { codeParameters, type Parameters } from '../engine/fallback/parameters.js';
+import type { BlockCode } from '../block/block-code.js';
 import type { Triples } from '../engine/interface.js';
-import type { BlockCode } from '../scheme/block-code.js';
-import { affineModQ, Q, storeTriple } from '../scheme/generators.js';
+import { codeParameters, type Parameters } from '../engine/parameters.js';
+import { affineModQ, Q, storeTriple } from '../rfc5053/generators.js';
 import { spreadDegree } from './non-systematic.js';
 import {
   type SystematicInformation,

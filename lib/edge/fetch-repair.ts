@@ -1,17 +1,17 @@
+import type { BlockLayout } from '../block/layout.js';
+import { deinterleave } from '../block/sub-blocks.js';
+import { SymbolStore } from '../block/symbol-store.js';
 import { checkOptions } from '../checks.js';
+import { checkSha256, createSha256, updateHash, wrongDigestError } from '../digest.js';
 import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
 import { pause } from '../engine/pacing.js';
 import { invalid, RaptorError } from '../errors.js';
 import { readRepair, type SymbolSink } from '../io/block-reader.js';
 import { LaneBuffer } from '../io/lanes.js';
 import { checkSameObject } from '../io/packet-file.js';
-import { Decoder } from '../scheme/decoder.js';
-import { checkSha256, createSha256, updateHash, wrongDigestError } from '../scheme/digest.js';
-import { incompleteError, type Shortfall } from '../scheme/incomplete.js';
-import type { BlockLayout } from '../scheme/layout.js';
-import { encodePayloadId } from '../scheme/payload-id.js';
-import { Reception } from '../scheme/reception.js';
-import { deinterleave } from '../scheme/sub-blocks.js';
+import { Decoder } from '../receive/decoder.js';
+import { incompleteError, type Shortfall } from '../receive/incomplete.js';
+import { encodePayloadId } from '../rfc5053/payload-id.js';
 import { HttpSource } from './http-source.js';
 import { HTTP_OPTIONS, HttpClient, type HttpOptions, type Traffic, toHttpUrl } from './remote-file.js';
 
@@ -100,18 +100,18 @@ class Rehearsal {
 
   /** The decoder may go on taking packets meanwhile; it is read only between awaits. */
   async run(decoder: Decoder): Promise<void> {
-    const { layout } = decoder.assembly.receiver;
+    const { layout } = decoder.sorter;
     for (let sbn = 0; sbn < layout.blockCount && !decoder.done; sbn++) {
       const block = layout.block(sbn);
-      const receiver = decoder.assembly.receiver.blocks.get(sbn);
-      let bytes = receiver?.solvedBytes;
+      const pending = decoder.sorter.blocks.get(sbn);
+      let bytes = pending?.solvedBytes;
       if (bytes === undefined) {
-        const copy = new Reception(
+        const copy = new SymbolStore(
           block.code,
           block.symbolSize,
           this.#symbols.take(block.code.parameters.K * block.symbolSize),
         );
-        receiver?.copyTo(copy);
+        pending?.copyTo(copy);
         bytes = await this.#complete(block, copy).finally(() => copy.release());
       }
       if (bytes !== undefined) await this.#background.run(updateHash(this.hash, bytes));
@@ -121,7 +121,7 @@ class Rehearsal {
     this.#scratch.release();
   }
 
-  async #complete(block: BlockLayout, copy: Reception): Promise<Buffer | undefined> {
+  async #complete(block: BlockLayout, copy: SymbolStore): Promise<Buffer | undefined> {
     const background = this.#background;
     const sink: SymbolSink = {
       ledger: copy.ledger,
@@ -174,14 +174,14 @@ export async function fetchRepair(
   const client = new HttpClient(options, background.signal);
   const list = [urls].flat().map(toHttpUrl);
   if (list.length === 0) throw invalid('urls', 'one or more URLs', 'none');
-  const known = checkSha256(options.sha256) ?? decoder.assembly.sha256;
+  const known = checkSha256(options.sha256) ?? decoder.sha256;
   const edges = new Edges(list, decoder, known, client, background);
   const rehearsal = new Rehearsal(edges, background);
   background.throwIfStopped();
   await rehearsal.run(decoder).finally(() => edges.close());
 
   if (decoder.done) {
-    await background.run(decoder.assembly.result(edges.sha256));
+    await background.run(decoder.verified(edges.sha256));
   } else if (rehearsal.shortfall.length > 0) {
     // Unverified packets are kept only from files that the caller's own digest vouches for.
     if (known !== undefined) await pushAll(decoder, rehearsal.packets);

@@ -1,17 +1,17 @@
+import { consecutiveRun, type EsiRun } from '../block/block-code.js';
+import type { BlockLayout } from '../block/layout.js';
 import { checkInteger, checkOptions } from '../checks.js';
 import { type Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
 import type { OutputOptions } from '../io/atomic-output.js';
 import { type FileResult, writePacketFile } from '../io/encode-file.js';
 import { type Path, toPath, withInput } from '../io/files.js';
 import { fileBackground } from '../io/lanes.js';
-import { consecutiveRun, type EsiRun } from '../scheme/block-code.js';
-import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../scheme/derivation.js';
-import type { BlockLayout } from '../scheme/layout.js';
-import { rfcLayout } from '../scheme/partition.js';
-import { type Repair, repairCounter } from '../scheme/repair-amount.js';
-import { checkRepairCount, checkTransmission } from '../scheme/transmission.js';
-import { distinctEsiLimit } from '../scheme/triple-generator.js';
-import type { EncodingPlan } from '../scheme/whole-object.js';
+import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/derivation.js';
+import { rfcLayout } from '../rfc5053/partition.js';
+import { distinctEsiLimit } from '../rfc5053/triple-generator.js';
+import type { EncodingPlan } from '../send/encode-sync.js';
+import { type Repair, repairCounter } from '../send/repair-amount.js';
+import { checkRepairCount, checkSelection } from '../send/selection.js';
 
 /** One of `count` edges, numbered from 0. */
 export interface Edge {
@@ -54,7 +54,7 @@ export function planEdge(transferLength: number, options: EdgeOptions): Encoding
     );
     return consecutiveRun(K + (index + 1) * share - count * G, count, G);
   };
-  return { oti, G, layout, transmission: checkTransmission(layout, { source: false, repairRun }) };
+  return { oti, G, layout, selection: checkSelection(layout, { source: false, repairRun }) };
 }
 
 export function edgeBackground(options: PregenerateOptions): Background {

@@ -1,4 +1,5 @@
 import { node } from '../builtins.js';
+import { createSha256, updateHash } from '../digest.js';
 import type { Background } from '../engine/background.js';
 import { RaptorError } from '../errors.js';
 import { writePacketFile } from '../io/encode-file.js';
@@ -6,8 +7,7 @@ import { FileSource } from '../io/file-source.js';
 import { attempt, type OpenFile, statIfPresent, withInput } from '../io/files.js';
 import { inspectFile } from '../io/inspect.js';
 import { FileLayout, HEADER_LENGTH } from '../io/packet-file.js';
-import { createSha256, updateHash } from '../scheme/digest.js';
-import type { EncodingPlan } from '../scheme/whole-object.js';
+import type { EncodingPlan } from '../send/encode-sync.js';
 import { edgeBackground, type PregenerateOptions, planEdge } from './pregenerate.js';
 
 async function digestOf(file: OpenFile, background: Background): Promise<string> {

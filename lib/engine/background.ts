@@ -1,7 +1,8 @@
 import { checkSignal, checkType, optionalInteger } from '../checks.js';
 import { throwIfAborted } from '../errors.js';
-import { coreCount, dueTurn, nextRank, startSlice, whenAdmitted } from './pacing.js';
-import type { Steps } from './steps.js';
+import type { Steps } from '../steps.js';
+import { coreCount, whenAdmitted } from './admission.js';
+import { pause } from './pacing.js';
 
 export interface Progress {
   /** How much of the object is done. */
@@ -20,9 +21,6 @@ export interface WorkOptions {
 
 export const WORK_OPTIONS: readonly string[] = ['threads', 'signal', 'onProgress'];
 
-/** After this many slices, work goes behind all other, so that none can starve the rest. */
-const SLICES_PER_RANK = 16;
-
 /** One asynchronous call: it runs steps off the event loop, and shares its threads among them. */
 export class Background {
   readonly threads: number;
@@ -33,8 +31,6 @@ export class Background {
   #failure: { readonly error: unknown } | undefined;
 
   constructor(options: WorkOptions, mostThreads = 1024) {
-    // A call's setup counts towards the slice.
-    startSlice();
     checkType('onProgress', options.onProgress, 'function');
     this.signal = checkSignal(options.signal);
     this.threads = Math.min(optionalInteger('threads', options.threads, 1, 1024) ?? coreCount(), mostThreads);
@@ -67,21 +63,18 @@ export class Background {
 
   /** It stops only between jobs, so that no thread is left using a buffer. */
   async run<Result>(steps: Steps<Result>): Promise<Result> {
-    let rank = nextRank();
-    let slices = 0;
     // No step runs on the caller's stack, which may be inside another call's step.
     await Promise.resolve();
-    // Not `pause()`: other lanes could use up the slice between its check and this lane's step.
-    for (let turn = dueTurn(rank); turn !== undefined; turn = dueTurn(rank)) await turn;
+    const firstTurn = pause();
+    if (firstTurn !== undefined) await firstTurn;
     this.throwIfStopped();
     for (let step = steps.next(); ; ) {
       if (step.done) return step.value;
       try {
         if (step.value !== undefined)
           await step.value(Math.ceil(this.threads / Math.max(1, this.#busyLanes)));
-        let turn = dueTurn(rank);
-        if (turn !== undefined && ++slices % SLICES_PER_RANK === 0) rank = nextRank();
-        for (; turn !== undefined; turn = dueTurn(rank)) await turn;
+        const turn = pause();
+        if (turn !== undefined) await turn;
         this.throwIfStopped();
       } catch (error) {
         step = steps.throw(error);

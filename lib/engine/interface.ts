@@ -1,4 +1,4 @@
-import type { Steps } from './steps.js';
+import type { Steps } from '../steps.js';
 
 export type Kernel = 'avx2' | 'neon' | 'portable' | 'js';
 

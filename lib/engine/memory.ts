@@ -1,7 +1,8 @@
+import { checkBytes } from '../checks.js';
 import { RaptorError } from '../errors.js';
+import type { Steps } from '../steps.js';
 import { activeEngine } from './index.js';
 import { rowsOf } from './interface.js';
-import type { Steps } from './steps.js';
 
 const CACHE_LINE = 64;
 const PAGE = 4096;
@@ -76,10 +77,7 @@ export function copyTail(target: Buffer, offset: number, source: Uint8Array, ski
   }
 }
 
-/**
- * Cuts `total` bytes, piece by piece, from few allocations. V8 starts a full collection for every 64 MB of new
- * buffers, and each one visits all the packets made so far.
- */
+/** Cuts `total` bytes, piece by piece, from few allocations, which are then large enough for huge pages. */
 export class Arena {
   #unallocated: number;
   #free: Buffer | undefined;
@@ -99,7 +97,6 @@ export class Arena {
   }
 }
 
-/** Shared, because even a small new buffer makes V8 collect while a large one is young. */
 const zeros = new Uint8Array(2 ** 15);
 
 /** Writes a zero to each page of large new memory, so that a thread of ours takes the page faults. */
@@ -108,5 +105,15 @@ export function* touchPages(bytes: Uint8Array, start = 0, end: number = bytes.le
   for (let offset = start; offset < end; offset += PAGE * zeros.length) {
     const pages = Math.min(zeros.length, Math.ceil((end - offset) / PAGE));
     yield* activeEngine.copyRows(1, rowsOf(bytes, PAGE, pages, offset), rowsOf(zeros, 1, pages));
+  }
+}
+
+export const BYTES_PER_STEP: number = 2 ** 19;
+
+/** Copies in slices, between which the event loop may take a turn. */
+export function* copyBytes(target: Uint8Array, offset: number, source: Uint8Array): Steps {
+  for (let start = 0, { length } = source; start < length; start += BYTES_PER_STEP) {
+    target.set(checkBytes('data', source).subarray(start, start + BYTES_PER_STEP), offset + start);
+    yield;
   }
 }

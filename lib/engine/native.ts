@@ -1,6 +1,6 @@
+import type { Steps } from '../steps.js';
 import type { Addon, Handle, RowArguments } from './addon.js';
 import type { Code, Engine, Kernel, Planner, Rows, Schedule, Triples } from './interface.js';
-import type { Steps } from './steps.js';
 
 function flatten(first: Rows, others: readonly Rows[]): RowArguments[number][] {
   const values = [first.bytes, first.offset, first.stride, first.count];

@@ -1,10 +1,10 @@
+import type { BlockLayout } from '../block/layout.js';
+import { SymbolStore } from '../block/symbol-store.js';
 import { checkOptions } from '../checks.js';
+import { checkSha256, Verifier } from '../digest.js';
 import { type Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
 import { invalid } from '../errors.js';
-import { checkSha256, Verifier } from '../scheme/digest.js';
-import { incompleteError, type Shortfall } from '../scheme/incomplete.js';
-import type { BlockLayout } from '../scheme/layout.js';
-import { Reception } from '../scheme/reception.js';
+import { incompleteError, type Shortfall } from '../receive/incomplete.js';
 import { type OutputOptions, withTemporary, writeAtomically } from './atomic-output.js';
 import { readBlock, type SymbolSink } from './block-reader.js';
 import type { FileResult } from './encode-file.js';
@@ -76,17 +76,17 @@ class FileDecoding {
 
   async #decodeWhole(block: BlockLayout, lane: Lane): Promise<void> {
     const { code, symbolSize: T } = block;
-    const reception = new Reception(code, T, lane.symbols.take(code.parameters.K * T));
+    const store = new SymbolStore(code, T, lane.symbols.take(code.parameters.K * T));
     const sink: SymbolSink = {
-      ledger: reception.ledger,
-      keep: (id, symbol) => void reception.add(id, symbol),
+      ledger: store.ledger,
+      keep: (id, symbol) => void store.add(id, symbol),
     };
     try {
       if (!(await this.#read(block, lane, READ_WINDOW, sink))) return;
-      await this.#background.run(reception.solve());
-      await this.#deliver(reception.source.subarray(0, block.length), block.offset, lane);
+      await this.#background.run(store.solve());
+      await this.#deliver(store.source.subarray(0, block.length), block.offset, lane);
     } finally {
-      reception.release();
+      store.release();
     }
   }
 

@@ -1,16 +1,16 @@
 import type { Duplex } from 'node:stream';
+import type { ObjectLayout } from '../block/layout.js';
 import { checkOptions, optionalInteger } from '../checks.js';
+import { checkSha256, Verifier } from '../digest.js';
 import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
 import { pause } from '../engine/pacing.js';
 import { RaptorError } from '../errors.js';
-import type { DecoderOptions } from '../scheme/assembly.js';
-import type { BlockReceiver } from '../scheme/block-receiver.js';
-import { checkSha256, Verifier } from '../scheme/digest.js';
-import { incompleteError } from '../scheme/incomplete.js';
-import type { ObjectLayout } from '../scheme/layout.js';
-import { type Oti, toOti } from '../scheme/oti.js';
-import { rfcLayout } from '../scheme/partition.js';
-import { Receiver } from '../scheme/receiver.js';
+import { incompleteError } from '../receive/incomplete.js';
+import type { DecoderOptions } from '../receive/object-decoder.js';
+import { PacketSorter } from '../receive/packet-sorter.js';
+import type { PendingBlock } from '../receive/pending-block.js';
+import { type Oti, toOti } from '../rfc5053/oti.js';
+import { rfcLayout } from '../rfc5053/partition.js';
 import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
 
 export interface DecodeStreamOptions extends Omit<DecoderOptions, 'maxObjectSize'>, WorkOptions {
@@ -28,14 +28,14 @@ function overflowError(limit: number, cause: string): RaptorError {
 }
 
 class StreamDecoder implements Transformer {
-  readonly #receiver: Receiver;
+  readonly #sorter: PacketSorter;
   readonly #background: Background;
   readonly #verifier: Verifier;
   readonly #limit: number;
   readonly #emit: Emit;
   readonly #stream: Duplex;
   /** The bytes that each block held when last counted, and their sum. */
-  readonly #held = new Map<BlockReceiver, number>();
+  readonly #held = new Map<PendingBlock, number>();
   #heldBytes = 0;
   #nextSbn = 0;
   #packets = 0;
@@ -51,7 +51,7 @@ class StreamDecoder implements Transformer {
       optionalInteger('maxBufferedBytes', options.maxBufferedBytes, 1, Number.MAX_SAFE_INTEGER) ?? 2 ** 27;
     const blockBytes = layout.blockCount === 0 ? 0 : layout.block(0).length;
     if (blockBytes > this.#limit) throw overflowError(this.#limit, `one block has ${blockBytes} bytes`);
-    this.#receiver = new Receiver(layout, () => undefined, options.onReject);
+    this.#sorter = new PacketSorter(layout, () => undefined, options.onReject);
     this.#verifier = new Verifier(checkSha256(options.sha256));
     this.#background = background;
     this.#emit = emit;
@@ -59,7 +59,7 @@ class StreamDecoder implements Transformer {
   }
 
   write(packet: Buffer): Promise<void> | undefined {
-    const block = this.#receiver.accept(packet);
+    const block = this.#sorter.accept(packet);
     if (typeof block !== 'string') {
       this.#count(block);
       if (block.surplus >= 0) return this.#solve(block);
@@ -68,17 +68,17 @@ class StreamDecoder implements Transformer {
   }
 
   async end(): Promise<void> {
-    if (!this.#receiver.done) throw incompleteError(this.#receiver.shortfall());
+    if (!this.#sorter.done) throw incompleteError(this.#sorter.shortfall());
     if (this.#nextSbn === 0) this.#verifier.check();
     this.#stream.push(null);
   }
 
   release(): void {
-    this.#receiver.release();
+    this.#sorter.release();
     this.#held.clear();
   }
 
-  #count(block: BlockReceiver): void {
+  #count(block: PendingBlock): void {
     const bytes = block.bufferedBytes;
     const change = bytes - (this.#held.get(block) ?? 0);
     if (change === 0) return;
@@ -91,9 +91,9 @@ class StreamDecoder implements Transformer {
     );
   }
 
-  async #solve(solvable: BlockReceiver): Promise<void> {
-    const { blocks, layout } = this.#receiver;
-    if (!(await this.#background.run(this.#receiver.solve(solvable)))) return;
+  async #solve(solvable: PendingBlock): Promise<void> {
+    const { blocks, layout } = this.#sorter;
+    if (!(await this.#background.run(this.#sorter.solve(solvable)))) return;
     this.#count(solvable);
     for (let block = blocks.get(this.#nextSbn); block?.isSolved; block = blocks.get(this.#nextSbn)) {
       const bytes = block.take();

@@ -1,14 +1,14 @@
+import type { BlockLayout } from '../block/layout.js';
 import { checkOptions } from '../checks.js';
+import { createSha256, updateHash } from '../digest.js';
 import { type Background, WORK_OPTIONS } from '../engine/background.js';
 import { rowsOf } from '../engine/interface.js';
 import { RaptorError } from '../errors.js';
-import type { EncodeOptions } from '../scheme/async-encode.js';
-import { batchesOf } from '../scheme/batches.js';
-import { BlockSender } from '../scheme/block-sender.js';
-import { createSha256, updateHash } from '../scheme/digest.js';
-import type { BlockLayout } from '../scheme/layout.js';
-import type { Oti } from '../scheme/oti.js';
-import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../scheme/whole-object.js';
+import type { Oti } from '../rfc5053/oti.js';
+import { batchesOf } from '../send/batches.js';
+import type { EncodeOptions } from '../send/encode.js';
+import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-sync.js';
+import { PacketWriter } from '../send/packet-writer.js';
 import { type OutputOptions, writeAtomically } from './atomic-output.js';
 import { type OpenFile, type Path, quoted, toPath, withInput } from './files.js';
 import { fileBackground, forEachBlock, type Lane, laneCount } from './lanes.js';
@@ -43,17 +43,17 @@ async function writeRecords(
     lane.passTurn();
   };
   const writeBlock = async (block: BlockLayout, bytes: Buffer, lane: Lane): Promise<void> => {
-    const sender = new BlockSender(block, bytes);
+    const writer = new PacketWriter(block, bytes);
     let { index } = layout.sourceRecords(block);
-    for (const batch of batchesOf(block, plan.transmission)) {
+    for (const batch of batchesOf(block, plan.selection)) {
       const { count } = batch.run;
       const records = rowsOf(lane.records.take(count * layout.recordLength), layout.recordLength, count);
-      await background.run(sender.write(batch, records));
+      await background.run(writer.write(batch, records));
       await background.run(sealRecords(records));
       await output.write(records.bytes, layout.offsetOf(index));
       index += count;
     }
-    sender.release();
+    writer.release();
   };
   await forEachBlock(plan.layout, background, laneCount(plan.layout, background), async (block, lane) => {
     const bytes = await input.read(lane.symbols.take(block.length), block.offset);

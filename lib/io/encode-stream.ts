@@ -1,15 +1,14 @@
 import type { Duplex } from 'node:stream';
+import type { BlockLayout } from '../block/layout.js';
 import { checkOptions } from '../checks.js';
 import { Background, WORK_OPTIONS } from '../engine/background.js';
-import { borrow, giveBack } from '../engine/memory.js';
+import { borrow, copyBytes, giveBack } from '../engine/memory.js';
 import { RaptorError } from '../errors.js';
-import { copyBytes } from '../scheme/assembly.js';
-import type { EncodeOptions } from '../scheme/async-encode.js';
-import { batchesOf } from '../scheme/batches.js';
-import { BlockSender } from '../scheme/block-sender.js';
-import type { BlockLayout } from '../scheme/layout.js';
-import type { Oti } from '../scheme/oti.js';
-import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../scheme/whole-object.js';
+import type { Oti } from '../rfc5053/oti.js';
+import { batchesOf } from '../send/batches.js';
+import type { EncodeOptions } from '../send/encode.js';
+import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-sync.js';
+import { PacketWriter } from '../send/packet-writer.js';
 import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
 
 export interface EncodeStream extends Duplex {
@@ -76,17 +75,17 @@ class StreamEncoder implements Transformer {
   }
 
   async #send(block: BlockLayout, bytes: Buffer, previous: Promise<void> | undefined): Promise<void> {
-    const sender = new BlockSender(block, bytes);
+    const writer = new PacketWriter(block, bytes);
     const ready: Buffer[][] = [];
     const flush = async (): Promise<void> => {
       await previous;
       for (const packets of ready.splice(0)) await this.#emit(packets);
     };
-    for (const batch of batchesOf(block, this.#plan.transmission)) {
+    for (const batch of batchesOf(block, this.#plan.selection)) {
       if (ready.length === BATCHES_AHEAD) await flush();
-      ready.push(await this.#background.run(sender.packets(batch)));
+      ready.push(await this.#background.run(writer.packets(batch)));
     }
-    sender.release();
+    writer.release();
     giveBack(bytes);
     await flush();
     this.#background.advance(block.length, this.#plan.layout.transferLength);

@@ -1,6 +1,6 @@
+import { Ledger } from '../block/ledger.js';
 import type { WorkOptions } from '../engine/background.js';
-import type { Shortfall } from '../scheme/incomplete.js';
-import { Ledger } from '../scheme/ledger.js';
+import type { Shortfall } from '../receive/incomplete.js';
 import { readRange, type SymbolSink } from './block-reader.js';
 import { FileSource } from './file-source.js';
 import { fileBackground, forEachBlock, laneCount } from './lanes.js';

@@ -1,6 +1,6 @@
+import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { Background, type WorkOptions } from '../engine/background.js';
 import { borrow, giveBack } from '../engine/memory.js';
-import type { BlockLayout, ObjectLayout } from '../scheme/layout.js';
 
 /** The blocks in flight add up to this at most. A lane holds about twice its block. */
 const BLOCK_BYTES_IN_FLIGHT = 32 * 2 ** 20;

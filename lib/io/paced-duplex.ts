@@ -1,7 +1,7 @@
 import type { Duplex, DuplexOptions } from 'node:stream';
 import { node } from '../builtins.js';
 import type { Background } from '../engine/background.js';
-import { dueTurn } from '../engine/pacing.js';
+import { pause } from '../engine/pacing.js';
 
 /** Pushes chunks, waiting whenever the reader is behind. */
 export type Emit = (chunks: readonly Buffer[]) => Promise<void>;
@@ -27,7 +27,7 @@ export function pacedDuplex(
   const emit: Emit = async (chunks) => {
     for (let i = 0; i < chunks.length; i++) {
       if (!isWanted && !stream.destroyed) await new Promise<void>((resolve) => (onDemand = resolve));
-      if (i % 64 === 0) await dueTurn();
+      if (i % 64 === 0) await pause();
       background.throwIfStopped();
       // `read` can be called within `push`, so the flag is cleared first.
       isWanted = false;

@@ -1,14 +1,15 @@
 // Version 1 of the packet file, as docs/packet-file.md specifies it.
+
+import { consecutiveRun, type EsiRun } from '../block/block-code.js';
+import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { node } from '../builtins.js';
 import { checkInteger } from '../checks.js';
-import { MAX_SOURCE_SYMBOLS } from '../engine/fallback/parameters.js';
+import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
 import { messageOf, RaptorError } from '../errors.js';
-import { consecutiveRun, type EsiRun } from '../scheme/block-code.js';
-import type { BlockLayout, ObjectLayout } from '../scheme/layout.js';
-import { decodeOti, encodeOti, OTI_LENGTH, type Oti } from '../scheme/oti.js';
-import { rfcLayout } from '../scheme/partition.js';
-import { MAX_ESI, PAYLOAD_ID_LENGTH } from '../scheme/payload-id.js';
-import type { EncodingPlan } from '../scheme/whole-object.js';
+import { decodeOti, encodeOti, OTI_LENGTH, type Oti } from '../rfc5053/oti.js';
+import { rfcLayout } from '../rfc5053/partition.js';
+import { MAX_ESI, PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
+import type { EncodingPlan } from '../send/encode-sync.js';
 
 export const FORMAT_VERSION = 1;
 export const HEADER_LENGTH = 72;
@@ -57,10 +58,10 @@ export class FileLayout {
     this.recordCount = this.#firstRecord(this.object.blockCount);
   }
 
-  static of({ oti, G, layout, transmission }: EncodingPlan): FileLayout {
+  static of({ oti, G, layout, selection }: EncodingPlan): FileLayout {
     const runOf = (sbn: number): EsiRun =>
-      layout.blockCount === 0 ? consecutiveRun(0, 0, G) : transmission.repairRun(layout.block(sbn));
-    return new FileLayout(oti, G, transmission.source, [runOf(0), runOf(layout.blockCount - 1)]);
+      layout.blockCount === 0 ? consecutiveRun(0, 0, G) : selection.repairRun(layout.block(sbn));
+    return new FileLayout(oti, G, selection.source, [runOf(0), runOf(layout.blockCount - 1)]);
   }
 
   get fileLength(): number {

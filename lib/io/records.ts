@@ -1,8 +1,8 @@
+import { esiAt } from '../block/block-code.js';
 import { activeEngine } from '../engine/index.js';
 import { type Rows, rowsOf } from '../engine/interface.js';
-import type { Steps } from '../engine/steps.js';
-import { esiAt } from '../scheme/block-code.js';
-import { PAYLOAD_ID_LENGTH, readPayloadId } from '../scheme/payload-id.js';
+import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
+import type { Steps } from '../steps.js';
 import { CRC_LENGTH, type FileLayout, type Header, type RecordRange } from './packet-file.js';
 
 /** Somewhere that a packet file's records can be read from. */

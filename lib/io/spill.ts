@@ -1,9 +1,9 @@
+import type { BlockLayout } from '../block/layout.js';
+import { Ledger, REDUNDANT } from '../block/ledger.js';
 import type { Background } from '../engine/background.js';
 import { activeEngine } from '../engine/index.js';
 import { rowsOf } from '../engine/interface.js';
-import { runSync, type Steps } from '../engine/steps.js';
-import type { BlockLayout } from '../scheme/layout.js';
-import { Ledger, REDUNDANT } from '../scheme/ledger.js';
+import { runSync, type Steps } from '../steps.js';
 import type { SymbolSink } from './block-reader.js';
 import type { OpenFile } from './files.js';
 import { LaneBuffer } from './lanes.js';

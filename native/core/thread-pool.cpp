@@ -3,23 +3,7 @@
 #include <algorithm>
 #include <system_error>
 
-#ifdef __linux__
-#include <sys/resource.h>
-#endif
-
 namespace raptor {
-namespace {
-
-// The event loop feeds these threads, so where it shares a core with one, it should get most of it.
-void lowerOwnPriority() {
-#ifdef __linux__
-  // Only Linux keeps a nice value per thread (setpriority(2), BUGS). A refusal changes nothing.
-  constexpr int kNiceIncrement = 5;
-  setpriority(PRIO_PROCESS, 0, getpriority(PRIO_PROCESS, 0) + kNiceIncrement);
-#endif
-}
-
-}  // namespace
 
 ThreadPool::~ThreadPool() {
   {
@@ -49,7 +33,6 @@ void ThreadPool::submit(Work work, size_t shares, std::function<void(std::except
 }
 
 void ThreadPool::serve() {
-  lowerOwnPriority();
   WorkArea area;
   std::unique_lock lock(mutex_);
   for (;;) {

@@ -17,7 +17,7 @@
 namespace raptor {
 
 // N units in registers. The last lies at byte `last`, where it may overlap the one before: that covers any
-// width with no scalar tail.
+// width with no scalar tail. A sum costs one store, however many operands it has.
 template <typename Unit, size_t N>
 struct Sum {
   Unit units[N];

@@ -1,12 +1,4 @@
-import {
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  symlinkSync,
-  truncateSync,
-  utimesSync,
-  writeFileSync,
-} from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, truncateSync, utimesSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { edit, expectBytes, pattern } from '../support/data.js';
 import { edgeFile, serve } from '../support/edges.js';
@@ -17,9 +9,8 @@ test('pregenerate mirrors a tree, skips what is up to date, and goes on past a b
   mkdirSync(at('in/sub folder'), { recursive: true });
   const names = ['a', 'b', 'c', 'd', 'sub folder/é'];
   for (const [seed, name] of names.entries()) writeFileSync(at('in', name), pattern(20_000, seed));
-  symlinkSync(at('nowhere'), at('in/broken'));
-  symlinkSync(at('in'), at('in/loop'));
-  const run = (...flags) => cli(['pregenerate', at('in'), '-o', at('in/out'), '--edge', '2/8', ...flags]);
+  const run = (...flags) =>
+    cli(['pregenerate', at('broken'), at('in'), '-o', at('in/out'), '--edge', '2/8', ...flags]);
   expect(await run()).toMatchObject({
     status: 1,
     stdout: expect.stringMatching(/5 written, 0 up to date, 1 failed\n$/),

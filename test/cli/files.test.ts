@@ -1,15 +1,9 @@
-import { existsSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test, vi } from 'vitest';
 import { withProgress } from '../../lib/cli/progress.js';
 import { parseProbability, parseRepair, parseSize } from '../../lib/cli/values.js';
 import { edit, expectBytes, pattern, sha256 } from '../support/data.js';
-import { cli, command, run, scratch, script } from '../support/programs.js';
-
-const succeeds = { status: 0, stderr: '' };
-const fails = (message) => ({
-  status: 1,
-  stderr: expect.stringMatching(new RegExp(`^raptor-fec: .*${message}.*\n$`)),
-});
+import { cli, fails, scratch, succeeds } from '../support/programs.js';
 
 test.each([
   ['empty', () => Buffer.alloc(0)],
@@ -58,48 +52,6 @@ test('flags reach the encoder, and nothing is overwritten without --force', asyn
   expect(await cli(['decode', at('out'), '-o', at('in')])).toMatchObject(fails('use --force'));
   expect(await cli(['decode', at('out'), '-o', at('copy')])).toMatchObject(fails('too few symbols'));
   expect(await cli(['decode', at('out')])).toMatchObject(fails('--output'));
-});
-
-function sparseFile(at, length) {
-  writeFileSync(at('in'), 'start');
-  truncateSync(at('in'), length);
-}
-
-test.each(['SIGINT', 'SIGTERM'])('%s leaves no partial file, and an existing one intact', async (signal) => {
-  const at = scratch();
-  sparseFile(at, 2 ** 32);
-  writeFileSync(at('out'), 'precious');
-  const outcome = cli(['encode', at('in'), '-o', at('out'), '--force']);
-  await vi.waitUntil(() => readdirSync(at()).length === 3, { timeout: 30_000 });
-  outcome.child.kill(signal);
-  expect((await outcome).status).toBe(signal);
-  expect([readdirSync(at()).sort(), readFileSync(at('out'), 'utf8')]).toEqual([['in', 'out'], 'precious']);
-});
-
-test('a disk that takes no more leaves no partial file', async () => {
-  const at = scratch();
-  sparseFile(at, 30e6);
-  const limited = ['-c', 'ulimit -f 1000 && exec "$@"', 'sh', process.execPath, command, 'encode', at('in')];
-  expect(await run('sh', limited)).toMatchObject(fails('cannot write .*in.raptor": file too large'));
-  expect(readdirSync(at())).toEqual(['in']);
-});
-
-test.each([
-  ['default parameters', {}, 256],
-  ['one block of 250 MB in sub-blocks of 2 MiB', { symbolSize: 32768, subBlockSize: 2 ** 21 }, 110],
-])('%s: files stay within their memory', async (name, options, mebibytes) => {
-  const at = scratch();
-  sparseFile(at, name === 'default parameters' ? 600e6 : 250e6);
-  const peakOf = async (call, ...args) =>
-    Number(
-      await script(`await (await import('raptor-fec')).${call}(...${JSON.stringify(args)});
-      console.log(/VmHWM:\\s*(\\d+)/.exec(fs.readFileSync('/proc/self/status', 'utf8'))[1] / 1024)`),
-    );
-  const encoding = await peakOf('encodeFile', at('in'), at('packets'), options);
-  expect(encoding).toBeLessThan(options.symbolSize ? 900 : 256);
-  writeFileSync(at('packets'), Buffer.alloc(1e6), { flag: 'r+' });
-  expect(await peakOf('decodeFile', at('packets'), at('out'))).toBeLessThan(mebibytes);
-  expect(existsSync(at('out'))).toBe(true);
 });
 
 test('sizes and percentages are read as people type them', () => {

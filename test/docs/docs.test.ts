@@ -1,15 +1,54 @@
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { VERSION } from '../../lib/version.js';
-import { root, script } from '../support/programs.js';
+import { exampleFolder, examplesOf, needsRedis, PAGES, runExample } from '../support/doc-examples.js';
+import { serveFolder } from '../support/edges.js';
+import { output, root } from '../support/programs.js';
 
 const read = (path) => readFileSync(join(root, path), 'utf8');
 
-test("the README's example runs as written", async () => {
-  const [, example] = /```js\n(.*?)```/s.exec(read('README.md'));
-  expect(await script(example)).toBe('true\n');
+const programsOf = (page) => examplesOf(page, 'js', 'ts').filter((example) => !needsRedis(example));
+
+test.each(PAGES.filter((page) => programsOf(page).length > 0))('the programs in %s run', async (page) => {
+  const at = exampleFolder();
+  const host = await serveFolder(at('www'));
+  for (const example of programsOf(page)) await runExample(at, example.replaceAll('127.0.0.1:8080', host));
+});
+
+test('the TypeScript examples pass the strictest checks', async () => {
+  const at = exampleFolder();
+  const examples = PAGES.flatMap((page) => examplesOf(page, 'ts'));
+  expect(examples.length).toBeGreaterThan(8);
+  for (const [i, example] of examples.entries()) writeFileSync(at(`example-${i}.ts`), example);
+  const compilerOptions = {
+    strict: true,
+    exactOptionalPropertyTypes: true,
+    noEmit: true,
+    module: 'nodenext',
+    target: 'es2022',
+    lib: ['es2023', 'esnext.disposable'],
+    types: ['node'],
+    typeRoots: [join(root, 'node_modules/@types')],
+  };
+  writeFileSync(at('tsconfig.json'), JSON.stringify({ compilerOptions }));
+  await output(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '-p', at()]);
+});
+
+test.each([...PAGES, 'CONTRIBUTING.md'])('the links in %s lead somewhere', (page) => {
+  const anchorsOf = (path) =>
+    [...read(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+      title
+        .toLowerCase()
+        .replace(/[^\w -]/g, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = [...read(page).matchAll(/\]\((?!https:)([^)#]*)#?([^)]*)\)/g)].filter(([, file, anchor]) => {
+    const path = file === '' ? page : join(dirname(page), file);
+    return !existsSync(join(root, path)) || (anchor !== '' && !anchorsOf(path).includes(anchor));
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
 });
 
 test.each([
@@ -35,7 +74,7 @@ test('the main entry loads nothing of the subpaths, the command or their depende
   });
   expect(
     Object.keys(metafile.inputs).filter(
-      (path) => !/^lib\/(\w+\.ts|byte-cache|engine|scheme|io)|signal-exit/.test(path),
+      (path) => !/^lib\/([\w-]+\.ts|engine|block|rfc5053|send|receive|io)|signal-exit/.test(path),
     ),
   ).toEqual([]);
 });

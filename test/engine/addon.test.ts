@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { triplesOfIds } from '../../lib/block/block-code.js';
 import { loadAddon } from '../../lib/engine/loader.js';
-import { triplesOfIds } from '../../lib/scheme/block-code.js';
-import { rfcCode } from '../../lib/scheme/triple-generator.js';
+import { rfcCode } from '../../lib/rfc5053/triple-generator.js';
 import { range } from '../support/data.js';
 import { script } from '../support/programs.js';
 

@@ -1,9 +1,9 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { triplesOfIds } from '../../lib/block/block-code.js';
 import { Background } from '../../lib/engine/background.js';
 import { fallbackEngine } from '../../lib/engine/fallback/index.js';
-import { dueTurn, startSlice } from '../../lib/engine/pacing.js';
-import { triplesOfIds } from '../../lib/scheme/block-code.js';
-import { rfcCode } from '../../lib/scheme/triple-generator.js';
+import { pause } from '../../lib/engine/pacing.js';
+import { rfcCode } from '../../lib/rfc5053/triple-generator.js';
 import { range } from '../support/data.js';
 
 let now = 0;
@@ -35,30 +35,19 @@ test('lanes that start together do not share a turn of the event loop once its s
   expect(new Set(turns).size).toBe(3);
 });
 
-test('work that comes back from a job goes before work that started later', async () => {
-  const order = [];
-  function* older() {
-    yield () => nextTurn().then(nextTurn);
-    yield* longSteps(3, () => order.push('a'));
-  }
-  const background = new Background({});
-  await Promise.all([background.run(older()), background.run(longSteps(8, () => order.push('b')))]);
-  expect(order.join('')).toMatch(/^b{1,4}aaab+$/);
-});
-
 test('long work lets later work pass', async () => {
   const order = [];
   await Promise.all([
     new Background({}).run(longSteps(200, () => order.push('long'))),
     new Background({}).run(longSteps(1, () => order.push('short'))),
   ]);
-  expect(order.indexOf('short')).toBeLessThan(20);
+  expect(order.indexOf('short')).toBeLessThan(3);
 });
 
 test('a thousand that wait for a turn all get one, though none asks again', async () => {
-  startSlice();
+  await pause();
   now += 10;
-  const turns = range(0, 1000).map(() => dueTurn());
+  const turns = range(0, 1000).map(() => pause());
   expect(turns).not.toContain(undefined);
   await Promise.all(turns);
 }, 5000);

@@ -1,14 +1,4 @@
-import {
-  chmodSync,
-  copyFileSync,
-  lstatSync,
-  readdirSync,
-  readFileSync,
-  statSync,
-  symlinkSync,
-  truncateSync,
-  writeFileSync,
-} from 'node:fs';
+import { copyFileSync, readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
@@ -16,21 +6,9 @@ import { expect, test } from 'vitest';
 import { decodeFile, encodeFile, encodeOti, encodeSync } from '../../lib/index.js';
 import { inspectFile } from '../../lib/io/inspect.js';
 import { coded, edit, expectBytes, pattern, sha256 } from '../support/data.js';
-import { scratch } from '../support/programs.js';
+import { encoded } from '../support/packet-files.js';
 
 const HEADER = 72;
-
-async function encoded(length, options = {}) {
-  const at = scratch();
-  const data = pattern(length, 1);
-  writeFileSync(at('in'), data);
-  await encodeFile(at('in'), at('packets'), options);
-  const expectDecodes = async (inputs = at('packets')) => {
-    expect((await decodeFile(inputs, at('out'))).sha256).toBe(sha256(data));
-    expectBytes(readFileSync(at('out')), data);
-  };
-  return { at, data, expectDecodes };
-}
 
 test('the version-1 fixture opens, whole or damaged, and is what the encoder still writes', async () => {
   const fixture = new URL('../fixtures/version-1.raptor', import.meta.url);
@@ -170,13 +148,4 @@ test('a failure leaves no partial file, and an existing one intact', async () =>
   await expect(encodeFile(at('in'), at('late'), racing)).rejects.toEqual(coded('EXISTS'));
   expect(readdirSync(at()).sort()).toEqual(['forged', 'in', 'late', 'out', 'packets']);
   expect([readFileSync(at('out'), 'utf8'), readFileSync(at('late'), 'utf8')]).toEqual(['precious', 'first']);
-});
-
-test('a replaced output keeps its link and its privacy', async () => {
-  const { at, expectDecodes } = await encoded(100);
-  writeFileSync(at('target'), '');
-  chmodSync(at('target'), 0o600);
-  symlinkSync(at('target'), at('out'));
-  await expectDecodes();
-  expect([lstatSync(at('out')).isSymbolicLink(), statSync(at('target')).mode & 0o777]).toEqual([true, 0o600]);
 });

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { pregenerate } from '../../lib/edge/index.js';
 import { Decoder, encodeSync } from '../../lib/index.js';
@@ -47,4 +48,13 @@ export async function serve(file, change = (answer) => answer) {
   await once(server.listen(0, '127.0.0.1'), 'listening');
   onTestFinished(() => void server.close().closeAllConnections());
   return { url: `http://127.0.0.1:${server.address().port}/object.raptor`, requests };
+}
+
+/** Serves a folder on loopback, by single ranges. Returns its host and port. */
+export async function serveFolder(folder) {
+  const { url } = await serve(Buffer.alloc(0), (_answer, _n, request) => {
+    const path = join(folder, decodeURIComponent(new URL(request.url, 'http://127.0.0.1').pathname));
+    return existsSync(path) ? rangeAnswer(readFileSync(path), request) : { status: 404 };
+  });
+  return new URL(url).host;
 }

@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { onTestFinished } from 'vitest';
+import { expect, onTestFinished } from 'vitest';
 
 export const root = fileURLToPath(new URL('../..', import.meta.url));
 export const command = join(root, 'dist/cli/main.js');
@@ -59,3 +59,9 @@ export async function listener(args) {
   if (port === undefined) throw new Error(`it did not start: ${line}`);
   return { port, outcome };
 }
+
+export const succeeds = { status: 0, stderr: '' };
+export const fails = (message) => ({
+  status: 1,
+  stderr: expect.stringMatching(new RegExp(`^raptor-fec: .*${message}.*\n$`)),
+});

@@ -28,3 +28,10 @@ export async function startServer(program, args, port) {
   if (ended) throw new Error(`${program} ended with ${ended.status}: ${ended.stderr}${ended.stdout}`);
   return stop;
 }
+
+/** Returns its URL, and a way to end it before the test does. */
+export async function startRedis(folder, ...settings) {
+  const port = await freePort();
+  const args = ['--bind', '127.0.0.1', '--port', String(port), '--save', '', '--dir', folder, ...settings];
+  return { redis: `redis://127.0.0.1:${port}`, stop: await startServer('redis-server', args, port) };
+}

@@ -1,7 +1,8 @@
 // Samples how many symbols beyond K a decoder needs. The benchmarks use it too.
+
+import { Ledger } from '../../lib/block/ledger.js';
 import { seededRandom } from '../../lib/cli/channel.js';
-import { runSync } from '../../lib/engine/steps.js';
-import { Ledger } from '../../lib/scheme/ledger.js';
+import { runSync } from '../../lib/steps.js';
 
 /**
  * Element n is the number of trials in which K + n symbols did not suffice; it ends where none failed.

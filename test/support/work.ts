@@ -1,9 +1,10 @@
 // Counts symbols XORed or copied per source symbol. The benchmarks use it too.
+
+import { consecutiveRun } from '../../lib/block/block-code.js';
+import { Ledger } from '../../lib/block/ledger.js';
+import { intermediateSchedule, runSchedule } from '../../lib/block/plan-cache.js';
 import { lossyChannel } from '../../lib/cli/channel.js';
-import { runSync } from '../../lib/engine/steps.js';
-import { consecutiveRun } from '../../lib/scheme/block-code.js';
-import { Ledger } from '../../lib/scheme/ledger.js';
-import { intermediateSchedule, runSchedule } from '../../lib/scheme/plan-cache.js';
+import { runSync } from '../../lib/steps.js';
 
 const ids = (start, count) => Array.from({ length: count }, (_, i) => start + i);
 

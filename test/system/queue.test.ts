@@ -4,23 +4,17 @@ import { expect, onTestFinished, test, vi } from 'vitest';
 import { enqueue, startWorker } from '../../lib/queue/index.js';
 import { coded, expectBytes, pattern, range } from '../support/data.js';
 import { cli, scratch } from '../support/programs.js';
-import { freePort, startServer } from '../support/servers.js';
+import { freePort, startRedis } from '../support/servers.js';
 
 async function setUp() {
   const at = scratch();
   for (const folder of ['in', 'out']) mkdirSync(at(folder));
-  const port = await freePort();
-  await startServer(
-    'redis-server',
-    ['--bind', '127.0.0.1', '--port', String(port), '--save', '', '--dir', at()],
-    port,
-  );
-  const redis = `redis://127.0.0.1:${port}`;
+  const { redis, stop } = await startRedis(at());
   const queue = new Queue('raptor-fec', { connection: { url: redis } });
   onTestFinished(() => queue.close());
   const until = (state, count) =>
     vi.waitFor(async () => expect(await queue.getJobCountByTypes(state)).toBe(count), { timeout: 90_000 });
-  return { at, redis, queue, until };
+  return { at, redis, queue, until, stop };
 }
 
 test('two workers encode 50 files while one is killed mid-job, as one machine would', async () => {

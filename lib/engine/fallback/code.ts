@@ -1,7 +1,7 @@
+import type { Steps } from '../../steps.js';
 import type { Triples } from '../interface.js';
-import type { Steps } from '../steps.js';
+import { codeParameters, type Parameters } from '../parameters.js';
 import { appendLtRows } from './lt-rows.js';
-import { codeParameters, type Parameters } from './parameters.js';
 import { halfMasks, ldpcRows } from './precode.js';
 import type { SparseRows } from './sparse-rows.js';
 import { type Triangulation, triangulate } from './triangulation.js';

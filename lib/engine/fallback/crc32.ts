@@ -1,6 +1,6 @@
 import { node } from '../../builtins.js';
+import type { Steps } from '../../steps.js';
 import type { Rows } from '../interface.js';
-import type { Steps } from '../steps.js';
 import { forEachRow, rowBytes } from './symbol-rows.js';
 
 export function checksumRows(width: number, checksums: Rows, rows: Rows): Steps {

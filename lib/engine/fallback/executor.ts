@@ -1,8 +1,8 @@
+import { inSlices, type Steps } from '../../steps.js';
 import { type Rows, rowsOf, type Triples } from '../interface.js';
-import { inSlices, type Steps } from '../steps.js';
+import type { Parameters } from '../parameters.js';
 import { runningSum, sumSlots, Words } from './loops.js';
 import { ltRows } from './lt-rows.js';
-import type { Parameters } from './parameters.js';
 import { RUNNING_SUM, type Schedule, ScheduleWriter, TO_OUTPUT, TO_SLOT } from './schedule.js';
 import { rowBytes } from './symbol-rows.js';
 

@@ -1,5 +1,5 @@
+import type { Steps } from '../../steps.js';
 import type * as api from '../interface.js';
-import type { Steps } from '../steps.js';
 import { Code } from './code.js';
 import { checksumRows } from './crc32.js';
 import { encodeSymbols, execute } from './executor.js';

@@ -1,5 +1,5 @@
 import type { Triples } from '../interface.js';
-import type { Parameters } from './parameters.js';
+import type { Parameters } from '../parameters.js';
 import { SparseRows } from './sparse-rows.js';
 
 /**

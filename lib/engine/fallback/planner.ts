@@ -1,5 +1,5 @@
+import { inSlices, type Steps } from '../../steps.js';
 import type { Triples } from '../interface.js';
-import { inSlices, type Steps } from '../steps.js';
 import { BitMatrix } from './bit-matrix.js';
 import type { Code } from './code.js';
 import { DenseSystem } from './dense-system.js';

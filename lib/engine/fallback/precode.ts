@@ -1,5 +1,5 @@
+import type { Parameters } from '../parameters.js';
 import { countBits, lowestBit } from './bit-matrix.js';
-import type { Parameters } from './parameters.js';
 import { SparseRows } from './sparse-rows.js';
 
 /** The S LDPC rows (§5.4.2.3), each with its own LDPC symbol's column, so that it adds up to zero. */

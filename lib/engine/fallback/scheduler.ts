@@ -1,5 +1,5 @@
+import type { Steps } from '../../steps.js';
 import type { Triples } from '../interface.js';
-import type { Steps } from '../steps.js';
 import { directSumsCost, MAX_DIRECT_SUMS, scheduleDirectSums } from './direct-sums.js';
 import { ltRows } from './lt-rows.js';
 import type { Planner } from './planner.js';

@@ -1,5 +1,5 @@
+import type { Steps } from '../../steps.js';
 import type { Rows } from '../interface.js';
-import type { Steps } from '../steps.js';
 
 const BYTES_PER_STEP = 2 ** 18;
 

@@ -1,5 +1,5 @@
+import type { Steps } from '../../steps.js';
 import type { Rows } from '../interface.js';
-import type { Steps } from '../steps.js';
 import { forEachRow, rowBytes } from './symbol-rows.js';
 
 export function transposeRows(width: number, to: Rows, from: Rows): Steps {

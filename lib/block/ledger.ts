@@ -1,0 +1,133 @@
+import type { Planner, Schedule } from '../engine/interface.js';
+import { runSync, type Steps } from '../steps.js';
+import { allocateUint16, type BlockCode, storeSymbolTriple, triplesOfIds } from './block-code.js';
+import { plan } from './plan-cache.js';
+
+/** What `record` returns for a symbol that adds nothing, and need not be kept. */
+export const REDUNDANT = -1;
+
+const oneTriple = new Uint16Array(3);
+
+/**
+ * Tracks which symbols of a block have come, and whether they determine it, without their bytes.
+ * Source symbol i is input i, and kept repair symbols follow from input `code.parameters.K` on.
+ */
+export class Ledger {
+  readonly #code: BlockCode;
+  readonly #sourceIsPresent: Uint8Array;
+  readonly #keptRepair: number[] = [];
+  /** Made by the first repair symbol that comes out of order or is not kept; until then `#keptRepair` serves. */
+  #seenRepair: Set<number> | undefined;
+  #highestId = -1;
+  #lost: number;
+  /** The first attempt's state, into which each later symbol is folded. */
+  #planner: Planner | undefined;
+  #deficit = 0;
+
+  constructor(code: BlockCode) {
+    this.#code = code;
+    this.#lost = code.K;
+    this.#sourceIsPresent = Buffer.allocUnsafe(code.parameters.K).fill(0).fill(1, code.K);
+  }
+
+  /** How many source symbols have not come. */
+  get lost(): number {
+    return this.#lost;
+  }
+
+  /** The symbols that count beyond K; negative while there are too few to try. */
+  get surplus(): number {
+    return this.#planner === undefined ? this.#keptRepair.length - this.#lost : -this.#deficit;
+  }
+
+  /** Known to be solvable, so that further symbols are of no use. */
+  get isDetermined(): boolean {
+    return this.#lost === 0 || (this.#planner !== undefined && this.#deficit === 0);
+  }
+
+  /** The ids of the repair symbols kept, in the order of their inputs. */
+  get keptRepair(): readonly number[] {
+    return this.#keptRepair;
+  }
+
+  has(id: number): boolean {
+    if (id < this.#code.K) return this.#sourceIsPresent[id] === 1;
+    return id <= this.#highestId && this.#seen().has(id);
+  }
+
+  /** Notes a symbol that has not come before, and returns the input to keep it as. */
+  record(id: number): number {
+    const isSource = id < this.#code.K;
+    const input = isSource ? id : this.#sourceIsPresent.length + this.#keptRepair.length;
+    const addsRank = this.#planner === undefined || this.#fold(this.#planner, id, input);
+    if (isSource) {
+      this.#sourceIsPresent[id] = 1;
+      this.#lost--;
+      return input;
+    }
+    this.#highestId = Math.max(this.#highestId, id);
+    (addsRank ? this.#seenRepair : this.#seen())?.add(id);
+    if (!addsRank) return REDUNDANT;
+    this.#keptRepair.push(id);
+    return input;
+  }
+
+  /** Whether the symbols so far determine the block. Only the first attempt costs anything; record nothing during it. */
+  *determine(): Steps<boolean> {
+    if (this.#lost > 0 && this.#planner === undefined && this.surplus >= 0) yield* this.#attempt();
+    return this.isDetermined;
+  }
+
+  /** The least number of further symbols that can determine the block. */
+  needed(): number {
+    if (this.#planner !== undefined) return this.#deficit;
+    if (this.#lost === 0 || this.#keptRepair.length === 0) return this.#lost;
+    // Not kept: with many symbols still to come, a later plan is far sparser than this one.
+    const planner = runSync(this.#plan(this.#keptRepair.length));
+    const { deficit } = planner;
+    planner.release();
+    return deficit;
+  }
+
+  /** Once determined with symbols lost: the schedule that writes lost source symbol i to output i. */
+  *schedule(): Steps<Schedule> {
+    if (this.#planner === undefined) throw new Error('the block has not been planned');
+    const lost = allocateUint16(this.#lost);
+    for (let id = 0, count = 0; count < lost.length; id++)
+      if (this.#sourceIsPresent[id] === 0) lost[count++] = id;
+    return yield* this.#planner.schedule(triplesOfIds(this.#code, lost), lost);
+  }
+
+  release(): void {
+    this.#planner?.release();
+  }
+
+  #seen(): Set<number> {
+    this.#seenRepair ??= new Set(this.#keptRepair);
+    return this.#seenRepair;
+  }
+
+  #plan(repairCount: number): Steps<Planner> {
+    const triples = triplesOfIds(this.#code, this.#keptRepair, Math.min(repairCount, 32768));
+    return plan(this.#code, this.#sourceIsPresent, triples);
+  }
+
+  *#attempt(): Steps {
+    // More surplus than this costs more to plan than it saves in XORs.
+    const planned = Math.min(this.#keptRepair.length, this.#lost + Math.max(32, this.#code.K >> 4));
+    const planner = yield* this.#plan(planned);
+    this.#deficit = planner.deficit;
+    for (let i = planned; i < this.#keptRepair.length && this.#deficit > 0; i++) {
+      this.#fold(planner, this.#keptRepair[i], this.#sourceIsPresent.length + i);
+      if (i % 32 === 0) yield;
+    }
+    this.#planner = planner;
+  }
+
+  #fold(planner: Planner, id: number, input: number): boolean {
+    storeSymbolTriple(this.#code, oneTriple, 0, id);
+    const addsRank = planner.add(oneTriple, input);
+    if (addsRank) this.#deficit--;
+    return addsRank;
+  }
+}

@@ -1,0 +1,64 @@
+import { ByteCache } from '../byte-cache.js';
+import { activeEngine } from '../engine/index.js';
+import type { Code, Planner, Schedule, Triples } from '../engine/interface.js';
+import { inSlices, runSync, type Steps } from '../steps.js';
+import { type BlockCode, type EsiRun, triplesOfRun } from './block-code.js';
+
+// Upper estimates for either engine.
+const BYTES_PER_COLUMN = 64;
+const BYTES_PER_OPERAND = 12;
+const BYTES_PER_ENTRY = 2048;
+
+// An evicted entry may still be in use, so it is left to the garbage collector.
+const codes = new ByteCache<string, Code>(16 * 2 ** 20);
+const schedules = new ByteCache<string, Schedule>(32 * 2 ** 20);
+
+function* buildCode(code: BlockCode): Steps<Code> {
+  const { K, L } = code.parameters;
+  const triples = new Uint16Array(3 * K);
+  yield* inSlices(K, (start, end) => {
+    for (let i = start; i < end; i++) code.storeSourceTriple(triples, i, i);
+  });
+  // Another block of this size may have finished first.
+  return (
+    codes.get(code.key) ??
+    codes.set(code.key, activeEngine.createCode(triples), BYTES_PER_ENTRY + BYTES_PER_COLUMN * L)
+  );
+}
+
+/** The engine's matrices for a block. */
+export function engineCode(code: BlockCode): Code {
+  return codes.get(code.key) ?? runSync(buildCode(code));
+}
+
+export function* plan(code: BlockCode, sourceIsPresent: Uint8Array, repair: Triples): Steps<Planner> {
+  const matrices = codes.get(code.key) ?? (yield* buildCode(code));
+  return yield* matrices.plan(sourceIsPresent, repair);
+}
+
+function* buildSchedule(code: BlockCode, key: string, wanted: Triples): Steps<Schedule> {
+  const planner = yield* plan(code, new Uint8Array(code.parameters.K).fill(1), new Uint16Array(0));
+  const outputs = new Uint16Array(wanted.length / 3);
+  for (let i = 0; i < outputs.length; i++) outputs[i] = i;
+  try {
+    const schedule = yield* planner.schedule(wanted, outputs);
+    return schedules.set(key, schedule, BYTES_PER_ENTRY + BYTES_PER_OPERAND * schedule.work);
+  } finally {
+    planner.release();
+  }
+}
+
+/** From the source symbols straight to the symbols of a run. */
+export function* runSchedule(code: BlockCode, run: EsiRun): Steps<Schedule> {
+  const key = `${code.key} ${run.first} ${run.count} ${run.group} ${run.step}`;
+  return schedules.get(key) ?? (yield* buildSchedule(code, key, triplesOfRun(code, run)));
+}
+
+/** From the source symbols to all intermediate symbols (§5.4.2.4), each being a symbol of degree one. */
+export function* intermediateSchedule(code: BlockCode): Steps<Schedule> {
+  const cached = schedules.get(code.key);
+  if (cached !== undefined) return cached;
+  const wanted = new Uint16Array(3 * code.parameters.L).fill(1);
+  for (let column = 0; column < code.parameters.L; column++) wanted[3 * column + 2] = column;
+  return yield* buildSchedule(code, code.key, wanted);
+}

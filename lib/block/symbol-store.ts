@@ -1,0 +1,89 @@
+import { type Rows, rowsOf } from '../engine/interface.js';
+import { borrow, copyTail, giveBack, view } from '../engine/memory.js';
+import type { Steps } from '../steps.js';
+import type { BlockCode } from './block-code.js';
+import { Ledger, REDUNDANT } from './ledger.js';
+
+/** Holds the bytes of the symbols received for one block. Source symbols go straight to their place, and lost ones join them. */
+export class SymbolStore {
+  readonly ledger: Ledger;
+  readonly #K: number;
+  readonly #T: number;
+  readonly source: Buffer;
+  readonly #sourceRows: number;
+  /** Repair symbols in order of arrival, in chunks that never move. */
+  readonly #repair: Buffer[] = [];
+  #repairOffset = 0;
+  #bytes: number;
+
+  /** `source` has room for `code.parameters.K` symbols, and stays the caller's. */
+  constructor(code: BlockCode, T: number, source: Buffer) {
+    this.ledger = new Ledger(code);
+    this.#K = code.K;
+    this.#T = T;
+    this.source = source;
+    this.#sourceRows = code.parameters.K;
+    this.#bytes = source.length;
+    if (code.K < code.parameters.K) source.fill(0, code.K * T);
+  }
+
+  get bytes(): number {
+    return this.#bytes;
+  }
+
+  /** Copies the symbol that follows `skip` bytes, unless it has come before. Only for an undetermined block. */
+  add(id: number, symbol: Uint8Array, skip: 0 | 4 = 0): boolean {
+    if (this.ledger.has(id)) return false;
+    const input = this.ledger.record(id);
+    if (input >= this.#sourceRows) this.#keepRepair(symbol, skip);
+    else if (input !== REDUNDANT) copyTail(this.source, input * this.#T, symbol, skip);
+    return true;
+  }
+
+  /** Fills in the lost source symbols and releases the rest, or returns false if more symbols are needed. */
+  *solve(): Steps<boolean> {
+    if (!(yield* this.ledger.determine())) return false;
+    if (this.ledger.lost > 0) {
+      const T = this.#T;
+      const inputs = [this.source, ...this.#repair].map((bytes): Rows => rowsOf(bytes, T, bytes.length / T));
+      const schedule = yield* this.ledger.schedule();
+      yield* schedule.execute(T, inputs[0], inputs);
+      schedule.release();
+    }
+    this.release();
+    return true;
+  }
+
+  /** Adds all its symbols to another store of the same block. */
+  copyTo(other: SymbolStore): void {
+    const T = this.#T;
+    for (let id = 0; id < this.#K; id++) {
+      if (this.ledger.has(id)) other.add(id, view(this.source, id * T, T));
+    }
+    const ids = this.ledger.keptRepair;
+    let next = 0;
+    for (const chunk of this.#repair) {
+      for (let start = 0; start < chunk.length && next < ids.length; start += T)
+        other.add(ids[next++], view(chunk, start, T));
+    }
+  }
+
+  release(): void {
+    this.ledger.release();
+    for (const chunk of this.#repair.splice(0)) giveBack(chunk);
+  }
+
+  #keepRepair(symbol: Uint8Array, skip: 0 | 4): void {
+    let chunk = this.#repair.at(-1);
+    if (chunk === undefined || this.#repairOffset === chunk.length) {
+      // An eighth of a block at first; later chunks double, which keeps them few.
+      const growth = 2 ** Math.max(0, this.#repair.length - 16);
+      chunk = borrow((4 + (this.#sourceRows >> 3)) * growth * this.#T);
+      this.#repair.push(chunk);
+      this.#repairOffset = 0;
+      this.#bytes += chunk.length;
+    }
+    copyTail(chunk, this.#repairOffset, symbol, skip);
+    this.#repairOffset += this.#T;
+  }
+}

@@ -1,0 +1,53 @@
+import type { Hash } from 'node:crypto';
+import { node } from './builtins.js';
+import { isBytes } from './checks.js';
+import { invalid, RaptorError } from './errors.js';
+import type { Steps } from './steps.js';
+
+const BYTES_PER_STEP = 2 ** 20;
+
+export function createSha256(): Hash {
+  return node.crypto.createHash('sha256');
+}
+
+export function* updateHash(hash: Hash, bytes: Uint8Array): Steps {
+  for (let start = 0; start < bytes.length; start += BYTES_PER_STEP) {
+    hash.update(bytes.subarray(start, start + BYTES_PER_STEP));
+    yield;
+  }
+}
+
+/** The `sha256` option as lower-case hex. */
+export function checkSha256(sha256: unknown): string | undefined {
+  if (sha256 === undefined) return undefined;
+  if (isBytes(sha256) && sha256.length === 32) return Buffer.from(sha256).toString('hex');
+  if (typeof sha256 === 'string' && /^[0-9a-f]{64}$/i.test(sha256.trim())) return sha256.trim().toLowerCase();
+  throw invalid('sha256', '64 hexadecimal digits or 32 bytes', sha256);
+}
+
+/** Checks an object's bytes, given in order, against a digest if there is one. */
+export class Verifier {
+  readonly #expected: string | undefined;
+  readonly #hash: Hash | undefined;
+
+  constructor(expected: string | undefined) {
+    this.#expected = expected;
+    this.#hash = expected === undefined ? undefined : createSha256();
+  }
+
+  *update(bytes: Uint8Array): Steps {
+    if (this.#hash !== undefined) yield* updateHash(this.#hash, bytes);
+  }
+
+  check(): void {
+    const actual = this.#hash?.digest('hex');
+    if (actual !== this.#expected) throw wrongDigestError(this.#expected, actual);
+  }
+}
+
+export function wrongDigestError(expected: string | undefined, actual: string | undefined): RaptorError {
+  return new RaptorError(
+    'ERR_RAPTOR_CORRUPT',
+    `the decoded object's SHA-256 must be ${expected}, but is ${actual}: a packet was altered, or belongs to another object`,
+  );
+}

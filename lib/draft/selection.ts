@@ -1,0 +1,65 @@
+import type { EsiRun } from '../block/block-code.js';
+import type { BlockLayout } from '../block/layout.js';
+import { checkOptions, checkType, optionalInteger } from '../checks.js';
+import { isPrime } from '../engine/parameters.js';
+import { invalid } from '../errors.js';
+import { Q } from '../rfc5053/generators.js';
+import { repairCounter } from '../send/repair-amount.js';
+import {
+  checkRepairCount,
+  checkSelection,
+  PACKET_OPTIONS,
+  type PacketOptions,
+  type PacketSelection,
+  systematicSelection,
+} from '../send/selection.js';
+import type { DraftLayout } from './layout.js';
+import { spareCandidates } from './systematic-information.js';
+
+/**
+ * The systematic scheme takes `Encoder`'s options. The other sends ceil(K/G) packets per block and `repair` more;
+ * `source: false` leaves out the first part of that count.
+ */
+export interface DraftPacketOptions extends PacketOptions {
+  /** Non-systematic: the first ESI, B of §4.4.1. Default: 0. */
+  start?: number;
+  /** Non-systematic: from one ESI to the next, A of §4.4.1. Default: 1. */
+  step?: number;
+}
+
+/** §4.4.1: the ESIs go round a prime, so that all are distinct whatever the step. */
+export function sequenceSelection(layout: DraftLayout, options: DraftPacketOptions): PacketSelection {
+  checkOptions(options, ['repair', 'source', 'start', 'step']);
+  checkType('source', options.source, 'boolean');
+  const { G } = layout;
+  let modulus = 65536 / G;
+  while (!isPrime(modulus)) modulus--;
+  const first = optionalInteger('start', options.start, 0, modulus - 1) ?? 0;
+  const step = optionalInteger('step', options.step, 1, modulus - 1) ?? 1;
+  const countFor = repairCounter(layout, G, options.repair);
+  return checkSelection(layout, {
+    source: false,
+    repairRun(block: BlockLayout): EsiRun {
+      const base = options.source === false ? 0 : Math.ceil(block.code.K / G);
+      return {
+        first,
+        step,
+        modulus,
+        group: G,
+        count: base + checkRepairCount(block, countFor(block), modulus - base),
+      };
+    },
+  });
+}
+
+/** §6.2.1. Past the limit, repair triples would come round to the source symbols' own. */
+export function groupedSelection(layout: DraftLayout, options: DraftPacketOptions): PacketSelection {
+  checkOptions(options, PACKET_OPTIONS);
+  const selection = systematicSelection(layout, layout.G, options, (K) => Q - spareCandidates(K));
+  if (layout.blockCount > 0 && options.firstRepairEsi !== undefined) {
+    const refusal = layout.refuse?.(layout.block(0), options.firstRepairEsi, 1);
+    if (refusal !== undefined)
+      throw invalid('firstRepairEsi', `that of a packet (${refusal.message})`, options.firstRepairEsi);
+  }
+  return selection;
+}

@@ -1,0 +1,111 @@
+import { SymbolStore } from '../block/symbol-store.js';
+import { checkApart, checkBytes, checkInteger, checkInto, checkOptions } from '../checks.js';
+import { Closable } from '../closable.js';
+import { borrow, giveBack, paddedView, view } from '../engine/memory.js';
+import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
+import { closedError, invalid } from '../errors.js';
+import { MAX_SYMBOL_SIZE } from '../rfc5053/oti.js';
+import { MAX_ESI } from '../rfc5053/payload-id.js';
+import { rfcCode } from '../rfc5053/triple-generator.js';
+import { runSync } from '../steps.js';
+
+export interface BlockDecoderOptions {
+  /** Decodes in place in this buffer, which saves a copy. Leave it alone until `decode()` returns it. */
+  into?: Uint8Array;
+}
+
+const BLOCK_DECODER_OPTIONS = ['into'];
+
+/** Decodes one block, for users with their own framing. */
+export class BlockDecoder extends Closable {
+  /** K. */
+  readonly sourceSymbols: number;
+  readonly symbolSize: number;
+  readonly #into: Buffer | undefined;
+  /** Made by the first symbol. */
+  #store: SymbolStore | undefined;
+  #isSolved = false;
+  /** Whether the caller has seen the store's memory, which then cannot be reused. */
+  #isShared = false;
+  #isClosed = false;
+
+  constructor(sourceSymbols: number, symbolSize: number, options: BlockDecoderOptions = {}) {
+    super();
+    checkOptions(options, BLOCK_DECODER_OPTIONS);
+    this.sourceSymbols = checkInteger('sourceSymbols', sourceSymbols, 1, MAX_SOURCE_SYMBOLS);
+    this.symbolSize = checkInteger('symbolSize', symbolSize, 1, MAX_SYMBOL_SIZE);
+    this.#into = options.into === undefined ? undefined : checkInto(options.into, sourceSymbols * symbolSize);
+  }
+
+  /**
+   * Copies one or more symbols with consecutive ESIs. The first copy of a symbol wins. Only the last source
+   * symbol may be short, and is then padded with zeros.
+   */
+  add(firstEsi: number, symbols: Uint8Array): void {
+    const { length } = checkBytes('symbols', symbols);
+    checkInteger('firstEsi', firstEsi, 0, MAX_ESI);
+    // Only on the first call, since reading `buffer` costs more than copying a symbol.
+    if (this.#store === undefined && this.#into !== undefined) checkApart(this.#into, symbols);
+    const store = this.#open();
+    if (length !== this.symbolSize) this.#addSeveral(store, firstEsi, symbols);
+    else if (!store.ledger.isDetermined) store.add(firstEsi, symbols);
+  }
+
+  /**
+   * The K × symbolSize bytes of the block, or null if more symbols are needed; trying again is cheap.
+   * It copies them to the start of `into`. Without that, every call returns the same memory.
+   */
+  decode(into: Uint8Array | undefined = this.#into): Buffer | null {
+    const store = this.#open();
+    const { source } = store;
+    const length = this.sourceSymbols * this.symbolSize;
+    const output = into === undefined || into === source ? undefined : checkInto(into, length, source);
+    this.#isSolved ||= runSync(store.solve());
+    if (!this.#isSolved) return null;
+    output?.set(view(source, 0, length));
+    this.#isShared ||= output === undefined;
+    return output ?? (source.length === length ? source : source.subarray(0, length));
+  }
+
+  close(): void {
+    this.#store?.release();
+    if (this.#store !== undefined && !this.#isShared) giveBack(this.#store.source);
+    this.#store = undefined;
+    this.#isClosed = true;
+  }
+
+  #open(): SymbolStore {
+    if (this.#isClosed) throw closedError('BlockDecoder');
+    if (this.#store === undefined) {
+      const code = rfcCode(this.sourceSymbols);
+      // A block below K = 4 needs room for its zero symbols too.
+      const place = code.K === code.parameters.K ? this.#into : undefined;
+      this.#isShared = place !== undefined;
+      this.#store = new SymbolStore(
+        code,
+        this.symbolSize,
+        place ?? borrow(code.parameters.K * this.symbolSize),
+      );
+    }
+    if (this.#isShared && this.#store.source.length === 0)
+      throw invalid("the block's buffer", 'attached', 'detached');
+    return this.#store;
+  }
+
+  #addSeveral(store: SymbolStore, firstEsi: number, symbols: Uint8Array): void {
+    const T = this.symbolSize;
+    const count = Math.ceil(symbols.length / T);
+    if (firstEsi + count > MAX_ESI + 1) {
+      throw invalid(
+        'symbols',
+        `at most ${(MAX_ESI + 1 - firstEsi) * T} bytes long, to end by ESI ${MAX_ESI}`,
+        symbols,
+      );
+    }
+    if (symbols.length !== count * T && firstEsi + count !== this.sourceSymbols) {
+      throw invalid('symbols', `a whole number of symbols of ${T} bytes`, symbols);
+    }
+    for (let i = 0; i < count && !store.ledger.isDetermined; i++)
+      store.add(firstEsi + i, paddedView(symbols, i * T, T));
+  }
+}

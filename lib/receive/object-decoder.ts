@@ -1,0 +1,132 @@
+import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import { checkBytes, checkOptions, optionalInteger } from '../checks.js';
+import { Closable } from '../closable.js';
+import { checkSha256, Verifier } from '../digest.js';
+import { allocate, copyBytes, touchPages } from '../engine/memory.js';
+import { closedError, RaptorError } from '../errors.js';
+import type { Steps } from '../steps.js';
+import { runSync } from '../steps.js';
+import { incompleteError } from './incomplete.js';
+import type { MissingBlock, OnReject } from './packet-sorter.js';
+import { PacketSorter } from './packet-sorter.js';
+
+export type PushStatus = 'accepted' | 'duplicate' | 'unneeded' | 'rejected' | 'complete';
+
+export interface DecoderOptions {
+  /** The object's SHA-256, as hex or bytes. Without it, a corrupted packet goes unnoticed. */
+  sha256?: string | Uint8Array;
+  /** Larger objects are refused at once. Default: 2 GiB. */
+  maxObjectSize?: number;
+  /** Told why a packet was rejected. */
+  onReject?: OnReject;
+}
+
+export const DECODER_OPTIONS: readonly string[] = ['sha256', 'maxObjectSize', 'onReject'];
+
+/** The object gets its buffer once this share of it has come, or at once if it is small. */
+const EARNED_SHARE = 1 / 32;
+const SMALL_OBJECT = 2 ** 21;
+
+/** Holds an object that is being decoded in memory, for any scheme. Blocks are solved in their final place. */
+export abstract class ObjectDecoder extends Closable {
+  /** @internal */
+  readonly sha256: string | undefined;
+  readonly #sorter: PacketSorter;
+  #memory: Buffer | undefined;
+  #object: Buffer | undefined;
+  #isClosed = false;
+
+  /** @internal */
+  protected constructor(layout: ObjectLayout, options: DecoderOptions) {
+    super();
+    checkOptions(options, DECODER_OPTIONS);
+    const limit =
+      optionalInteger('maxObjectSize', options.maxObjectSize, 0, Number.MAX_SAFE_INTEGER) ?? 2 ** 31;
+    if (layout.transferLength > limit) {
+      throw new RaptorError(
+        'ERR_RAPTOR_TOO_LARGE',
+        `transferLength must be at most maxObjectSize, ${limit}, but is ${layout.transferLength}; use createDecodeStream or decodeFile`,
+      );
+    }
+    this.sha256 = checkSha256(options.sha256);
+    this.#sorter = new PacketSorter(layout, (block) => this.#place(block), options.onReject);
+  }
+
+  /** Whether `result()` has all that it needs. */
+  get done(): boolean {
+    return this.#sorter.done;
+  }
+
+  /**
+   * Takes a packet, copying what it keeps. It never throws for a packet's content. 'complete' is returned
+   * once, by the packet that makes the object solvable; 'unneeded' means that its block is whole already.
+   */
+  push(packet: Uint8Array): PushStatus {
+    const { sorter } = this;
+    const block = sorter.accept(packet);
+    if (typeof block === 'string') return block;
+    return block.surplus >= 0 && runSync(sorter.solve(block)) && sorter.done ? 'complete' : 'accepted';
+  }
+
+  /** What each block that is not yet whole lacks. */
+  missing(): MissingBlock[] {
+    return this.sorter.missing();
+  }
+
+  /** The object; every call returns the same memory. Throws ERR_RAPTOR_INCOMPLETE or ERR_RAPTOR_CORRUPT. */
+  result(): Buffer {
+    return runSync(this.verified());
+  }
+
+  close(): void {
+    this.#sorter.release();
+    this.#memory = undefined;
+    this.#object = undefined;
+    this.#isClosed = true;
+  }
+
+  /** @internal */
+  get sorter(): PacketSorter {
+    if (this.#isClosed) throw closedError('decoder');
+    return this.#sorter;
+  }
+
+  /** @internal The whole object, checked against a digest, by default the option's. */
+  *verified(sha256: string | undefined = this.sha256): Steps<Buffer> {
+    if (!this.sorter.done) throw incompleteError(this.sorter.shortfall());
+    this.#object ??= yield* this.#gather();
+    const object = this.#object;
+    checkBytes('the result', object);
+    const verifier = new Verifier(sha256);
+    yield* verifier.update(object);
+    verifier.check();
+    return object;
+  }
+
+  /** @internal Before a large block's first packet: lets a thread take the page faults of its place. */
+  *prepare(block: BlockLayout): Steps {
+    const place = block.length < SMALL_OBJECT ? undefined : this.#place(block);
+    if (place !== undefined) yield* touchPages(place);
+  }
+
+  #allocate(): Buffer {
+    const { transferLength: F, symbolSize: T } = this.#sorter.layout;
+    this.#memory ??= allocate(Math.ceil(F / T) * T);
+    return this.#memory;
+  }
+
+  #place(block: BlockLayout): Buffer | undefined {
+    const F = this.#sorter.layout.transferLength;
+    const isEarned = F <= SMALL_OBJECT || this.#sorter.acceptedBytes >= F * EARNED_SHARE;
+    if (this.#memory === undefined && !isEarned) return undefined;
+    return this.#allocate().subarray(block.offset, block.offset + block.code.K * block.symbolSize);
+  }
+
+  *#gather(): Steps<Buffer> {
+    const memory = this.#allocate();
+    for (const pending of this.#sorter.blocks.values()) {
+      if (!pending.isPlaced) yield* copyBytes(memory, pending.block.offset, pending.take());
+    }
+    return memory.subarray(0, this.#sorter.layout.transferLength);
+  }
+}

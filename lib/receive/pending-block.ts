@@ -1,0 +1,133 @@
+import type { BlockLayout } from '../block/layout.js';
+import { deinterleave } from '../block/sub-blocks.js';
+import { SymbolStore } from '../block/symbol-store.js';
+import { borrow, giveBack } from '../engine/memory.js';
+import type { Steps } from '../steps.js';
+
+/** A block gets its full-size buffer only once this share of its symbols has come. */
+const EARNED_SHARE = 1 / 16;
+const BYTES_PER_EARLY_SYMBOL = 160;
+
+/** Offers a block its final place in the object, padding included, if that exists yet. */
+export type Placement = (block: BlockLayout) => Buffer | undefined;
+
+/** Holds the memory of one block until it is solved and taken. That follows the bytes received, not the size claimed. */
+export class PendingBlock {
+  readonly block: BlockLayout;
+  readonly #place: Placement;
+  #early: Map<number, Uint8Array> | undefined = new Map();
+  #store: SymbolStore | undefined;
+  /** The symbols, and once solved the block's bytes. */
+  #memory: Buffer | undefined;
+  #isPlaced = false;
+  #isSolved = false;
+
+  constructor(block: BlockLayout, place: Placement) {
+    this.block = block;
+    this.#place = place;
+  }
+
+  get isDetermined(): boolean {
+    return this.#isSolved || this.#store?.ledger.isDetermined === true;
+  }
+
+  get isSolved(): boolean {
+    return this.#isSolved;
+  }
+
+  /** Whether its bytes lie in the object's buffer already. */
+  get isPlaced(): boolean {
+    return this.#isPlaced;
+  }
+
+  /** The symbols that count beyond K; negative while `solve` cannot succeed. */
+  get surplus(): number {
+    return this.#store?.ledger.surplus ?? (this.#early?.size ?? 0) - this.block.code.K;
+  }
+
+  get bufferedBytes(): number {
+    if (this.#early !== undefined) return this.#early.size * (this.block.symbolSize + BYTES_PER_EARLY_SYMBOL);
+    return this.#store?.bytes ?? this.#memory?.length ?? 0;
+  }
+
+  /** Copies the symbol that follows `skip` bytes, unless it has come before. */
+  add(id: number, symbol: Uint8Array, skip: 0 | 4): boolean {
+    const early = this.#early;
+    if (early === undefined) return this.#store?.add(id, symbol, skip) ?? false;
+    if (early.has(id)) return false;
+    const { K } = this.block.code;
+    const place = this.block.subSymbolSizes.length === 1 ? this.#place(this.block) : undefined;
+    if (place === undefined && early.size + 1 < K * EARNED_SHARE) {
+      early.set(id, Buffer.from(symbol.subarray(skip)));
+      return true;
+    }
+    return this.#start(early, place).add(id, symbol, skip);
+  }
+
+  /** The least number of further symbols. Until the block has its buffer, that is K less those received. */
+  needed(): number {
+    return this.#isSolved ? 0 : (this.#store?.ledger.needed() ?? -this.surplus);
+  }
+
+  /** A test of whether a symbol has come, as of now. */
+  snapshot(): (id: number) => boolean {
+    const ledger = this.#store?.ledger;
+    if (ledger === undefined) {
+      const ids = new Set(this.#early?.keys());
+      return (id) => ids.has(id);
+    }
+    const flags = Uint8Array.from({ length: this.block.code.K }, (_, id) => Number(ledger.has(id)));
+    return (id) => flags[id] === 1;
+  }
+
+  *solve(): Steps<boolean> {
+    const symbols = this.#memory;
+    if (symbols === undefined || this.#store === undefined || !(yield* this.#store.solve())) return false;
+    if (this.block.subSymbolSizes.length > 1) {
+      const place = this.#place(this.block);
+      this.#memory = place ?? borrow(this.block.length);
+      this.#isPlaced = place !== undefined;
+      yield* deinterleave(this.block, symbols, this.#memory);
+      giveBack(symbols);
+    }
+    this.#store = undefined;
+    this.#isSolved = true;
+    return true;
+  }
+
+  /** Once solved, and until taken. */
+  get solvedBytes(): Buffer | undefined {
+    return this.#isSolved ? this.#memory?.subarray(0, this.block.length) : undefined;
+  }
+
+  copyTo(store: SymbolStore): void {
+    for (const [id, symbol] of this.#early ?? []) store.add(id, symbol);
+    this.#store?.copyTo(store);
+  }
+
+  /** Once solved: the block's bytes, which then belong to the caller. */
+  take(): Buffer {
+    const memory = this.#memory ?? Buffer.alloc(0);
+    this.#memory = undefined;
+    return memory.subarray(0, this.block.length);
+  }
+
+  release(): void {
+    this.#store?.release();
+    if (this.#memory !== undefined && !this.#isPlaced) giveBack(this.#memory);
+    this.#early = undefined;
+    this.#store = undefined;
+    this.#memory = undefined;
+  }
+
+  #start(early: Map<number, Uint8Array>, place: Buffer | undefined): SymbolStore {
+    const { code, symbolSize: T } = this.block;
+    const length = code.parameters.K * T;
+    this.#isPlaced = place?.length === length;
+    this.#memory = place?.length === length ? place : borrow(length);
+    this.#store = new SymbolStore(code, T, this.#memory);
+    for (const [id, symbol] of early) this.#store.add(id, symbol);
+    this.#early = undefined;
+    return this.#store;
+  }
+}

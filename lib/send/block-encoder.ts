@@ -1,0 +1,83 @@
+import { type BlockCode, consecutiveRun } from '../block/block-code.js';
+import { encodeRun, IntermediateSymbols } from '../block/symbol-encoding.js';
+import { checkBytes, checkInteger, checkInto, checkOptions } from '../checks.js';
+import { Closable } from '../closable.js';
+import { rowsOf } from '../engine/interface.js';
+import { allocate } from '../engine/memory.js';
+import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
+import { closedError, invalid } from '../errors.js';
+import { MAX_SYMBOL_SIZE } from '../rfc5053/oti.js';
+import { MAX_ESI } from '../rfc5053/payload-id.js';
+import { rfcCode } from '../rfc5053/triple-generator.js';
+import { runSync } from '../steps.js';
+
+export interface RepairSymbolsOptions {
+  /** The first symbol's ESI, from K up. Default: K. */
+  firstEsi?: number;
+  /** Receives the symbols in its first count × symbolSize bytes. It must not overlap the source. */
+  into?: Uint8Array;
+}
+
+const REPAIR_SYMBOLS_OPTIONS = ['firstEsi', 'into'];
+
+function codeFor(source: Uint8Array, symbolSize: number): BlockCode {
+  checkBytes('source', source);
+  checkInteger('symbolSize', symbolSize, 1, MAX_SYMBOL_SIZE);
+  const K = Math.ceil(source.length / symbolSize);
+  if (K < 1 || K > MAX_SOURCE_SYMBOLS) {
+    const most = MAX_SOURCE_SYMBOLS * symbolSize;
+    throw invalid('source', `1 to ${most} bytes long (K is at most ${MAX_SOURCE_SYMBOLS} symbols)`, source);
+  }
+  return rfcCode(K);
+}
+
+/** `count` repair symbols of one block, end to end. A short last source symbol is padded with zeros. */
+export function repairSymbols(
+  source: Uint8Array,
+  symbolSize: number,
+  count: number,
+  options: RepairSymbolsOptions = {},
+): Buffer {
+  checkOptions(options, REPAIR_SYMBOLS_OPTIONS);
+  const { firstEsi, into } = options;
+  const code = codeFor(source, symbolSize);
+  const first = firstEsi === undefined ? code.K : checkInteger('firstEsi', firstEsi, code.K, MAX_ESI);
+  const length = checkInteger('count', count, 0, MAX_ESI + 1 - first) * symbolSize;
+  const output = into === undefined ? allocate(length) : checkInto(into, length, source);
+  const run = consecutiveRun(first, count, 1);
+  if (count > 0) runSync(encodeRun(code, source, symbolSize, run, rowsOf(output, symbolSize, count)));
+  return output;
+}
+
+/** Solves one block up front, then makes any of its symbols cheaply. It keeps no reference to `source`. */
+export class BlockEncoder extends Closable {
+  /** K. */
+  readonly sourceSymbols: number;
+  readonly symbolSize: number;
+  #intermediate: IntermediateSymbols | undefined;
+
+  constructor(source: Uint8Array, symbolSize: number) {
+    super();
+    const code = codeFor(source, symbolSize);
+    this.sourceSymbols = code.K;
+    this.symbolSize = symbolSize;
+    this.#intermediate = runSync(IntermediateSymbols.solve(code, source, symbolSize));
+  }
+
+  /** `count` source or repair symbols from `firstEsi` on, end to end, in a new buffer or the start of `into`. */
+  symbols(firstEsi: number, count: number, into?: Uint8Array): Buffer {
+    if (this.#intermediate === undefined) throw closedError('BlockEncoder');
+    checkInteger('firstEsi', firstEsi, 0, MAX_ESI);
+    const length = checkInteger('count', count, 0, MAX_ESI + 1 - firstEsi) * this.symbolSize;
+    const output = into === undefined ? allocate(length) : checkInto(into, length);
+    runSync(
+      this.#intermediate.encode(consecutiveRun(firstEsi, count, 1), rowsOf(output, this.symbolSize, count)),
+    );
+    return output;
+  }
+
+  close(): void {
+    this.#intermediate?.release();
+    this.#intermediate = undefined;
+  }
+}

@@ -1,0 +1,51 @@
+import type { ObjectLayout } from '../block/layout.js';
+import { checkBytes, checkOptions } from '../checks.js';
+import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/derivation.js';
+import type { Oti } from '../rfc5053/oti.js';
+import { rfcLayout } from '../rfc5053/partition.js';
+import { runSync } from '../steps.js';
+import { blockBytes } from './object-encoder.js';
+import { PacketStore, writePlaces } from './packet-store.js';
+import { PacketWriter } from './packet-writer.js';
+import {
+  PACKET_OPTIONS,
+  type PacketOptions,
+  type PacketSelection,
+  systematicSelection,
+} from './selection.js';
+
+export interface EncodeSyncOptions extends ParameterOptions, PacketOptions {}
+
+export interface Encoded {
+  readonly oti: Oti;
+  /** Block by block, source packets first. They are views of a few large buffers. */
+  readonly packets: Buffer[];
+}
+
+export const ENCODE_OPTIONS: readonly string[] = [...PARAMETER_OPTIONS, ...PACKET_OPTIONS];
+
+export interface EncodingPlan {
+  readonly oti: Oti;
+  readonly G: number;
+  readonly layout: ObjectLayout;
+  readonly selection: PacketSelection;
+}
+
+export function planEncoding(transferLength: number, options: EncodeSyncOptions): EncodingPlan {
+  const { oti, G } = derive(transferLength, options);
+  const layout = rfcLayout(oti);
+  return { oti, G, layout, selection: systematicSelection(layout, G, options) };
+}
+
+export function encodeSync(data: Uint8Array, options: EncodeSyncOptions = {}): Encoded {
+  checkOptions(options, ENCODE_OPTIONS);
+  const { oti, layout, selection } = planEncoding(checkBytes('data', data).length, options);
+  const store = runSync(PacketStore.create(layout, selection));
+  for (let sbn = 0; sbn < layout.blockCount; sbn++) {
+    const block = layout.block(sbn);
+    const places = runSync(store.reserve(block));
+    runSync(writePlaces(new PacketWriter(block, blockBytes(data, layout, block)), places));
+    runSync(store.list(places));
+  }
+  return { oti, packets: store.packets };
+}

@@ -1,0 +1,28 @@
+import type { ObjectLayout } from '../block/layout.js';
+import { checkBytes, checkOptions } from '../checks.js';
+import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/derivation.js';
+import type { Oti } from '../rfc5053/oti.js';
+import { rfcLayout } from '../rfc5053/partition.js';
+import { ObjectEncoder } from './object-encoder.js';
+import { PACKET_OPTIONS, type PacketOptions, systematicSelection } from './selection.js';
+
+/** Makes any packet of an object. It does not copy `data`, which must not change while it is in use. */
+export class Encoder extends ObjectEncoder {
+  readonly oti: Oti;
+  readonly #layout: ObjectLayout;
+
+  constructor(data: Uint8Array, options: ParameterOptions = {}) {
+    checkOptions(options, PARAMETER_OPTIONS);
+    const { oti, G } = derive(checkBytes('data', data).length, options);
+    const layout = rfcLayout(oti);
+    super(data, layout, G);
+    this.oti = oti;
+    this.#layout = layout;
+  }
+
+  /** Block by block, source packets and then repair packets, made as they are asked for. */
+  packets(options: PacketOptions = {}): IterableIterator<Buffer> {
+    checkOptions(options, PACKET_OPTIONS);
+    return this.transmit(systematicSelection(this.#layout, this.symbolsPerPacket, options));
+  }
+}

@@ -1,0 +1,93 @@
+import { consecutiveRun } from '../block/block-code.js';
+import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import { ByteCache } from '../byte-cache.js';
+import { checkBytes, checkInteger } from '../checks.js';
+import { Closable } from '../closable.js';
+import { closedError, invalid } from '../errors.js';
+import { MAX_ESI } from '../rfc5053/payload-id.js';
+import { runSync } from '../steps.js';
+import { type Batch, batchesOf } from './batches.js';
+import { PacketWriter } from './packet-writer.js';
+import type { PacketSelection } from './selection.js';
+
+/** Solved blocks are kept up to this size, so that packets in any order stay cheap. */
+const SOLVED_BLOCKS_BYTES = 256 * 2 ** 20;
+
+/** Throws if the caller's buffer has been detached or has shrunk since its length was taken. */
+function checkUnchanged(data: Uint8Array, layout: ObjectLayout): void {
+  if (checkBytes('data', data).length < layout.transferLength) {
+    throw invalid('data', `still ${layout.transferLength} bytes long`, data);
+  }
+}
+
+export function blockBytes(data: Uint8Array, layout: ObjectLayout, block: BlockLayout): Uint8Array {
+  checkUnchanged(data, layout);
+  return data.subarray(block.offset, block.offset + block.length);
+}
+
+/** What the encoders of all schemes share. It reads `data` as it goes, so `data` must not change. */
+export abstract class ObjectEncoder extends Closable {
+  /** G. */
+  readonly symbolsPerPacket: number;
+  #data: Uint8Array | undefined;
+  readonly #layout: ObjectLayout;
+  readonly #writers = new ByteCache<number, PacketWriter>(SOLVED_BLOCKS_BYTES, (writer) => writer.release());
+
+  /** @internal */
+  protected constructor(data: Uint8Array, layout: ObjectLayout, symbolsPerPacket: number) {
+    super();
+    this.#data = data;
+    this.#layout = layout;
+    this.symbolsPerPacket = symbolsPerPacket;
+  }
+
+  /** The packet that starts with this symbol. It ends early at the last source symbol and at the last ESI. */
+  packet(sbn: number, esi: number): Buffer {
+    const layout = this.#layout;
+    const data = this.#openData();
+    if (layout.blockCount === 0)
+      throw invalid('sbn', 'the number of a block, and an empty object has none', sbn);
+    const block = layout.block(checkInteger('sbn', sbn, 0, layout.blockCount - 1));
+    const { K, idLimit, parameters } = block.code;
+    const id = block.code.firstId(checkInteger('esi', esi, 0, MAX_ESI));
+    const symbols = Math.min(this.symbolsPerPacket, (id < K ? K : idLimit) - id);
+    const refusal = layout.refuse?.(block, esi, symbols);
+    if (refusal !== undefined) throw invalid('esi', `that of a packet (${refusal.message})`, esi);
+    const bytes = blockBytes(data, layout, block);
+    const cost = parameters.L * block.symbolSize * Math.min(2, block.subSymbolSizes.length);
+    const writer = this.#writers.get(sbn) ?? this.#writers.set(sbn, new PacketWriter(block, bytes), cost);
+    const batch: Batch = { run: consecutiveRun(esi, 1, symbols), kind: id < K ? 'source' : 'repair' };
+    return runSync(writer.packets(batch))[0];
+  }
+
+  close(): void {
+    this.#writers.clear();
+    this.#data = undefined;
+  }
+
+  /** @internal Block by block, source packets first. */
+  protected transmit(selection: PacketSelection): IterableIterator<Buffer> {
+    this.#openData();
+    return this.#generate(selection);
+  }
+
+  *#generate(selection: PacketSelection): Generator<Buffer> {
+    const layout = this.#layout;
+    for (let sbn = 0; sbn < layout.blockCount; sbn++) {
+      const block = layout.block(sbn);
+      const writer = new PacketWriter(block, blockBytes(this.#openData(), layout, block));
+      for (const batch of batchesOf(block, selection)) {
+        for (const packet of runSync(writer.packets(batch))) {
+          yield packet;
+          checkUnchanged(this.#openData(), layout);
+        }
+      }
+      writer.release();
+    }
+  }
+
+  #openData(): Uint8Array {
+    if (this.#data === undefined) throw closedError('encoder');
+    return this.#data;
+  }
+}

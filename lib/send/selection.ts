@@ -1,0 +1,66 @@
+import { consecutiveRun, type EsiRun } from '../block/block-code.js';
+import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import { checkType, optionalInteger } from '../checks.js';
+import { invalid } from '../errors.js';
+import { MAX_ESI } from '../rfc5053/payload-id.js';
+import { distinctEsiLimit } from '../rfc5053/triple-generator.js';
+import { type Repair, repairCounter } from './repair-amount.js';
+
+export interface PacketOptions {
+  /** Default: '20%'. */
+  repair?: Repair;
+  /** False leaves out the source packets. */
+  source?: boolean;
+  /** Where each block's repair symbols start. Default: its K. */
+  firstRepairEsi?: number;
+}
+
+export const PACKET_OPTIONS: readonly string[] = ['repair', 'source', 'firstRepairEsi'];
+
+/** Which packets to send for each block: its source packets, if any, then a run of repair packets. */
+export interface PacketSelection {
+  readonly source: boolean;
+  repairRun(block: BlockLayout): EsiRun;
+}
+
+/** Tries the longest and the shortest block, so that a bad request fails before any packet is made. */
+export function checkSelection(layout: ObjectLayout, selection: PacketSelection): PacketSelection {
+  if (layout.blockCount > 0) {
+    selection.repairRun(layout.block(0));
+    selection.repairRun(layout.block(layout.blockCount - 1));
+  }
+  return selection;
+}
+
+export function checkRepairCount(
+  block: BlockLayout,
+  count: number,
+  available: number,
+  scope = 'exist',
+): number {
+  if (count <= available) return count;
+  const allowed = `at most ${Math.max(0, available)} packets, all that ${scope} for block ${block.sbn} (K = ${block.code.K})`;
+  throw invalid('repair', allowed, count);
+}
+
+/** Source packets, then repair packets with consecutive ESIs, which end before `esiLimit` gives for K. */
+export function systematicSelection(
+  layout: ObjectLayout,
+  G: number,
+  options: PacketOptions,
+  esiLimit: (K: number) => number = distinctEsiLimit,
+): PacketSelection {
+  checkType('source', options.source, 'boolean');
+  const firstRepairEsi = optionalInteger('firstRepairEsi', options.firstRepairEsi, 0, MAX_ESI);
+  const countFor = repairCounter(layout, G, options.repair);
+  return checkSelection(layout, {
+    source: options.source ?? true,
+    repairRun(block: BlockLayout): EsiRun {
+      const { K } = block.code;
+      const first = firstRepairEsi ?? K;
+      if (first < K) throw invalid('firstRepairEsi', `at least K, ${K}`, first);
+      const available = Math.max(0, Math.floor((esiLimit(K) - first) / G));
+      return consecutiveRun(first, checkRepairCount(block, countFor(block), available), G);
+    },
+  });
+}

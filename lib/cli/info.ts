@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { inspectFile } from '../io/inspect.js';
-import { FORMAT_VERSION } from '../io/packet-file.js';
+import { FORMAT_VERSION } from '../io/packet-file/format.js';
+import { inspectFile } from '../io/packet-file/inspect.js';
 import { describeShortfall } from '../receive/incomplete.js';
 import { addExamples } from './flags.js';
 import { describeParameters } from './parameter-flags.js';

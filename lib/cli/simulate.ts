@@ -4,7 +4,7 @@ import { type Command, Option } from 'commander';
 import { DraftDecoder, DraftEncoder } from '../draft/index.js';
 import { engine } from '../engine/index.js';
 import { RaptorError } from '../errors.js';
-import { attempt } from '../io/files.js';
+import { attempt } from '../io/disk/files.js';
 import { Decoder } from '../receive/decoder.js';
 import { describeShortfall } from '../receive/incomplete.js';
 import type { ObjectDecoder } from '../receive/object-decoder.js';

@@ -3,7 +3,7 @@ import { RaptorError } from '../errors.js';
 import { type DecodeFileOptions, decodeSources } from '../io/decode-file.js';
 import type { FileResult } from '../io/encode-file.js';
 import { FileSource } from '../io/file-source.js';
-import type { RecordSource } from '../io/records.js';
+import type { RecordSource } from '../io/packet-file/records.js';
 import { HttpSource } from './http-source.js';
 import { HttpClient, toHttpUrl } from './remote-file.js';
 

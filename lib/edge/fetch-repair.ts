@@ -6,9 +6,9 @@ import { checkSha256, createSha256, updateHash, wrongDigestError } from '../dige
 import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
 import { pause } from '../engine/pacing.js';
 import { invalid, RaptorError } from '../errors.js';
-import { readRepair, type SymbolSink } from '../io/block-reader.js';
 import { LaneBuffer } from '../io/lanes.js';
-import { checkSameObject } from '../io/packet-file.js';
+import { readRepair, type SymbolSink } from '../io/packet-file/block-reader.js';
+import { checkSameObject } from '../io/packet-file/format.js';
 import { Decoder } from '../receive/decoder.js';
 import { incompleteError, type Shortfall } from '../receive/incomplete.js';
 import { encodePayloadId } from '../rfc5053/payload-id.js';

@@ -6,8 +6,8 @@ import {
   type Header,
   headerError,
   type RecordRange,
-} from '../io/packet-file.js';
-import { intactPackets, type RecordSource } from '../io/records.js';
+} from '../io/packet-file/format.js';
+import { intactPackets, type RecordSource } from '../io/packet-file/records.js';
 import { type HttpClient, RemoteFile } from './remote-file.js';
 
 /** Told why a URL was given up. */

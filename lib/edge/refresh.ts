@@ -2,11 +2,11 @@ import { node } from '../builtins.js';
 import { createSha256, updateHash } from '../digest.js';
 import type { Background } from '../engine/background.js';
 import { RaptorError } from '../errors.js';
+import { attempt, type OpenFile, statIfPresent, withInput } from '../io/disk/files.js';
 import { writePacketFile } from '../io/encode-file.js';
 import { FileSource } from '../io/file-source.js';
-import { attempt, type OpenFile, statIfPresent, withInput } from '../io/files.js';
-import { inspectFile } from '../io/inspect.js';
-import { FileLayout, HEADER_LENGTH } from '../io/packet-file.js';
+import { FileLayout, HEADER_LENGTH } from '../io/packet-file/format.js';
+import { inspectFile } from '../io/packet-file/inspect.js';
 import type { EncodingPlan } from '../send/encode-sync.js';
 import { edgeBackground, type PregenerateOptions, planEdge } from './pregenerate.js';
 

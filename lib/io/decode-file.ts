@@ -5,14 +5,14 @@ import { checkSha256, Verifier } from '../digest.js';
 import { type Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
 import { invalid } from '../errors.js';
 import { incompleteError, type Shortfall } from '../receive/incomplete.js';
-import { type OutputOptions, withTemporary, writeAtomically } from './atomic-output.js';
-import { readBlock, type SymbolSink } from './block-reader.js';
+import { type OutputOptions, withTemporary, writeAtomically } from './disk/atomic-output.js';
+import { type OpenFile, type Path, toPath } from './disk/files.js';
 import type { FileResult } from './encode-file.js';
 import { FileSource } from './file-source.js';
-import { type OpenFile, type Path, toPath } from './files.js';
 import { fileBackground, forEachBlock, type Lane, laneCount } from './lanes.js';
-import { checkSameObject } from './packet-file.js';
-import type { RecordSource } from './records.js';
+import { readBlock, type SymbolSink } from './packet-file/block-reader.js';
+import { checkSameObject } from './packet-file/format.js';
+import type { RecordSource } from './packet-file/records.js';
 import { Spill, spillWindow } from './spill.js';
 
 export interface DecodeFileOptions extends WorkOptions, OutputOptions {

@@ -9,11 +9,11 @@ import { batchesOf } from '../send/batches.js';
 import type { EncodeOptions } from '../send/encode.js';
 import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-sync.js';
 import { PacketWriter } from '../send/packet-writer.js';
-import { type OutputOptions, writeAtomically } from './atomic-output.js';
-import { type OpenFile, type Path, quoted, toPath, withInput } from './files.js';
+import { type OutputOptions, writeAtomically } from './disk/atomic-output.js';
+import { type OpenFile, type Path, quoted, toPath, withInput } from './disk/files.js';
 import { fileBackground, forEachBlock, type Lane, laneCount } from './lanes.js';
-import { FileLayout, HEADER_LENGTH } from './packet-file.js';
-import { sealRecords } from './records.js';
+import { FileLayout, HEADER_LENGTH } from './packet-file/format.js';
+import { sealRecords } from './packet-file/records.js';
 
 export interface EncodeFileOptions extends EncodeOptions, OutputOptions {}
 

@@ -1,7 +1,13 @@
 import type { Background } from '../engine/background.js';
-import { OpenFile, quoted } from './files.js';
-import { decodeHeader, HEADER_LENGTH, type Header, headerError, type RecordRange } from './packet-file.js';
-import { intactPackets, type RecordSource } from './records.js';
+import { OpenFile, quoted } from './disk/files.js';
+import {
+  decodeHeader,
+  HEADER_LENGTH,
+  type Header,
+  headerError,
+  type RecordRange,
+} from './packet-file/format.js';
+import { intactPackets, type RecordSource } from './packet-file/records.js';
 
 /** A packet file on disk. */
 export class FileSource implements RecordSource {

@@ -4,9 +4,9 @@ import type { Background } from '../engine/background.js';
 import { activeEngine } from '../engine/index.js';
 import { rowsOf } from '../engine/interface.js';
 import { runSync, type Steps } from '../steps.js';
-import type { SymbolSink } from './block-reader.js';
-import type { OpenFile } from './files.js';
+import type { OpenFile } from './disk/files.js';
 import { LaneBuffer } from './lanes.js';
+import type { SymbolSink } from './packet-file/block-reader.js';
 
 /** The working size for a block with sub-blocks: one sub-block, or more where that would be tiny. */
 export function spillWindow(block: BlockLayout): number {

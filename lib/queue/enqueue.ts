@@ -3,7 +3,7 @@ import { checkOptions, checkType } from '../checks.js';
 import { createSha256 } from '../digest.js';
 import { listCatalogue } from '../edge/catalogue.js';
 import { checkEdgeOptions, EDGE_OPTIONS, type EdgeOptions } from '../edge/pregenerate.js';
-import { type Path, toPath } from '../io/files.js';
+import { type Path, toPath } from '../io/disk/files.js';
 import { Connection, loadBullMq, QUEUE_OPTIONS, type QueueOptions } from './connection.js';
 import { JOB_NAME, type JobData } from './job.js';
 

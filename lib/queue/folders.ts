@@ -1,6 +1,6 @@
 import { node } from '../builtins.js';
 import { invalid, RaptorError } from '../errors.js';
-import { attempt, type Path, quoted, toPath } from '../io/files.js';
+import { attempt, type Path, quoted, toPath } from '../io/disk/files.js';
 
 /** With every link resolved, as far as the path exists. */
 async function realPath(path: string): Promise<string> {

@@ -1,7 +1,7 @@
 import { checkOptions, checkType, optionalInteger } from '../checks.js';
 import type { Progress } from '../engine/background.js';
 import { type ErrorCode, RaptorError } from '../errors.js';
-import type { Path } from '../io/files.js';
+import type { Path } from '../io/disk/files.js';
 import { Connection, loadBullMq, QUEUE_OPTIONS, type QueueOptions } from './connection.js';
 import { Folders } from './folders.js';
 import { type JobData, runJob } from './job.js';

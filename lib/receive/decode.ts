@@ -98,6 +98,7 @@ async function receiveArray(
   background: Background,
 ): Promise<void> {
   const { sorter } = decoder;
+  if (estimateBytes(packets) >= sorter.layout.transferLength) decoder.reserve();
   const byBlock = await background.run(sortByBlock(sorter, packets));
   await background.forEach(byBlock.length, async (sbn) => {
     const block = sorter.layout.block(sbn);

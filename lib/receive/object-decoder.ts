@@ -103,6 +103,11 @@ export abstract class ObjectDecoder extends Closable {
     return object;
   }
 
+  /** @internal Allocates the object now, so that even the first blocks are solved in place and need no copy. */
+  reserve(): void {
+    this.#allocate();
+  }
+
   /** @internal Before a large block's first packet: lets a thread take the page faults of its place. */
   *prepare(block: BlockLayout): Steps {
     const place = block.length < SMALL_OBJECT ? undefined : this.#place(block);

@@ -4,7 +4,7 @@ import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeFile, encodeFile, encodeOti, encodeSync } from '../../lib/index.js';
-import { inspectFile } from '../../lib/io/inspect.js';
+import { inspectFile } from '../../lib/io/packet-file/inspect.js';
 import { coded, edit, expectBytes, pattern, sha256 } from '../support/data.js';
 import { encoded } from '../support/packet-files.js';
 

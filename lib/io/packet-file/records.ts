@@ -1,9 +1,9 @@
-import { esiAt } from '../block/block-code.js';
-import { activeEngine } from '../engine/index.js';
-import { type Rows, rowsOf } from '../engine/interface.js';
-import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
-import type { Steps } from '../steps.js';
-import { CRC_LENGTH, type FileLayout, type Header, type RecordRange } from './packet-file.js';
+import { esiAt } from '../../block/block-code.js';
+import { activeEngine } from '../../engine/index.js';
+import { type Rows, rowsOf } from '../../engine/interface.js';
+import { PAYLOAD_ID_LENGTH, readPayloadId } from '../../rfc5053/payload-id.js';
+import type { Steps } from '../../steps.js';
+import { CRC_LENGTH, type FileLayout, type Header, type RecordRange } from './format.js';
 
 /** Somewhere that a packet file's records can be read from. */
 export interface RecordSource {

@@ -1,7 +1,7 @@
 import type { Duplex, DuplexOptions } from 'node:stream';
-import { node } from '../builtins.js';
-import type { Background } from '../engine/background.js';
-import { pause } from '../engine/pacing.js';
+import { node } from '../../builtins.js';
+import type { Background } from '../../engine/background.js';
+import { pause } from '../../engine/pacing.js';
 
 /** Pushes chunks, waiting whenever the reader is behind. */
 export type Emit = (chunks: readonly Buffer[]) => Promise<void>;

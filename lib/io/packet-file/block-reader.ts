@@ -1,9 +1,9 @@
-import type { BlockLayout } from '../block/layout.js';
-import type { Ledger } from '../block/ledger.js';
-import type { Background } from '../engine/background.js';
-import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
-import type { LaneBuffer } from './lanes.js';
-import { type RecordRange, sliceRange } from './packet-file.js';
+import type { BlockLayout } from '../../block/layout.js';
+import type { Ledger } from '../../block/ledger.js';
+import type { Background } from '../../engine/background.js';
+import { PAYLOAD_ID_LENGTH, readPayloadId } from '../../rfc5053/payload-id.js';
+import type { LaneBuffer } from '../lanes.js';
+import { type RecordRange, sliceRange } from './format.js';
 import type { RecordSource } from './records.js';
 
 /** Where the symbols of a block go. */

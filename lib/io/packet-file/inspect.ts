@@ -1,10 +1,10 @@
-import { Ledger } from '../block/ledger.js';
-import type { WorkOptions } from '../engine/background.js';
-import type { Shortfall } from '../receive/incomplete.js';
+import { Ledger } from '../../block/ledger.js';
+import type { WorkOptions } from '../../engine/background.js';
+import type { Shortfall } from '../../receive/incomplete.js';
+import { FileSource } from '../file-source.js';
+import { fileBackground, forEachBlock, laneCount } from '../lanes.js';
 import { readRange, type SymbolSink } from './block-reader.js';
-import { FileSource } from './file-source.js';
-import { fileBackground, forEachBlock, laneCount } from './lanes.js';
-import type { Header } from './packet-file.js';
+import type { Header } from './format.js';
 
 export interface Inspection extends Header {
   readonly intactRecords: number;

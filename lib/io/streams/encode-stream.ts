@@ -1,14 +1,14 @@
 import type { Duplex } from 'node:stream';
-import type { BlockLayout } from '../block/layout.js';
-import { checkOptions } from '../checks.js';
-import { Background, WORK_OPTIONS } from '../engine/background.js';
-import { borrow, copyBytes, giveBack } from '../engine/memory.js';
-import { RaptorError } from '../errors.js';
-import type { Oti } from '../rfc5053/oti.js';
-import { batchesOf } from '../send/batches.js';
-import type { EncodeOptions } from '../send/encode.js';
-import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-sync.js';
-import { PacketWriter } from '../send/packet-writer.js';
+import type { BlockLayout } from '../../block/layout.js';
+import { checkOptions } from '../../checks.js';
+import { Background, WORK_OPTIONS } from '../../engine/background.js';
+import { borrow, copyBytes, giveBack } from '../../engine/memory.js';
+import { RaptorError } from '../../errors.js';
+import type { Oti } from '../../rfc5053/oti.js';
+import { batchesOf } from '../../send/batches.js';
+import type { EncodeOptions } from '../../send/encode.js';
+import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../../send/encode-sync.js';
+import { PacketWriter } from '../../send/packet-writer.js';
 import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
 
 export interface EncodeStream extends Duplex {

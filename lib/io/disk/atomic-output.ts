@@ -1,7 +1,7 @@
-import { node } from '../builtins.js';
-import { checkType } from '../checks.js';
-import { createSha256 } from '../digest.js';
-import { RaptorError } from '../errors.js';
+import { node } from '../../builtins.js';
+import { checkType } from '../../checks.js';
+import { createSha256 } from '../../digest.js';
+import { RaptorError } from '../../errors.js';
 import { attempt, notRegularError, OpenFile, quoted, statIfPresent, systemCode } from './files.js';
 
 export interface OutputOptions {

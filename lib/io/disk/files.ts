@@ -1,7 +1,7 @@
 import type { Stats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
-import { node } from '../builtins.js';
-import { invalid, messageOf, RaptorError } from '../errors.js';
+import { node } from '../../builtins.js';
+import { invalid, messageOf, RaptorError } from '../../errors.js';
 
 export type Path = string | URL;
 

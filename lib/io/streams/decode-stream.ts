@@ -1,16 +1,16 @@
 import type { Duplex } from 'node:stream';
-import type { ObjectLayout } from '../block/layout.js';
-import { checkOptions, optionalInteger } from '../checks.js';
-import { checkSha256, Verifier } from '../digest.js';
-import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
-import { pause } from '../engine/pacing.js';
-import { RaptorError } from '../errors.js';
-import { incompleteError } from '../receive/incomplete.js';
-import type { DecoderOptions } from '../receive/object-decoder.js';
-import { PacketSorter } from '../receive/packet-sorter.js';
-import type { PendingBlock } from '../receive/pending-block.js';
-import { type Oti, toOti } from '../rfc5053/oti.js';
-import { rfcLayout } from '../rfc5053/partition.js';
+import type { ObjectLayout } from '../../block/layout.js';
+import { checkOptions, optionalInteger } from '../../checks.js';
+import { checkSha256, Verifier } from '../../digest.js';
+import { Background, WORK_OPTIONS, type WorkOptions } from '../../engine/background.js';
+import { pause } from '../../engine/pacing.js';
+import { RaptorError } from '../../errors.js';
+import { incompleteError } from '../../receive/incomplete.js';
+import type { DecoderOptions } from '../../receive/object-decoder.js';
+import { PacketSorter } from '../../receive/packet-sorter.js';
+import type { PendingBlock } from '../../receive/pending-block.js';
+import { type Oti, toOti } from '../../rfc5053/oti.js';
+import { rfcLayout } from '../../rfc5053/partition.js';
 import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
 
 export interface DecodeStreamOptions extends Omit<DecoderOptions, 'maxObjectSize'>, WorkOptions {

@@ -1,15 +1,15 @@
 // Version 1 of the packet file, as docs/packet-file.md specifies it.
 
-import { consecutiveRun, type EsiRun } from '../block/block-code.js';
-import type { BlockLayout, ObjectLayout } from '../block/layout.js';
-import { node } from '../builtins.js';
-import { checkInteger } from '../checks.js';
-import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
-import { messageOf, RaptorError } from '../errors.js';
-import { decodeOti, encodeOti, OTI_LENGTH, type Oti } from '../rfc5053/oti.js';
-import { rfcLayout } from '../rfc5053/partition.js';
-import { MAX_ESI, PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
-import type { EncodingPlan } from '../send/encode-sync.js';
+import { consecutiveRun, type EsiRun } from '../../block/block-code.js';
+import type { BlockLayout, ObjectLayout } from '../../block/layout.js';
+import { node } from '../../builtins.js';
+import { checkInteger } from '../../checks.js';
+import { MAX_SOURCE_SYMBOLS } from '../../engine/parameters.js';
+import { messageOf, RaptorError } from '../../errors.js';
+import { decodeOti, encodeOti, OTI_LENGTH, type Oti } from '../../rfc5053/oti.js';
+import { rfcLayout } from '../../rfc5053/partition.js';
+import { MAX_ESI, PAYLOAD_ID_LENGTH } from '../../rfc5053/payload-id.js';
+import type { EncodingPlan } from '../../send/encode-sync.js';
 
 export const FORMAT_VERSION = 1;
 export const HEADER_LENGTH = 72;

@@ -20,7 +20,7 @@ const everyday = [
   ...[...addon.kernels, 'js'].map((kernel) =>
     project(kernel, ['block', 'rfc5053', 'send', 'receive', 'io', 'edge', 'draft'], { kernel }),
   ),
-  project('once', ['engine', 'cli', 'docs']),
+  project('once', ['engine', 'queue', 'cli', 'docs']),
 ];
 
 // These need Linux or other programs, and share the folder of prebuilds, so each runs only in the mode of its name.

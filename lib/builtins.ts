@@ -1,5 +1,8 @@
 /** Node's modules, loaded on first use: importing them all would double the cost of `import`. */
 export const node = {
+  get buffer(): typeof import('node:buffer') {
+    return process.getBuiltinModule('node:buffer');
+  },
   get crypto(): typeof import('node:crypto') {
     return process.getBuiltinModule('node:crypto');
   },

@@ -23,9 +23,23 @@ export function isBytes(value: unknown): value is Uint8Array {
   );
 }
 
+function conversionFor(name: string, value: unknown): string {
+  const kind = Object.prototype.toString.call(value).slice(8, -1);
+  if (kind.endsWith('ArrayBuffer')) return `; write new Uint8Array(${name})`;
+  if (kind === 'Blob' || kind === 'File') return `; write new Uint8Array(await ${name}.arrayBuffer())`;
+  if (kind === 'String') return `; for text, write Buffer.from(${name})`;
+  if (!ArrayBuffer.isView(value)) return '';
+  return `; write new Uint8Array(${name}.buffer, ${name}.byteOffset, ${name}.byteLength)`;
+}
+
+export function notBytesError(name: string, value: unknown): RaptorError {
+  const { code, message } = invalid(name, 'a Uint8Array or Buffer', value);
+  return new RaptorError(code, message + conversionFor(name, value));
+}
+
 /** A detached buffer looks empty, and must not pass for an empty object. */
 export function checkBytes(name: string, value: unknown): Uint8Array {
-  if (!isBytes(value)) throw invalid(name, 'a Uint8Array or Buffer', value);
+  if (!isBytes(value)) throw notBytesError(name, value);
   try {
     if (value.length === 0) value.at(0);
   } catch {
@@ -51,6 +65,14 @@ export function checkSignal(signal: AbortSignal | undefined): AbortSignal | unde
   return signal;
 }
 
+function rightPlaceOf(key: string, known: readonly string[]): string | undefined {
+  if (['loss', 'failure'].includes(key) && known.includes('repair')) return `write { repair: { ${key} } }`;
+  const isEncoder = known.includes('maxPayloadSize') || known.includes('payloadSize');
+  if (['repair', 'source', 'firstRepairEsi', 'order'].includes(key) && isEncoder && !known.includes('repair'))
+    return `it chooses packets, so write encoder.packets({ ${key} })`;
+  return undefined;
+}
+
 /** Refuses a misspelt option, which would otherwise be ignored in silence. */
 export function checkOptions(options: unknown, known: readonly string[], name = 'options'): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options) || isBytes(options)) {
@@ -60,7 +82,7 @@ export function checkOptions(options: unknown, known: readonly string[], name = 
     if (known.includes(key)) continue;
     throw new RaptorError(
       'ERR_RAPTOR_INVALID_ARGUMENT',
-      `unknown option ${JSON.stringify(key)}; the ${name} are ${known.join(', ')}`,
+      `unknown option ${JSON.stringify(key)}; ${rightPlaceOf(key, known) ?? `the ${name} are ${known.join(', ')}`}`,
     );
   }
 }

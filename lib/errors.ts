@@ -1,8 +1,10 @@
+/** Names the cause of a `RaptorError`. The API reference explains each code. */
 export type ErrorCode =
   | 'ERR_RAPTOR_INVALID_ARGUMENT'
   | 'ERR_RAPTOR_INVALID_OTI'
   | 'ERR_RAPTOR_INCOMPLETE'
   | 'ERR_RAPTOR_CORRUPT'
+  | 'ERR_RAPTOR_DAMAGED'
   | 'ERR_RAPTOR_TOO_LARGE'
   | 'ERR_RAPTOR_CLOSED'
   | 'ERR_RAPTOR_LENGTH'
@@ -17,15 +19,49 @@ export type ErrorCode =
   | 'ERR_RAPTOR_KERNEL'
   | 'ERR_RAPTOR_ENGINE';
 
-/** Every failure of this package, other than a cancellation. Match on `code`; messages may be reworded. */
-export class RaptorError extends Error {
-  override readonly name: string = 'RaptorError';
-  readonly code: ErrorCode;
+/** Says how far one block is from being decodable. */
+export interface Shortfall {
+  /** The block has this number, counted from 0. */
+  readonly sbn: number;
+  /** The block needs at least this many further symbols, and usually a few more. */
+  readonly needed: number;
+}
 
+/** These are the fields that an error has, by its code. */
+type FieldsByCode =
+  | (Record<'code', 'ERR_RAPTOR_INCOMPLETE'> & Required<Pick<RaptorError, 'missing'>>)
+  | Record<'code', Exclude<ErrorCode, 'ERR_RAPTOR_INCOMPLETE'>>;
+
+/** Every failure of this package, other than a cancellation, is one of these. Match on `code`, as messages may be reworded. */
+export class RaptorError extends Error {
+  /** After `instanceof`, a test of `code` tells TypeScript which fields are present. */
+  declare static [Symbol.hasInstance]: <Instance>(
+    this: { prototype: Instance },
+    value: unknown,
+  ) => value is Instance & FieldsByCode;
+  /** The name is always "RaptorError". */
+  override readonly name: string = 'RaptorError';
+  /** Names the cause, and stays the same in later releases. */
+  readonly code: ErrorCode;
+  /** With ERR_RAPTOR_INCOMPLETE, this lists the blocks that are short. */
+  declare readonly missing?: readonly Shortfall[];
+
+  /** Makes an error with this code and message. */
   constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
     super(message, options);
     this.code = code;
   }
+}
+
+/** Is told of trouble that a call has got past. */
+export type OnWarning = (warning: RaptorError) => void;
+
+export function hasCode(error: unknown, ...codes: ErrorCode[]): boolean {
+  return error instanceof RaptorError && codes.includes(error.code);
+}
+
+export function plural(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
 export function describe(value: unknown): string {

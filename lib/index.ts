@@ -2,8 +2,8 @@ export type { Rejection } from './block/layout.js';
 export type { Progress, WorkOptions } from './engine/background.js';
 export { type EngineInfo, engine } from './engine/index.js';
 export type { Kernel } from './engine/interface.js';
-export { type ErrorCode, RaptorError } from './errors.js';
-export { type DecodeFileOptions, decodeFile } from './io/decode-file.js';
+export { type ErrorCode, RaptorError, type Shortfall } from './errors.js';
+export { type DecodeFileOptions, type DecodeFileResult, decodeFile } from './io/decode-file.js';
 export { type EncodeFileOptions, encodeFile, type FileResult } from './io/encode-file.js';
 export { createDecodeStream, type DecodeStreamOptions } from './io/streams/decode-stream.js';
 export { createEncodeStream, type EncodeStream } from './io/streams/encode-stream.js';
@@ -11,7 +11,6 @@ export { BlockDecoder, type BlockDecoderOptions } from './receive/block-decoder.
 export { type DecodeOptions, decode } from './receive/decode.js';
 export { decodeSync } from './receive/decode-sync.js';
 export { Decoder } from './receive/decoder.js';
-export type { Shortfall } from './receive/incomplete.js';
 export type { DecoderOptions, PushStatus } from './receive/object-decoder.js';
 export type { MissingBlock } from './receive/packet-sorter.js';
 export { type DerivedParameters, deriveParameters, type ParameterOptions } from './rfc5053/derivation.js';

@@ -22,8 +22,10 @@ function buildFromSource() {
   writeFileSync(log, [error?.message, stderr, stdout].filter(Boolean).join('\n'));
 }
 
+const isAskedToBuild = !/^(0|false|no|off|)$/i.test(process.env.RAPTOR_FEC_BUILD_FROM_SOURCE?.trim() ?? '');
+
 try {
-  if (process.env.RAPTOR_FEC_BUILD_FROM_SOURCE || !hasWorkingPrebuild()) buildFromSource();
+  if (isAskedToBuild || !hasWorkingPrebuild()) buildFromSource();
 } catch (error) {
   console.warn(`raptor-fec: ${error.message}`);
 }

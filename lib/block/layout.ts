@@ -12,9 +12,11 @@ export interface BlockLayout {
   readonly code: BlockCode;
 }
 
-/** Why `push` refused a packet. */
+/** Says why `push` refused a packet. */
 export interface Rejection {
+  /** Names what was impossible: the packet's length, its block number or its symbol number. */
   readonly reason: 'length' | 'sbn' | 'esi';
+  /** Describes the problem in words, which may change between releases. */
   readonly message: string;
 }
 

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Command } from 'commander';
-import { coreCount } from '../engine/admission.js';
+import { coreCount } from '../engine/cores.js';
 import { engine } from '../engine/index.js';
 import { RaptorError } from '../errors.js';
 import { decode } from '../receive/decode.js';

@@ -1,7 +1,9 @@
 import { type Command, Option } from 'commander';
+import { HttpClient } from '../edge/http-client.js';
+import type { OnWarning } from '../errors.js';
 import { RaptorError } from '../errors.js';
-import { DEFAULT_REPAIR, type Repair } from '../send/repair-amount.js';
-import { parseCount, parseProbability, parseRepair } from './values.js';
+import type { Repair } from '../send/repair-amount.js';
+import { parseCount, parseDuration, parseProbability, parseRepair } from './values.js';
 
 export interface RepairFlags {
   repair?: Repair;
@@ -12,7 +14,7 @@ export interface RepairFlags {
 export function repairOption(): Option {
   return new Option(
     '--repair <amount>',
-    `a percentage, or packets per block (default: ${DEFAULT_REPAIR})`,
+    `a percentage, or packets per block (default: 20%, and more for small files)`,
   ).argParser(parseRepair);
 }
 
@@ -43,4 +45,34 @@ export function addExamples(command: Command, ...examples: string[]): Command {
     'after',
     `\nExamples:\n${examples.map((line) => `  raptor-fec ${line}`).join('\n')}`,
   );
+}
+
+export interface HttpFlags {
+  timeout?: number;
+  header?: string[];
+}
+
+export function addHttpFlags(command: Command): Command {
+  return command
+    .option('--timeout <time>', 'how long to wait for a server before retrying (default: 10s)', parseDuration)
+    .option(
+      '-H, --header <name: value>',
+      'send this header to the URLs; may be repeated',
+      (line: string, lines: string[] = []) => [...lines, line],
+    );
+}
+
+export function httpClientOf({ timeout, header = [] }: HttpFlags, onWarning: OnWarning): HttpClient {
+  const headers = new Map<string, string>();
+  for (const line of header) {
+    // Not checked by the parser, which would print the line, and with it a secret.
+    const [, name, value] = /^\s*([^:\s]+)\s*:(.*)$/s.exec(line) ?? [];
+    if (name === undefined)
+      throw new RaptorError(
+        'ERR_RAPTOR_INVALID_ARGUMENT',
+        '--header must be a name, a colon and a value, such as "X-Api-Key: 123"',
+      );
+    headers.set(name, [headers.get(name), value.trim()].filter((each) => each !== undefined).join(', '));
+  }
+  return new HttpClient({ timeout, headers: Object.fromEntries(headers), onWarning }, undefined);
 }

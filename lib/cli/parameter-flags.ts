@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { plural } from '../errors.js';
 import { PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/derivation.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { parseCount, parseSize } from './values.js';
@@ -9,13 +10,17 @@ export function addParameterFlags(command: Command): Command {
     .option('--max-payload-size <size>', 'P: the most bytes of symbols per packet (default: 1280)', parseSize)
     .option('--sub-block-size <size>', 'W: divide blocks into sub-blocks of about this size', parseSize)
     .option('--alignment <size>', 'Al: symbols are multiples of this (default: 4)', parseSize)
-    .option('--max-source-symbols <n>', 'Kmax (default: 8192)', parseCount)
-    .option('--min-source-symbols <n>', 'Kmin (default: 1024)', parseCount)
-    .option('--max-symbols-per-packet <n>', 'Gmax (default: 10)', parseCount)
-    .option('--symbol-size <size>', 'fix T', parseSize)
-    .option('--source-blocks <n>', 'fix Z', parseCount)
-    .option('--sub-blocks <n>', 'fix N', parseCount)
-    .option('--symbols-per-packet <n>', 'fix G', parseCount);
+    .option('--max-source-symbols <n>', 'Kmax: the most symbols in a block (default: 8192)', parseCount)
+    .option(
+      '--min-source-symbols <n>',
+      'Kmin: small files get smaller symbols, to have this many (default: 1024)',
+      parseCount,
+    )
+    .option('--max-symbols-per-packet <n>', 'Gmax: the most symbols in a packet (default: 10)', parseCount)
+    .option('--symbol-size <size>', 'T: fix the size of a symbol', parseSize)
+    .option('--source-blocks <n>', 'Z: fix the number of blocks', parseCount)
+    .option('--sub-blocks <n>', 'N: fix the number of sub-blocks', parseCount)
+    .option('--symbols-per-packet <n>', 'G: fix the symbols in a packet', parseCount);
 }
 
 export function parameterOptions(flags: ParameterOptions): ParameterOptions {
@@ -27,5 +32,6 @@ export function parameterOptions(flags: ParameterOptions): ParameterOptions {
 export function describeParameters(oti: Oti, G: number): string {
   const { transferLength: F, symbolSize: T, sourceBlocks: Z, subBlocks: N, alignment: Al } = oti;
   const K = F === 0 ? 0 : Math.ceil(Math.ceil(F / T) / Z);
-  return `F=${F} T=${T} Z=${Z} N=${N} Al=${Al} G=${G} K=${K}`;
+  const blocks = `${plural(F === 0 ? 0 : Z, 'block')} of ${Z > 1 ? 'up to ' : ''}${plural(K, 'symbol')}`;
+  return `${blocks}, ${plural(T, 'byte')} per symbol, ${plural(G, 'symbol')} per packet, ${plural(N, 'sub-block')}, alignment ${Al}`;
 }

@@ -18,9 +18,9 @@ function parseEdge(text: string): Edge {
   const [index, count] =
     /^(\d+)\s*(?:\/|of)\s*(\d+)$/.exec(text.normalize('NFKC').trim())?.slice(1).map(Number) ?? [];
   if (index < count) return { index, count };
-  throw new InvalidArgumentError(
-    'Expected an index and a count, such as 2/8. Eight edges are numbered 0 to 7.',
-  );
+  if (!(count > 0)) throw new InvalidArgumentError('Expected an index from 0 and a count, such as 2/8.');
+  const edges = count === 1 ? 'The only edge is number 0' : `${count} edges are numbered 0 to ${count - 1}`;
+  throw new InvalidArgumentError(`${edges}.${index === count ? ` Did you mean ${count - 1}/${count}?` : ''}`);
 }
 
 /** What `pregenerate` and `enqueue` share. */

@@ -1,5 +1,6 @@
 import { Command } from 'commander';
 import { VERSION } from '../version.js';
+import { checkArguments } from './arguments.js';
 import { addDecode } from './decode.js';
 import { addDoctor } from './doctor.js';
 import { addEncode } from './encode.js';
@@ -9,11 +10,13 @@ import { addPregenerate } from './pregenerate.js';
 import { addQueueCommands } from './queue.js';
 import { reportError } from './report.js';
 import { addSimulate } from './simulate.js';
+import { watchFlags } from './typed-flags.js';
 
 export function createProgram(): Command {
-  const program = new Command('raptor-fec')
+  const program = watchFlags(new Command('raptor-fec'))
     .description('Raptor forward error correction (RFC 5053)')
     .version(VERSION)
+    .hook('preAction', checkArguments)
     .configureOutput({ outputError: (text) => reportError(text.replace(/^error: /, '')) });
   for (const add of [addEncode, addDecode, addInfo, addSimulate, addPregenerate, addQueueCommands, addDoctor])
     add(program);

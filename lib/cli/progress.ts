@@ -1,8 +1,17 @@
+import type { Traffic } from '../edge/http-client.js';
 import type { Progress } from '../engine/background.js';
 import { formatSize } from './values.js';
 
 const REDRAW_MILLISECONDS = 100;
 const CLEAR_LINE = '\r\x1b[K';
+
+let isDrawn = false;
+
+/** Makes room for a line of text. The bar comes back with the next progress. */
+export function clearProgress(): void {
+  if (isDrawn) process.stderr.write(CLEAR_LINE);
+  isDrawn = false;
+}
 
 /** Draws a bar on stderr while `work` runs, if that is a terminal and the work is not over at once. */
 export async function withProgress<Result>(
@@ -11,18 +20,49 @@ export async function withProgress<Result>(
 ): Promise<Result> {
   const { stderr } = process;
   let nextDraw = performance.now() + REDRAW_MILLISECONDS;
-  let isDrawn = false;
   try {
     return await work(({ bytes, totalBytes }) => {
       if (!stderr.isTTY || performance.now() < nextDraw) return;
       nextDraw = performance.now() + REDRAW_MILLISECONDS;
-      const done = bytes / totalBytes;
+      const done = Math.min(1, bytes / totalBytes || 0);
       const bar = '#'.repeat(Math.round(24 * done)).padEnd(24, '-');
       const line = `${label} [${bar}] ${Math.floor(100 * done)}% of ${formatSize(totalBytes)}`;
       stderr.write(CLEAR_LINE + line.slice(0, (stderr.columns || 80) - 1));
       isDrawn = true;
     });
   } finally {
-    if (isDrawn) stderr.write(CLEAR_LINE);
+    clearProgress();
+  }
+}
+
+/** Adds the bytes fetched since the last finished block, so that a slow link moves the bar within a block. */
+export class FetchProgress {
+  readonly #traffic: Traffic;
+  readonly #draw: (progress: Progress) => void;
+  #last = { done: 0, fetched: 0 };
+  #shown = 0;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(traffic: Traffic, draw: (progress: Progress) => void) {
+    this.#traffic = traffic;
+    this.#draw = draw;
+  }
+
+  readonly onProgress = ({ bytes, totalBytes }: Progress): void => {
+    this.#last = { done: bytes, fetched: this.#traffic.bytes };
+    this.#update(totalBytes);
+  };
+
+  start(totalBytes: number): void {
+    this.#timer = setInterval(() => this.#update(totalBytes), REDRAW_MILLISECONDS);
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+  }
+
+  #update(totalBytes: number): void {
+    this.#shown = Math.max(this.#shown, this.#last.done + this.#traffic.bytes - this.#last.fetched);
+    this.#draw({ bytes: this.#shown, totalBytes });
   }
 }

@@ -5,7 +5,7 @@ import { startWorker, type WorkerOptions } from '../queue/worker.js';
 import { addExamples, addThreadsFlag } from './flags.js';
 import { addCatalogueFlags, type CatalogueFlags, edgeOptions } from './pregenerate.js';
 import { printError, reportError } from './report.js';
-import { parseCount } from './values.js';
+import { parseCount, parseDuration } from './values.js';
 
 function addQueueFlags(command: Command): Command {
   return command
@@ -14,12 +14,19 @@ function addQueueFlags(command: Command): Command {
         .env('RAPTOR_FEC_REDIS')
         .makeOptionMandatory(),
     )
-    .option('--queue <name>', 'default: raptor-fec');
+    .option('--queue <name>', 'default: raptor-fec')
+    .option('--timeout <time>', 'how long to wait for Redis (default: 10s)', parseDuration);
 }
 
 async function addJobs(inputs: string[], flags: CatalogueFlags & QueueOptions): Promise<void> {
-  const { redis, queue, output } = flags;
-  const ids = await enqueue(inputs, output, { ...edgeOptions(flags), redis, queue, onError: reportError });
+  const { redis, queue, timeout, output } = flags;
+  const ids = await enqueue(inputs, output, {
+    ...edgeOptions(flags),
+    redis,
+    queue,
+    timeout,
+    onError: reportError,
+  });
   console.log(`${ids.length} ${ids.length === 1 ? 'job' : 'jobs'} queued`);
 }
 

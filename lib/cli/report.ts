@@ -1,15 +1,31 @@
-import { messageOf, RaptorError } from '../errors.js';
+import { hasCode, messageOf } from '../errors.js';
+import { clearProgress } from './progress.js';
+import { inUsersWords } from './typed-flags.js';
+
+function printLine(text: string): void {
+  clearProgress();
+  console.error(`raptor-fec: ${text.trim().replace(/\s*\n\s*/g, ' ')}`);
+}
 
 /** One line on stderr. `about` names the file, where the error does not. */
 export function printError(error: unknown, about?: string): void {
-  const hint =
-    error instanceof RaptorError && error.code === 'ERR_RAPTOR_EXISTS' ? '; use --force to replace it' : '';
-  const line = [about, messageOf(error).trim()].filter(Boolean).join(': ');
-  console.error(`raptor-fec: ${line.replace(/\s*\n\s*/g, ' ')}${hint}`);
+  const isAboutOptions = hasCode(
+    error,
+    'ERR_RAPTOR_INVALID_ARGUMENT',
+    'ERR_RAPTOR_INVALID_OTI',
+    'ERR_RAPTOR_TOO_LARGE',
+  );
+  const message = isAboutOptions ? inUsersWords(messageOf(error)) : messageOf(error);
+  const hint = hasCode(error, 'ERR_RAPTOR_EXISTS') ? '; use --force to replace it' : '';
+  printLine([about, message.trim() + hint].filter(Boolean).join(': '));
 }
 
 /** Also makes the exit status a failure. */
 export function reportError(error: unknown, about?: string): void {
   printError(error, about);
   process.exitCode = 1;
+}
+
+export function printWarning(warning: unknown): void {
+  printLine(`warning: ${messageOf(warning)}`);
 }

@@ -3,8 +3,8 @@ import { readFile } from 'node:fs/promises';
 import { type Command, Option } from 'commander';
 import { DraftDecoder, DraftEncoder } from '../draft/index.js';
 import { engine } from '../engine/index.js';
-import { RaptorError } from '../errors.js';
-import { attempt } from '../io/disk/files.js';
+import { plural, RaptorError } from '../errors.js';
+import { attempt } from '../io/disk/paths.js';
 import { Decoder } from '../receive/decoder.js';
 import { describeShortfall } from '../receive/incomplete.js';
 import type { ObjectDecoder } from '../receive/object-decoder.js';
@@ -78,11 +78,11 @@ function createCodec(data: Buffer, flags: Flags): Codec {
     payloadSize,
     workingMemory,
   });
-  const { transferLength: F, payloadSize: P, maxBlockSize: B, workingMemory: W } = encoder.oti;
+  const { payloadSize: P, maxBlockSize: B, workingMemory: W } = encoder.oti;
   return {
     encoder,
     decoder: new DraftDecoder(encoder.oti),
-    parameters: `F=${F} P=${P} B=${B} W=${W} G=${encoder.symbolsPerPacket}`,
+    parameters: `${plural(P, 'byte')} in ${plural(encoder.symbolsPerPacket, 'symbol')} per packet, blocks of up to ${formatSize(B)}, sub-blocks of up to ${formatSize(W)}`,
   };
 }
 

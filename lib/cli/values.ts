@@ -21,11 +21,31 @@ export function parseSize(text: string): number {
   return Math.round(Number(match[1]) * unit);
 }
 
+function likelyPercentage(text: string, most = Number.POSITIVE_INFINITY): string {
+  const [, digits, sign] = /^(\d*[.,]?\d+)\s*(%?)$/.exec(tidy(text)) ?? [];
+  const number = Number(digits?.replace(',', '.'));
+  const percent = number < 1 && sign === '' ? Number((100 * number).toPrecision(12)) : number;
+  return percent <= most ? ` Did you mean ${percent}%?` : '';
+}
+
+/** A number of seconds, or one with the unit ms, s, m or h. Returns milliseconds. */
+export function parseDuration(text: string): number {
+  const [, digits, unit = 's'] =
+    /^(\d+(?:\.\d+)?)\s*(ms|s|m(?:in)?|h)?$/.exec(tidy(text).toLowerCase()) ?? [];
+  const milliseconds = Math.round(Number(digits) * ({ ms: 1, s: 1000, h: 3_600_000 }[unit] ?? 60_000));
+  if (milliseconds >= 1 && milliseconds < 2 ** 30) return milliseconds;
+  throw new InvalidArgumentError('Expected a time above zero and under 12 days, such as 10s, 500ms or 2m.');
+}
+
+export function formatPercent(share: number): string {
+  return `${Number((100 * share).toPrecision(share < 1 ? 2 : 3))}%`;
+}
+
 export function parseRepair(text: string): Repair {
   if (parsePercentage(tidy(text)) !== undefined) return tidy(text);
   if (/^\d+$/.test(tidy(text))) return parseCount(text);
   throw new InvalidArgumentError(
-    'Expected a percentage, such as 20% or 12.5%, or a number of packets per block.',
+    `Expected a percentage, such as 20% or 12.5%, or a number of packets per block.${likelyPercentage(text)}`,
   );
 }
 
@@ -36,7 +56,7 @@ export function parseProbability(text: string): number {
   const value = percent === undefined ? Number(isFraction ? tidy(text) : Number.NaN) : percent / 100;
   if (value >= 0 && value <= 1) return value;
   throw new InvalidArgumentError(
-    'Expected a percentage up to 100%, such as 10% or 2.5%, or a fraction, such as 0.1.',
+    `Expected a percentage up to 100%, such as 10% or 2.5%, or a fraction, such as 0.1.${likelyPercentage(text, 100)}`,
   );
 }
 

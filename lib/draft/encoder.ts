@@ -6,14 +6,18 @@ import { type DraftLayout, draftLayout } from './layout.js';
 import { checkDraftOti, type DraftOti } from './parameters.js';
 import { type DraftPacketOptions, groupedSelection, sequenceSelection } from './selection.js';
 
-/** By default non-systematic, with P = 512 bytes, B = 4 MiB and W = 256 KiB. */
-export type DraftOptions = Partial<Omit<DraftOti, 'transferLength'>>;
+/** These options are the fields of a `DraftOti`. The default is non-systematic, with P = 512 bytes, B = 4 MiB and W = 256 KiB. */
+export type DraftOptions = {
+  readonly [Key in Exclude<keyof DraftOti, 'transferLength'>]?: DraftOti[Key] | undefined;
+};
 
-/** As `Encoder`, for the 2004 draft's schemes. `data` must not change while it is in use. */
+/** Makes packets by one of the 2004 draft's schemes. `data` must not change while it is in use. */
 export class DraftEncoder extends ObjectEncoder {
+  /** A receiver needs this OTI in order to decode the packets. */
   readonly oti: DraftOti;
   readonly #layout: DraftLayout;
 
+  /** Chooses how to cut `data`, and does not copy it. */
   constructor(data: Uint8Array, options: DraftOptions = {}) {
     checkOptions(options, ['systematic', 'payloadSize', 'maxBlockSize', 'workingMemory']);
     const {
@@ -30,12 +34,12 @@ export class DraftEncoder extends ObjectEncoder {
     this.#layout = layout;
   }
 
-  /** Block by block, made as they are asked for. */
+  /** Makes the packets block by block, as they are asked for. */
   packets(options: DraftPacketOptions = {}): IterableIterator<Buffer> {
     return this.transmit((this.oti.systematic ? groupedSelection : sequenceSelection)(this.#layout, options));
   }
 
-  /** Non-systematic: the `start` from which a later transmission goes on after `packets(options)`. */
+  /** Returns the `start` from which a later non-systematic transmission goes on after `packets(options)`. */
   nextStart(options: DraftPacketOptions = {}): number {
     if (this.oti.systematic) throw invalid('systematic', 'false for an ESI sequence', true);
     const selection = sequenceSelection(this.#layout, options);

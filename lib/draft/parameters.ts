@@ -3,17 +3,17 @@ import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
 import { invalid } from '../errors.js';
 import { MAX_SYMBOL_SIZE, MAX_TRANSFER_LENGTH } from '../rfc5053/oti.js';
 
-/** The Object Transmission Information of §4.3.1. The draft gives it no wire format. */
+/** Holds all that a decoder must be told (§4.3.1 of the draft, which gives it no wire format). */
 export interface DraftOti {
-  /** F, in bytes. */
+  /** The object has this many bytes (F). */
   readonly transferLength: number;
-  /** P: the bytes of symbols in a packet. */
+  /** A packet holds this many bytes of symbols (P). */
   readonly payloadSize: number;
-  /** B: a larger object is cut into several blocks. */
+  /** An object of more bytes than this is cut into several blocks (B). */
   readonly maxBlockSize: number;
-  /** W: a larger block is cut into sub-blocks. */
+  /** A block of more bytes than this is cut into sub-blocks (W). */
   readonly workingMemory: number;
-  /** The scheme of §6, in place of that of §4. */
+  /** True selects the scheme of §6, which sends the object's own bytes, in place of that of §4. */
   readonly systematic: boolean;
 }
 

@@ -4,7 +4,7 @@ import { checkOptions, checkType, optionalInteger } from '../checks.js';
 import { isPrime } from '../engine/parameters.js';
 import { invalid } from '../errors.js';
 import { Q } from '../rfc5053/generators.js';
-import { repairCounter } from '../send/repair-amount.js';
+import { DEFAULT_SHARE, repairCounter } from '../send/repair-amount.js';
 import {
   checkRepairCount,
   checkSelection,
@@ -21,10 +21,14 @@ import { spareCandidates } from './systematic-information.js';
  * `source: false` leaves out the first part of that count.
  */
 export interface DraftPacketOptions extends PacketOptions {
-  /** Non-systematic: the first ESI, B of §4.4.1. Default: 0. */
-  start?: number;
-  /** Non-systematic: from one ESI to the next, A of §4.4.1. Default: 1. */
-  step?: number;
+  /** The non-systematic scheme begins at this ESI (B of §4.4.1). The default is 0. */
+  start?: number | undefined;
+  /** The non-systematic scheme adds this from one ESI to the next (A of §4.4.1). The default is 1. */
+  step?: number | undefined;
+}
+
+function withDefaultShare({ repair = DEFAULT_SHARE, ...others }: DraftPacketOptions): PacketOptions {
+  return { repair, ...others };
 }
 
 /** §4.4.1: the ESIs go round a prime, so that all are distinct whatever the step. */
@@ -36,7 +40,7 @@ export function sequenceSelection(layout: DraftLayout, options: DraftPacketOptio
   while (!isPrime(modulus)) modulus--;
   const first = optionalInteger('start', options.start, 0, modulus - 1) ?? 0;
   const step = optionalInteger('step', options.step, 1, modulus - 1) ?? 1;
-  const countFor = repairCounter(layout, G, options.repair);
+  const countFor = repairCounter(layout, G, withDefaultShare(options).repair);
   return checkSelection(layout, {
     source: false,
     repairRun(block: BlockLayout): EsiRun {
@@ -46,7 +50,7 @@ export function sequenceSelection(layout: DraftLayout, options: DraftPacketOptio
         step,
         modulus,
         group: G,
-        count: base + checkRepairCount(block, countFor(block), modulus - base),
+        count: base + checkRepairCount(block, countFor(block, modulus - base), modulus - base),
       };
     },
   });
@@ -55,7 +59,12 @@ export function sequenceSelection(layout: DraftLayout, options: DraftPacketOptio
 /** §6.2.1. Past the limit, repair triples would come round to the source symbols' own. */
 export function groupedSelection(layout: DraftLayout, options: DraftPacketOptions): PacketSelection {
   checkOptions(options, PACKET_OPTIONS);
-  const selection = systematicSelection(layout, layout.G, options, (K) => Q - spareCandidates(K));
+  const selection = systematicSelection(
+    layout,
+    layout.G,
+    withDefaultShare(options),
+    (K) => Q - spareCandidates(K),
+  );
   if (layout.blockCount > 0 && options.firstRepairEsi !== undefined) {
     const refusal = layout.refuse?.(layout.block(0), options.firstRepairEsi, 1);
     if (refusal !== undefined)

@@ -6,11 +6,13 @@ import { affineModQ, degree, degreeSeed, Q, storeTriple } from '../rfc5053/gener
 import { runSync } from '../steps.js';
 import { NonSystematicCode } from './non-systematic.js';
 
-/** §5.2. The draft's T is the length of M. */
+/** Says which candidate triples the draft's systematic scheme uses for source symbols (§5.2). */
 export interface SystematicInformation {
+  /** The candidates' generator advances by this step. */
   readonly A: number;
+  /** The candidates' generator starts from this value. */
   readonly B: number;
-  /** The candidates that are passed over, in rising order. */
+  /** Lists the candidates that are passed over, in rising order. The draft's T is their number. */
   readonly M: readonly number[];
 }
 
@@ -74,7 +76,7 @@ function findPassedOver(K: number, A: number, B: number): number[] | undefined {
 /** At most 8192 small objects. */
 const cache = new Map<number, SystematicInformation>();
 
-/** §5.6, made independent of any decoder's tie-breaks, as docs/draft.md states. Both sides compute it from K. */
+/** Computes the systematic information for K source symbols (§5.6), independently of any decoder's tie-breaks. */
 export function systematicInformation(K: number): SystematicInformation {
   checkInteger('K', K, 1, MAX_SOURCE_SYMBOLS);
   for (let A = 53591, B = 10267; ; [A, B] = [(A * 10267) % Q, affineModQ(A, B, K + spareCandidates(K))]) {

@@ -1,6 +1,6 @@
 import { node } from '../builtins.js';
 import { RaptorError } from '../errors.js';
-import { attempt, quoted } from '../io/disk/files.js';
+import { attempt, quoted } from '../io/disk/paths.js';
 
 /** A file to pre-generate for, and where its packets go. Both paths are absolute. */
 export interface Entry {

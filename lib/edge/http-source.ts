@@ -1,76 +1,77 @@
-import type { Background } from '../engine/background.js';
+import type { OnWarning } from '../errors.js';
 import { RaptorError } from '../errors.js';
-import {
-  decodeHeader,
-  HEADER_LENGTH,
-  type Header,
-  headerError,
-  type RecordRange,
-} from '../io/packet-file/format.js';
-import { intactPackets, type RecordSource } from '../io/packet-file/records.js';
-import { type HttpClient, RemoteFile } from './remote-file.js';
+import { isHttpUrl, toPath } from '../io/disk/paths.js';
+import type { ByteSource } from '../io/packet-file/byte-source.js';
+import type { Input } from '../io/packet-file/inputs.js';
+import { localInput } from '../io/packet-file/inputs.js';
+import type { HttpClient } from './http-client.js';
+import { toHttpUrl } from './http-client.js';
+import { HttpFailure } from './http-exchange.js';
+import { RemoteFile } from './remote-file.js';
 
-/** Told why a URL was given up. */
-export type OnFailure = (error: RaptorError) => void;
+const SECTOR = 4096;
+/** Finding one bad sector in a long range takes about ten failed requests. */
+const MOST_FAILED_PIECES = 64;
+/** Mirrors behind one URL may take turns, so it can take a few reads to meet the same one again. */
+const HEADER_READS = 3;
 
-/** A packet file on an HTTP server. Once it fails, it reports that and has no more records. */
-export class HttpSource implements RecordSource {
+/** A packet file on an HTTP server. Once it fails for good, it reports that and has no more bytes. */
+class HttpSource implements ByteSource {
   readonly name: string;
-  readonly header: Header;
+  readonly isRemote = true;
+  unreadableBytes = 0;
   readonly #file: RemoteFile;
-  readonly #headerBytes: Buffer;
-  readonly #headerAt: number;
-  readonly #client: HttpClient;
-  readonly #background: Background;
-  readonly #onFailure: OnFailure;
+  readonly #retries: number;
+  readonly #onFailure: OnWarning;
+  #pinned:
+    | { readonly header: Buffer; readonly position: number; readonly size: number | undefined }
+    | undefined;
+  /** For each validator met so far, whether its file has the pinned header. */
+  readonly #isOurs = new Map<string, boolean>();
+  #failedPieces = 0;
   #hasFailed = false;
 
-  private constructor(
-    file: RemoteFile,
-    found: FoundHeader,
-    client: HttpClient,
-    background: Background,
-    onFailure: OnFailure,
-  ) {
-    this.name = file.name;
-    this.header = found.header;
-    this.#file = file;
-    this.#headerBytes = found.bytes;
-    this.#headerAt = found.position;
-    this.#client = client;
-    this.#background = background;
+  constructor(url: URL, client: HttpClient, onFailure: OnWarning) {
+    this.#file = new RemoteFile(url, client);
+    this.name = this.#file.name;
+    this.#retries = client.retries;
     this.#onFailure = onFailure;
   }
 
-  /** Undefined if it fails. */
-  static async open(
-    url: URL,
-    client: HttpClient,
-    background: Background,
-    onFailure: OnFailure,
-  ): Promise<HttpSource | undefined> {
-    const file = new RemoteFile(url, client);
-    try {
-      return new HttpSource(file, await findHeader(file), client, background, onFailure);
-    } catch (error) {
-      file.close();
-      if (!(error instanceof RaptorError)) throw error;
-      onFailure(error);
-      return undefined;
-    }
+  get size(): number | undefined {
+    return this.#pinned?.size ?? this.#file.length;
   }
 
-  async read(range: RecordRange, scratch: Buffer): Promise<Uint8Array[] | undefined> {
-    if (this.#hasFailed) return undefined;
-    const { layout } = this.header;
+  get isSequential(): boolean {
+    return this.#file.isStreaming;
+  }
+
+  pin(header: Buffer, position: number): void {
+    this.#pinned = { header, position, size: this.#file.length };
+  }
+
+  async read(target: Buffer, position: number): Promise<Buffer> {
+    if (this.#pinned === undefined) {
+      const { bytes, error } = await this.#salvage(target, position, true);
+      if (error !== undefined) throw error;
+      return bytes;
+    }
     try {
-      const bytes = await this.#readUnchanged(scratch, layout.offsetOf(range.index));
-      return bytes.length === 0 ? undefined : await this.#background.run(intactPackets(layout, range, bytes));
+      for (let round = 0; round <= this.#retries && !this.#hasFailed; round++) {
+        this.#file.validators.clear();
+        const { bytes, error } = await this.#salvage(target, position, true);
+        if (error !== undefined) this.#giveUp(error);
+        if (bytes.length === 0 || (await this.#cameFromOurFile(this.#pinned.header, this.#pinned.position)))
+          return bytes;
+      }
+      this.#giveUp(
+        new RaptorError('ERR_RAPTOR_FETCH', `${this.name}: the file was replaced while it was being read`),
+      );
     } catch (error) {
       if (!(error instanceof RaptorError) || error.code !== 'ERR_RAPTOR_FETCH') throw error;
       this.#giveUp(error);
-      return undefined;
     }
+    return target.subarray(0, 0);
   }
 
   async close(): Promise<void> {
@@ -82,39 +83,63 @@ export class HttpSource implements RecordSource {
     this.#hasFailed = true;
   }
 
-  /**
-   * A record does not name its object, and a validator can miss a change: nginx's holds only the size and the
-   * second. So the header is read again after each new answer, and must come with the same validator.
-   */
-  async #readUnchanged(target: Buffer, position: number): Promise<Buffer> {
-    const file = this.#file;
-    for (let round = 0; round <= this.#client.retries; round++) {
-      file.validators.clear();
-      const { bytes, error } = await file.readSome(target, position);
-      if (error !== undefined) this.#giveUp(error);
-      if (file.validators.size === 0 || bytes.length === 0) return bytes;
-      if (!(await file.read(Buffer.alloc(HEADER_LENGTH), this.#headerAt)).equals(this.#headerBytes)) break;
-      if (file.validators.size === 1) return bytes;
+  /** Where a server fails on some bytes of a file but has sent others, halves the range to get round them. */
+  async #salvage(
+    target: Buffer,
+    position: number,
+    mayRetry: boolean,
+  ): Promise<{ bytes: Buffer; error?: RaptorError }> {
+    const outcome = await this.#file.readSome(target, position, mayRetry);
+    const { cause } = outcome.error ?? {};
+    const { length: size } = this.#file;
+    if (
+      !(cause instanceof HttpFailure && cause.mayBeLocal) ||
+      size === undefined ||
+      ++this.#failedPieces > MOST_FAILED_PIECES
+    )
+      return outcome;
+    const start = position + outcome.bytes.length;
+    const end = Math.max(start, Math.min(size, position + target.length));
+    const piece = (from: number, to: number): Buffer => target.subarray(from - position, to - position);
+    const middle = Math.ceil((start + end) / 2 / SECTOR) * SECTOR;
+    const split = middle < end ? middle : middle - SECTOR;
+    if (split <= start) {
+      this.unreadableBytes += piece(start, end).fill(0).length;
+      return { bytes: piece(position, end) };
     }
-    throw new RaptorError('ERR_RAPTOR_FETCH', `${this.name}: the file was replaced while it was being read`);
+    const low = await this.#salvage(piece(start, split), start, false);
+    if (start + low.bytes.length < split) return { ...low, bytes: piece(position, start + low.bytes.length) };
+    const high = await this.#salvage(piece(split, end), split, false);
+    return { ...high, bytes: piece(position, split + high.bytes.length) };
+  }
+
+  /**
+   * A record does not name its object, and validators do not tell: identical mirrors have different ones, and
+   * nginx's can miss a change. So the header is read again after each new answer, if possible from the same mirror.
+   */
+  async #cameFromOurFile(header: Buffer, position: number): Promise<boolean> {
+    const { validators } = this.#file;
+    const answers = [...validators];
+    const areProven = (): boolean => answers.every((validator) => this.#isOurs.has(validator));
+    for (
+      let reads = 0;
+      answers.length > 0 && reads < HEADER_READS && (reads === 0 || !areProven());
+      reads++
+    ) {
+      validators.clear();
+      const isOurs = header.equals(await this.#file.read(Buffer.alloc(header.length), position));
+      for (const validator of validators.size > 0 ? validators : answers) this.#isOurs.set(validator, isOurs);
+    }
+    const hasMetAnother = [...this.#isOurs.values()].includes(false);
+    return answers.every((validator) => this.#isOurs.get(validator) ?? !hasMetAnother);
   }
 }
 
-interface FoundHeader {
-  readonly header: Header;
-  readonly bytes: Buffer;
-  readonly position: number;
+export function remoteInput(url: URL, client: HttpClient): Input {
+  return { open: async (onWarning) => new HttpSource(url, client, onWarning) };
 }
 
-async function findHeader(file: RemoteFile): Promise<FoundHeader> {
-  const front = await file.read(Buffer.alloc(HEADER_LENGTH), 0);
-  const first = decodeHeader(file.name, front);
-  if (first !== undefined) return { header: first, bytes: front, position: 0 };
-  const position = (file.length ?? 0) - HEADER_LENGTH;
-  // Not from a server that would send a large file whole, only to show its last bytes.
-  const bytes =
-    position > 0 && !file.isStreaming ? await file.read(Buffer.alloc(HEADER_LENGTH), position) : front;
-  const last = decodeHeader(file.name, bytes);
-  if (last === undefined) throw headerError(file.name, front);
-  return { header: last, bytes, position };
+/** For the command, whose inputs are paths and URLs alike. */
+export function toInput(text: string, client: HttpClient): Input {
+  return isHttpUrl(text) ? remoteInput(toHttpUrl(text), client) : localInput(toPath('each input', text));
 }

@@ -3,7 +3,9 @@ import type { BlockLayout } from '../block/layout.js';
 import { checkInteger, checkOptions } from '../checks.js';
 import { type Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
 import type { OutputOptions } from '../io/disk/atomic-output.js';
-import { type Path, toPath, withInput } from '../io/disk/files.js';
+import { toFile } from '../io/disk/atomic-output.js';
+import { withInput } from '../io/disk/files.js';
+import type { Path } from '../io/disk/paths.js';
 import { type FileResult, writePacketFile } from '../io/encode-file.js';
 import { fileBackground } from '../io/lanes.js';
 import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/derivation.js';
@@ -13,20 +15,23 @@ import type { EncodingPlan } from '../send/encode-sync.js';
 import { type Repair, repairCounter } from '../send/repair-amount.js';
 import { checkRepairCount, checkSelection } from '../send/selection.js';
 
-/** One of `count` edges, numbered from 0. */
+/** Names one of several edges, each of which holds different repair packets. */
 export interface Edge {
+  /** This edge has this number, counted from 0. */
   index: number;
+  /** There are this many edges in all. */
   count: number;
 }
 
-/** All that decides the bytes of an edge's file. */
+/** These options decide the bytes of an edge's file. */
 export interface EdgeOptions extends ParameterOptions {
-  /** What this edge holds. Default: '20%'. */
-  repair?: Repair;
-  /** Default: the only one. */
-  edge?: Edge;
+  /** Says how many repair packets this edge holds. The default is that of `Encoder.packets`. */
+  repair?: Repair | undefined;
+  /** Says which edge the file is for. By default there is only one. */
+  edge?: Edge | undefined;
 }
 
+/** These are the options of `pregenerate`. */
 export interface PregenerateOptions extends EdgeOptions, WorkOptions, OutputOptions {}
 
 export const EDGE_OPTIONS: readonly string[] = [...PARAMETER_OPTIONS, 'repair', 'edge'];
@@ -46,12 +51,8 @@ export function planEdge(transferLength: number, options: EdgeOptions): Encoding
   const repairRun = (block: BlockLayout): EsiRun => {
     const { K } = block.code;
     const share = Math.floor((distinctEsiLimit(K) - K) / edges);
-    const count = checkRepairCount(
-      block,
-      countFor(block),
-      Math.floor(share / G),
-      `one of ${edges} edges has`,
-    );
+    const available = Math.floor(share / G);
+    const count = checkRepairCount(block, countFor(block, available), available, `one of ${edges} edges has`);
     return consecutiveRun(K + (index + 1) * share - count * G, count, G);
   };
   return { oti, G, layout, selection: checkSelection(layout, { source: false, repairRun }) };
@@ -69,9 +70,9 @@ export async function pregenerate(
   options: PregenerateOptions = {},
 ): Promise<FileResult> {
   const background = edgeBackground(options);
-  const outputPath = toPath('output', output);
+  const destination = toFile(output, options);
   return withInput(input, (file) =>
-    writePacketFile(file, outputPath, planEdge(file.stats.size, options), options, background),
+    writePacketFile(file, destination, planEdge(file.stats.size, options), background),
   );
 }
 

@@ -2,11 +2,14 @@ import { node } from '../builtins.js';
 import { createSha256, updateHash } from '../digest.js';
 import type { Background } from '../engine/background.js';
 import { RaptorError } from '../errors.js';
-import { attempt, type OpenFile, statIfPresent, withInput } from '../io/disk/files.js';
+import { makeFolder, toFile } from '../io/disk/atomic-output.js';
+import { OpenFile, statIfPresent, withInput } from '../io/disk/files.js';
 import { writePacketFile } from '../io/encode-file.js';
-import { FileSource } from '../io/file-source.js';
+import { fileBackground } from '../io/lanes.js';
+import { localBytes } from '../io/packet-file/byte-source.js';
 import { FileLayout, HEADER_LENGTH } from '../io/packet-file/format.js';
-import { inspectFile } from '../io/packet-file/inspect.js';
+import { inspect } from '../io/packet-file/inspect.js';
+import { PacketFileReader } from '../io/packet-file/reader.js';
 import type { EncodingPlan } from '../send/encode-sync.js';
 import { edgeBackground, type PregenerateOptions, planEdge } from './pregenerate.js';
 
@@ -21,7 +24,7 @@ async function digestOf(file: OpenFile, background: Background): Promise<string>
 
 /** By content, since copying and deploying change file times. */
 async function isCurrent(
-  existing: FileSource,
+  existing: PacketFileReader,
   input: OpenFile,
   plan: EncodingPlan,
   background: Background,
@@ -30,12 +33,13 @@ async function isCurrent(
   const { sha256 } = existing.header;
   for (const position of [0, layout.fileLength - HEADER_LENGTH]) {
     // One byte more shows anything past the end.
-    const found = await existing.file.read(Buffer.alloc(HEADER_LENGTH + Math.sign(position)), position);
+    const found = await existing.source.read(Buffer.alloc(HEADER_LENGTH + Math.sign(position)), position);
     if (!found.equals(layout.encodeHeader(sha256))) return false;
   }
   if ((await digestOf(input, background)) !== sha256) return false;
   const { signal, threads } = background;
-  return (await inspectFile(existing.file.path, { signal, threads })).intactRecords === layout.recordCount;
+  const { intactRecords, hasMoved } = await inspect(existing, fileBackground({ signal, threads }));
+  return intactRecords === layout.recordCount && !hasMoved;
 }
 
 async function stateOf(
@@ -45,16 +49,21 @@ async function stateOf(
   background: Background,
 ): Promise<'current' | 'stale' | 'other'> {
   if ((await statIfPresent(output)) === undefined) return 'stale';
-  let existing: FileSource | undefined;
+  let existing: PacketFileReader | undefined;
   try {
-    existing = await FileSource.open(output, background);
-    if (existing.header.layout.hasSource) return 'other';
+    existing = await PacketFileReader.open(localBytes(await OpenFile.forReading(output)), background);
+    // A file that only contains a packet file, such as an archive, is not ours to replace.
+    if (
+      existing.header.layout.hasSource ||
+      (existing.isShifted && (existing.source.size ?? 0) > existing.header.layout.fileLength)
+    )
+      return 'other';
     return (await isCurrent(existing, input, plan, background)) ? 'current' : 'stale';
   } catch (error) {
     if (error instanceof RaptorError && error.code === 'ERR_RAPTOR_FILE_FORMAT') return 'other';
     throw error;
   } finally {
-    await existing?.close();
+    await existing?.source.close();
   }
 }
 
@@ -72,9 +81,8 @@ export async function refresh(
     const plan = planEdge(file.stats.size, options);
     const state = options.overwrite ? 'stale' : await stateOf(output, file, plan, background);
     if (state === 'current') return 'up to date';
-    const folder = node.path.dirname(output);
-    await attempt('create', folder, node.fs.promises.mkdir(folder, { recursive: true }));
-    await writePacketFile(file, output, plan, { overwrite: state === 'stale' }, background);
+    await makeFolder(node.path.dirname(output));
+    await writePacketFile(file, toFile(output, { overwrite: state === 'stale' }), plan, background);
     return 'written';
   });
 }

@@ -1,12 +1,5 @@
-import { node } from '../builtins.js';
 import { throwIfAborted } from '../errors.js';
-
-let cores: number | undefined;
-
-export function coreCount(): number {
-  cores ??= node.os.availableParallelism();
-  return cores;
-}
+import { coreCount } from './cores.js';
 
 interface Waiter {
   readonly signal: AbortSignal | undefined;

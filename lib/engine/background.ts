@@ -1,22 +1,26 @@
 import { checkSignal, checkType, optionalInteger } from '../checks.js';
 import { throwIfAborted } from '../errors.js';
 import type { Steps } from '../steps.js';
-import { coreCount, whenAdmitted } from './admission.js';
+import { whenAdmitted } from './admission.js';
+import { coreCount } from './cores.js';
 import { pause } from './pacing.js';
 
+/** Says how far a call has come. */
 export interface Progress {
-  /** How much of the object is done. */
+  /** This many bytes of the object are done. */
   readonly bytes: number;
+  /** The object has this many bytes in all. */
   readonly totalBytes: number;
 }
 
+/** Every asynchronous function takes these options. */
 export interface WorkOptions {
-  /** How many cores to use. Default: all. */
-  threads?: number;
+  /** The call uses at most this many cores. The default is all of them. */
+  threads?: number | undefined;
   /** Cancels the call, which then rejects with an AbortError. */
-  signal?: AbortSignal;
-  /** Called after each source block. */
-  onProgress?: (progress: Progress) => void;
+  signal?: AbortSignal | undefined;
+  /** Is called after each source block. */
+  onProgress?: ((progress: Progress) => void) | undefined;
 }
 
 export const WORK_OPTIONS: readonly string[] = ['threads', 'signal', 'onProgress'];
@@ -59,6 +63,11 @@ export class Background {
   advance(bytes: number, totalBytes: number): void {
     this.#doneBytes += bytes;
     this.#onProgress?.({ bytes: this.#doneBytes, totalBytes });
+  }
+
+  /** For when the work starts again from its first block. */
+  restartProgress(): void {
+    this.#doneBytes = 0;
   }
 
   /** It stops only between jobs, so that no thread is left using a buffer. */

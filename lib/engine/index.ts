@@ -2,9 +2,11 @@ import type { Engine, Kernel } from './interface.js';
 import { loadAddon } from './loader.js';
 import { selectEngine } from './select.js';
 
+/** Says which engine does the work. */
 export interface EngineInfo {
+  /** Names the code that does the XORs. 'js' is the TypeScript fallback, and the others are native. */
   readonly kernel: Kernel;
-  /** Why the TypeScript engine runs, and what to do about it. Present only when `kernel` is 'js'. */
+  /** Says why the TypeScript engine runs, and what to do about it. It is present only when `kernel` is 'js'. */
   readonly fallbackReason?: string;
 }
 
@@ -12,5 +14,5 @@ const { engine: selected, ...reason } = selectEngine(process.env.RAPTOR_FEC_KERN
 
 export const activeEngine: Engine = selected;
 
-/** Which engine does the work in this process. */
+/** Says which engine does the work in this process. */
 export const engine: EngineInfo = Object.freeze({ kernel: selected.kernel, ...reason });

@@ -1,5 +1,6 @@
 import type { Steps } from '../steps.js';
 
+/** Names a set of processor instructions, or 'js' for the TypeScript fallback. */
 export type Kernel = 'avx2' | 'neon' | 'portable' | 'js';
 
 /** `count` symbols or records within `bytes`, from `offset` on, `stride` apart. */

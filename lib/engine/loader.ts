@@ -41,14 +41,23 @@ function runsOnMusl(): boolean {
   }
 }
 
-/** node-gyp-build knows musl only on Alpine, or from LIBC as it loads; a glibc binary can crash there. */
-function loadFinder(require: Require): Finder {
-  if (process.env.LIBC !== undefined || !runsOnMusl()) return require('node-gyp-build');
-  process.env.LIBC = 'musl';
+/** node-gyp-build reads its settings from the environment, once, as it loads. So we load a copy of our own. */
+function loadFinder(require: Require, prebuildsOnly: boolean): Finder {
+  const settings = Object.entries({
+    // It knows musl only on Alpine, and a glibc binary can crash there.
+    ...(runsOnMusl() && { LIBC: 'musl' }),
+    ...(prebuildsOnly && { PREBUILDS_ONLY: '1' }),
+  }).filter(([name]) => process.env[name] === undefined);
+  const path = require.resolve('node-gyp-build/node-gyp-build.js');
+  const shared = require.cache[path];
+  delete require.cache[path];
+  for (const [name, value] of settings) process.env[name] = value;
   try {
-    return require('node-gyp-build');
+    return require(path);
   } finally {
-    delete process.env.LIBC;
+    for (const [name] of settings) delete process.env[name];
+    if (shared === undefined) delete require.cache[path];
+    else require.cache[path] = shared;
   }
 }
 
@@ -63,17 +72,12 @@ function explainAbsence(root: string, error: unknown): string {
   return `there is no prebuild for ${process.platform}-${process.arch}, and ${build} ${REBUILD}.`;
 }
 
-/** The addon, or why there is none and what to do about it. */
-export function loadAddon(): Addon | string {
-  const manifest = manifestAbove() ?? manifestByName();
-  if (manifest === undefined) {
-    return 'raptor-fec is bundled, away from its native addon. Mark "raptor-fec" as external in the bundler, and install it beside the bundle.';
-  }
+function tryAddon(manifest: string, prebuildsOnly: boolean): Addon | string {
   const root = node.path.dirname(manifest);
   const require = node.module.createRequire(manifest);
   let path: string | undefined;
   try {
-    path = loadFinder(require).resolve(root);
+    path = loadFinder(require, prebuildsOnly).resolve(root);
     const addon: Addon = require(path);
     if (addon.version === VERSION) return addon;
     return `${path} is the addon of version ${addon.version}, not ${VERSION}. Delete it, and reinstall raptor-fec.`;
@@ -81,4 +85,16 @@ export function loadAddon(): Addon | string {
     if (path === undefined) return explainAbsence(root, error);
     return `${path} did not load (${messageOf(error).trim().split('\n')[0]}). Delete it, ${REBUILD}.`;
   }
+}
+
+/** The addon, or why there is none and what to do about it. */
+export function loadAddon(): Addon | string {
+  const manifest = manifestAbove() ?? manifestByName();
+  if (manifest === undefined) {
+    return 'raptor-fec is bundled, away from its native addon. Mark "raptor-fec" as external in the bundler, and install it beside the bundle.';
+  }
+  const first = tryAddon(manifest, false);
+  if (typeof first !== 'string') return first;
+  const prebuild = tryAddon(manifest, true);
+  return typeof prebuild === 'string' ? first : prebuild;
 }

@@ -2,70 +2,85 @@ import type { BlockLayout } from '../block/layout.js';
 import { SymbolStore } from '../block/symbol-store.js';
 import { checkOptions } from '../checks.js';
 import { checkSha256, Verifier } from '../digest.js';
-import { type Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
+import type { Background, WorkOptions } from '../engine/background.js';
+import { WORK_OPTIONS } from '../engine/background.js';
+import type { OnWarning, RaptorError, Shortfall } from '../errors.js';
 import { invalid } from '../errors.js';
-import { incompleteError, type Shortfall } from '../receive/incomplete.js';
-import { type OutputOptions, withTemporary, writeAtomically } from './disk/atomic-output.js';
-import { type OpenFile, type Path, toPath } from './disk/files.js';
+import type { Oti } from '../rfc5053/oti.js';
+import { rfcLayout } from '../rfc5053/partition.js';
+import type { Destination, OutputOptions } from './disk/atomic-output.js';
+import { toFile } from './disk/atomic-output.js';
+import type { OpenFile } from './disk/files.js';
+import type { Path } from './disk/paths.js';
+import { toPath } from './disk/paths.js';
+import { withTemporary } from './disk/temporary.js';
 import type { FileResult } from './encode-file.js';
-import { FileSource } from './file-source.js';
-import { fileBackground, forEachBlock, type Lane, laneCount } from './lanes.js';
-import { readBlock, type SymbolSink } from './packet-file/block-reader.js';
-import { checkSameObject } from './packet-file/format.js';
-import type { RecordSource } from './packet-file/records.js';
+import type { Lane } from './lanes.js';
+import { fileBackground, forEachBlock, laneCount } from './lanes.js';
+import type { SymbolSink } from './packet-file/block-reader.js';
+import { readBlock } from './packet-file/block-reader.js';
+import type { Input, Lineup } from './packet-file/inputs.js';
+import { Inputs, localInput } from './packet-file/inputs.js';
 import { Spill, spillWindow } from './spill.js';
 
+/** These are the options of `decodeFile`. */
 export interface DecodeFileOptions extends WorkOptions, OutputOptions {
   /** Refuses files of any other object. The digest in the files is checked with or without it. */
-  sha256?: string | Uint8Array;
+  sha256?: string | Uint8Array | undefined;
+  /** Is told of each input that is damaged or passed over. */
+  onWarning?: OnWarning | undefined;
+}
+
+/** Says what `decodeFile` wrote, and what it had to get past. */
+export interface DecodeFileResult extends FileResult {
+  /** This many bytes of the object were rebuilt from repair symbols. */
+  readonly repairedBytes: number;
+  /** Lists each input that was damaged or passed over, and why. */
+  readonly warnings: readonly RaptorError[];
 }
 
 const READ_WINDOW = 2 * 2 ** 20;
 
-/** One object on its way from packet files to `output`. */
+/** One try at writing an object from its packet files. */
 class FileDecoding {
-  readonly #sources: readonly RecordSource[];
-  readonly #local: readonly RecordSource[];
-  readonly #remote: readonly RecordSource[];
+  repairedBytes = 0;
+  /** After the first short block, the rest are only counted, so that the error can name them all. */
+  readonly shortfall: Shortfall[] = [];
+  readonly #lineup: Lineup;
   readonly #output: OpenFile;
   readonly #background: Background;
   readonly #verifier: Verifier;
-  /** After the first short block, the rest are only counted, so that the error can name them all. */
-  readonly #shortfall: Shortfall[] = [];
 
-  constructor(sources: readonly RecordSource[], output: OpenFile, background: Background) {
-    this.#sources = sources;
-    this.#local = sources.filter((source) => source instanceof FileSource);
-    this.#remote = sources.filter((source) => !(source instanceof FileSource));
+  constructor(lineup: Lineup, output: OpenFile, background: Background) {
+    this.#lineup = lineup;
     this.#output = output;
     this.#background = background;
-    this.#verifier = new Verifier(sources[0].header.sha256);
+    this.#verifier = new Verifier(lineup.identity.sha256);
   }
 
-  async run(): Promise<void> {
-    const { object, oti } = this.#sources[0].header.layout;
+  async run(oti: Oti, hasRemote: boolean): Promise<void> {
+    const object = rfcLayout(oti);
     const background = this.#background;
+    background.restartProgress();
     if (oti.subBlocks === 1) {
       // A remote file is read in order, one request at a time.
-      const lanes = this.#remote.length > 0 ? 1 : laneCount(object, background);
+      const lanes = hasRemote ? 1 : laneCount(object, background);
       await forEachBlock(object, background, lanes, (block, lane) => this.#decodeWhole(block, lane));
     } else {
       await withTemporary(this.#output.path, 0o600, (file) =>
         forEachBlock(object, background, 1, (block, lane) => this.#decodeBySubBlock(block, lane, file)),
       );
     }
-    if (this.#shortfall.length > 0) throw incompleteError(this.#shortfall.sort((a, b) => a.sbn - b.sbn));
-    this.#verifier.check();
+    if (this.shortfall.length === 0) this.#verifier.check();
   }
 
   /** Returns whether the block should be solved. */
   async #read(block: BlockLayout, lane: Lane, window: number, sink: SymbolSink): Promise<boolean> {
     const reading = { background: this.#background, scratch: lane.records, window };
-    const isDetermined =
-      (await readBlock(reading, this.#local, block, sink)) ||
-      (await readBlock(reading, this.#remote, block, sink));
-    if (!isDetermined) this.#shortfall.push({ sbn: block.sbn, needed: sink.ledger.needed() });
-    return this.#shortfall.length === 0;
+    if (!(await readBlock(reading, this.#lineup.groups, block, sink)))
+      this.shortfall.push({ sbn: block.sbn, needed: sink.ledger.needed() });
+    this.repairedBytes += Math.min(block.length, sink.ledger.lost * block.symbolSize);
+    return this.shortfall.length === 0;
   }
 
   async #deliver(bytes: Buffer, offset: number, lane: Lane): Promise<void> {
@@ -101,30 +116,30 @@ class FileDecoding {
   }
 }
 
-/** Decodes from sources of any kind, which `open` adds to its list, and closes them. */
-export async function decodeSources(
-  open: (sources: RecordSource[], background: Background) => Promise<void>,
-  output: Path,
-  options: DecodeFileOptions,
-): Promise<FileResult> {
-  checkOptions(options, [...WORK_OPTIONS, 'overwrite', 'sha256']);
-  const background = fileBackground(options);
-  const outputPath = toPath('output', output);
-  const expected = checkSha256(options.sha256);
-  const sources: RecordSource[] = [];
+/** Decodes from inputs of any kind. `onLength` hears the object's length as soon as it is known. */
+export async function decodeInputs(
+  list: readonly Input[],
+  destination: Destination,
+  options: Pick<DecodeFileOptions, 'sha256' | 'onWarning'> & { onLength?: (length: number) => void },
+  background: Background,
+): Promise<DecodeFileResult> {
+  const expected = { name: 'the sha256 option names', sha256: checkSha256(options.sha256) };
+  const inputs = new Inputs(list, background, options.onWarning);
   try {
-    await open(sources, background);
-    const [{ name, header }] = sources;
-    const result = { oti: header.layout.oti, sha256: header.sha256 };
-    checkSameObject(name, header, { name: 'the sha256 option names', oti: result.oti, sha256: expected });
-    for (const source of sources) checkSameObject(source.name, source.header, { name, ...result });
-    const files = sources.flatMap((source) => (source instanceof FileSource ? [source.file] : []));
-    await writeAtomically(outputPath, options, files, (file) =>
-      new FileDecoding(sources, file, background).run(),
+    const identity = await inputs.identify(expected);
+    const { oti, sha256 } = identity;
+    options.onLength?.(oti.transferLength);
+    const repairedBytes = await destination(await inputs.localFacts(), (file) =>
+      inputs.use(identity, async (lineup) => {
+        const decoding = new FileDecoding(lineup, file, background);
+        await decoding.run(oti, inputs.hasRemote);
+        if (decoding.shortfall.length > 0) throw inputs.shortError(lineup, decoding.shortfall);
+        return decoding.repairedBytes;
+      }),
     );
-    return result;
+    return { oti, sha256, repairedBytes, warnings: inputs.reportDamage() };
   } finally {
-    await Promise.all(sources.map((source) => source.close()));
+    await inputs.close();
   }
 }
 
@@ -133,11 +148,9 @@ export async function decodeFile(
   inputs: Path | readonly Path[],
   output: Path,
   options: DecodeFileOptions = {},
-): Promise<FileResult> {
+): Promise<DecodeFileResult> {
+  checkOptions(options, [...WORK_OPTIONS, 'overwrite', 'sha256', 'onWarning']);
   const paths = [inputs].flat().map((input) => toPath('each input', input));
   if (paths.length === 0) throw invalid('inputs', 'one or more packet files', 'none');
-  const open = async (sources: RecordSource[], background: Background): Promise<void> => {
-    for (const path of paths) sources.push(await FileSource.open(path, background));
-  };
-  return decodeSources(open, output, options);
+  return decodeInputs(paths.map(localInput), toFile(output, options), options, fileBackground(options));
 }

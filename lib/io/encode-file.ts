@@ -9,21 +9,27 @@ import { batchesOf } from '../send/batches.js';
 import type { EncodeOptions } from '../send/encode.js';
 import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-sync.js';
 import { PacketWriter } from '../send/packet-writer.js';
-import { type OutputOptions, writeAtomically } from './disk/atomic-output.js';
-import { type OpenFile, type Path, quoted, toPath, withInput } from './disk/files.js';
+import type { Destination, OutputOptions } from './disk/atomic-output.js';
+import { toFile } from './disk/atomic-output.js';
+import { type OpenFile, withInput } from './disk/files.js';
+import type { Path } from './disk/paths.js';
+import { quoted } from './disk/paths.js';
 import { fileBackground, forEachBlock, type Lane, laneCount } from './lanes.js';
 import { FileLayout, HEADER_LENGTH } from './packet-file/format.js';
 import { sealRecords } from './packet-file/records.js';
 
+/** These are the options of `encodeFile`. */
 export interface EncodeFileOptions extends EncodeOptions, OutputOptions {}
 
+/** Describes the object that a file function has handled. */
 export interface FileResult {
+  /** Says how long the object is, and how it was cut. */
   readonly oti: Oti;
-  /** Of the object, in hex. */
+  /** This is the SHA-256 of the object, in hex. */
   readonly sha256: string;
 }
 
-function changedError(input: OpenFile): RaptorError {
+export function changedError(input: OpenFile): RaptorError {
   return new RaptorError('ERR_RAPTOR_LENGTH', `${quoted(input.path)} changed while it was being read`);
 }
 
@@ -66,18 +72,13 @@ async function writeRecords(
 
 export async function writePacketFile(
   input: OpenFile,
-  output: string,
+  destination: Destination,
   plan: EncodingPlan,
-  options: OutputOptions,
   background: Background,
 ): Promise<FileResult> {
-  return writeAtomically(output, options, [input], async (file) => {
+  return destination([input.stats], async (file) => {
     const sha256 = await writeRecords(input, file, plan, background);
-    const { size, mtimeMs } = await input.handle.stat();
-    // Files such as those of /proc have more bytes than their size says.
-    const beyond = await input.read(Buffer.alloc(1), size);
-    if (size !== input.stats.size || mtimeMs !== input.stats.mtimeMs || beyond.length > 0)
-      throw changedError(input);
+    if (await input.hasChanged()) throw changedError(input);
     const layout = FileLayout.of(plan);
     const header = layout.encodeHeader(sha256);
     for (const position of [0, layout.fileLength - HEADER_LENGTH]) await file.write(header, position);
@@ -93,8 +94,8 @@ export async function encodeFile(
 ): Promise<FileResult> {
   checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS, 'overwrite']);
   const background = fileBackground(options);
-  const outputPath = toPath('output', output);
+  const destination = toFile(output, options);
   return withInput(input, (file) =>
-    writePacketFile(file, outputPath, planEncoding(file.stats.size, options), options, background),
+    writePacketFile(file, destination, planEncoding(file.stats.size, options), background),
   );
 }

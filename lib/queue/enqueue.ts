@@ -3,13 +3,15 @@ import { checkOptions, checkType } from '../checks.js';
 import { createSha256 } from '../digest.js';
 import { listCatalogue } from '../edge/catalogue.js';
 import { checkEdgeOptions, EDGE_OPTIONS, type EdgeOptions } from '../edge/pregenerate.js';
-import { type Path, toPath } from '../io/disk/files.js';
+import type { Path } from '../io/disk/paths.js';
+import { toPath } from '../io/disk/paths.js';
 import { Connection, loadBullMq, QUEUE_OPTIONS, type QueueOptions } from './connection.js';
 import { JOB_NAME, type JobData } from './job.js';
 
+/** These are the options of `enqueue`. */
 export interface EnqueueOptions extends QueueOptions, EdgeOptions {
-  /** Told of a folder that cannot be listed, or two files with one output. Without it, these throw. */
-  onError?: (error: unknown) => void;
+  /** Is told of a folder that cannot be listed, or of two files with one output. Without it, these throw. */
+  onError?: ((error: unknown) => void) | undefined;
 }
 
 const JOBS_PER_REQUEST = 500;
@@ -20,8 +22,8 @@ function jobOf(data: JobData): { name: string; data: JobData; opts: JobsOptions 
     name: JOB_NAME,
     data,
     opts: {
-      // The same job is not added twice while it waits or runs.
-      deduplication: { id },
+      // A job that waits is not added twice. One that runs may have read an older file, so it runs once more.
+      deduplication: { id, keepLastIfActive: true },
       attempts: 3,
       backoff: { type: 'exponential', delay: 1000 },
       removeOnComplete: 1000,
@@ -41,13 +43,14 @@ export async function enqueue(
   options: EnqueueOptions,
 ): Promise<string[]> {
   checkOptions(options, [...QUEUE_OPTIONS, ...EDGE_OPTIONS, 'onError']);
-  const { redis, queue: name, onError = rethrow, ...edgeOptions } = options;
+  const { redis, queue: name, timeout, onError = rethrow, ...edgeOptions } = options;
   checkType('onError', onError, 'function');
   checkEdgeOptions(edgeOptions);
   const paths = [inputs].flat().map((input) => toPath('each input', input));
   const catalogue = listCatalogue(paths, toPath('outputFolder', outputFolder), onError);
-  const connection = new Connection({ redis, queue: name });
+  const connection = new Connection({ redis, queue: name, timeout });
   const { Queue } = await loadBullMq();
+  await connection.check();
   const queue = new Queue<JobData>(connection.name, { connection: connection.options(false) });
   const ids: string[] = [];
   const batch: JobData[] = [];
@@ -63,6 +66,8 @@ export async function enqueue(
     await flush();
     return ids;
   } finally {
+    // A plain close waits for Redis to answer QUIT.
+    await queue.getBackend().close(true);
     await queue.close();
   }
 }

@@ -1,16 +1,7 @@
 import { node } from '../builtins.js';
 import { invalid, RaptorError } from '../errors.js';
-import { attempt, type Path, quoted, toPath } from '../io/disk/files.js';
-
-/** With every link resolved, as far as the path exists. */
-async function realPath(path: string): Promise<string> {
-  const { basename, dirname, join } = node.path;
-  try {
-    return await node.fs.promises.realpath(path);
-  } catch {
-    return dirname(path) === path ? path : join(await realPath(dirname(path)), basename(path));
-  }
-}
+import type { Path } from '../io/disk/paths.js';
+import { attempt, quoted, resolveLinks, toPath } from '../io/disk/paths.js';
 
 /** The folders that a worker may read, or may write. */
 export class Folders {
@@ -32,7 +23,7 @@ export class Folders {
   /** The real path, which the caller must use in place of `path`. */
   async confine(path: string): Promise<string> {
     const { join, resolve, sep } = node.path;
-    const real = await realPath(resolve(path));
+    const real = await resolveLinks(resolve(path));
     if (this.#roots.some((root) => real.startsWith(join(root, sep)))) return real;
     throw new RaptorError(
       'ERR_RAPTOR_FORBIDDEN',

@@ -5,8 +5,8 @@ import { EDGE_OPTIONS, type EdgeOptions } from '../edge/pregenerate.js';
 import { refresh } from '../edge/refresh.js';
 import type { WorkOptions } from '../engine/background.js';
 import { invalid } from '../errors.js';
-import { removeTemporaries } from '../io/disk/atomic-output.js';
-import { toPath } from '../io/disk/files.js';
+import { toPath } from '../io/disk/paths.js';
+import { removeTemporaries } from '../io/disk/temporary.js';
 import type { Folders } from './folders.js';
 
 export const JOB_NAME = 'pregenerate';

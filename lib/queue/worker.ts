@@ -1,28 +1,44 @@
 import { checkOptions, checkType, optionalInteger } from '../checks.js';
 import type { Progress } from '../engine/background.js';
 import { type ErrorCode, RaptorError } from '../errors.js';
-import type { Path } from '../io/disk/files.js';
+import type { Path } from '../io/disk/paths.js';
+import { quoted } from '../io/disk/paths.js';
 import { Connection, loadBullMq, QUEUE_OPTIONS, type QueueOptions } from './connection.js';
 import { Folders } from './folders.js';
 import { type JobData, runJob } from './job.js';
 
-export interface WorkerOptions extends QueueOptions {
-  /** The only folders whose files it may read. */
-  read: Path | readonly Path[];
-  /** The only folders that it may write under. */
-  write: Path | readonly Path[];
-  /** Jobs at a time. Default: 1. */
-  concurrency?: number;
-  /** For each job. Default: all cores. */
-  threads?: number;
-  /** Milliseconds of silence after which a worker counts as dead, and its job goes to another. Default: 30,000. */
-  stallTimeout?: number;
-  /** Called after each job that succeeds. */
-  onResult?: (result: { input: string; output: string; outcome: 'written' | 'up to date' }) => void;
-  /** Called for each failed attempt at a job, and for trouble with Redis. */
-  onError?: (error: Error) => void;
+/** Says what a job did. */
+interface JobResult {
+  /** The job read the file at this path. */
+  input: string;
+  /** Its repair packets are in the file at this path. */
+  output: string;
+  /** Says whether the output had to be written. */
+  outcome: 'written' | 'up to date';
 }
 
+/** These are the options of `startWorker`. */
+export interface WorkerOptions extends QueueOptions {
+  /** Jobs may read only files under these folders. */
+  read: Path | readonly Path[];
+  /** Jobs may write only files under these folders. */
+  write: Path | readonly Path[];
+  /** The worker does this many jobs at a time. The default is 1. */
+  concurrency?: number | undefined;
+  /** Each job uses at most this many cores. The default is all of them. */
+  threads?: number | undefined;
+  /**
+   * After this many milliseconds of silence a worker counts as dead, and its job goes to another. The default is
+   * 30,000.
+   */
+  stallTimeout?: number | undefined;
+  /** Is called after each job that succeeds. */
+  onResult?: ((result: JobResult) => void) | undefined;
+  /** Is called for each failed attempt at a job, and for trouble with Redis. */
+  onError?: ((error: Error) => void) | undefined;
+}
+
+/** Does jobs from the queue until it is closed. */
 export interface QueueWorker {
   /** Takes no more jobs, and resolves when those in hand are done. */
   close(): Promise<void>;
@@ -30,6 +46,9 @@ export interface QueueWorker {
 
 /** Any other failure would only happen again. */
 const WORTH_RETRYING: readonly ErrorCode[] = ['ERR_RAPTOR_IO', 'ERR_RAPTOR_LENGTH', 'ERR_RAPTOR_ENGINE'];
+
+/** How long a closing worker waits for Redis to record its last results. An unrecorded job is simply run again. */
+const RECORDING_MILLISECONDS = 3000;
 
 /** Resolves once it is connected and taking jobs. */
 export async function startWorker(options: WorkerOptions): Promise<QueueWorker> {
@@ -55,21 +74,34 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
     write: await Folders.resolve('write', options.write),
   };
   const { UnrecoverableError, Worker } = await loadBullMq();
+  await connection.check();
+
+  const inHand = new Set<Promise<unknown>>();
+  const reported = new WeakSet<Error>();
 
   const worker = new Worker<JobData, 'written' | 'up to date'>(
     connection.name,
     async (job) => {
       const onProgress = ({ bytes, totalBytes }: Progress): void => {
-        job.updateProgress(Math.floor((100 * bytes) / totalBytes)).catch(onError);
+        // Trouble with Redis is reported once, by the connection.
+        job.updateProgress(Math.floor((100 * bytes) / totalBytes)).catch(() => {});
       };
+      const work = runJob(job.data, permissions, { threads, onProgress }, job.attemptsStarted > 1);
+      inHand.add(work);
       try {
-        const outcome = await runJob(job.data, permissions, { threads, onProgress }, job.attemptsStarted > 1);
-        await job.updateProgress(100);
+        const outcome = await work;
+        onProgress({ bytes: 1, totalBytes: 1 });
         return outcome;
       } catch (error) {
         onError(error as Error);
-        if (!(error instanceof RaptorError) || WORTH_RETRYING.includes(error.code)) throw error;
-        throw new UnrecoverableError(`${error.code}: ${error.message}`);
+        const isFinal = error instanceof RaptorError && !WORTH_RETRYING.includes(error.code);
+        const failure = isFinal
+          ? new UnrecoverableError(`${error.code}: ${error.message}`)
+          : (error as Error);
+        reported.add(failure);
+        throw failure;
+      } finally {
+        inHand.delete(work);
       }
     },
     {
@@ -82,6 +114,17 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
     },
   );
   worker.on('completed', ({ data: { input, output } }, outcome) => onResult?.({ input, output, outcome }));
+  // BullMQ fails a job that has stalled too often without handing it to us.
+  worker.on('failed', (job, cause) => {
+    if (!reported.has(cause))
+      onError(
+        new RaptorError(
+          'ERR_RAPTOR_QUEUE',
+          `the job for ${quoted(String(job?.data?.input))} failed: ${cause.message}`,
+          { cause },
+        ),
+      );
+  });
   try {
     await connection.ready(worker, onError);
   } catch (error) {
@@ -89,5 +132,20 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
     throw error;
   }
   worker.run().catch(onError);
-  return { close: () => worker.close() };
+
+  // A plain close waits for Redis for ever, and cannot be turned into a forced one later.
+  const close = async (): Promise<void> => {
+    connection.stopReconnecting();
+    const recorded = worker.pause();
+    recorded.catch(() => {});
+    do {
+      await Promise.allSettled(inHand);
+      await connection
+        .attempt(recorded, Math.min(connection.timeout, RECORDING_MILLISECONDS))
+        .catch((error) => inHand.size === 0 && onError(error));
+    } while (inHand.size > 0);
+    await worker.close(true);
+  };
+  let closing: Promise<void> | undefined;
+  return { close: () => (closing ??= close()) };
 }

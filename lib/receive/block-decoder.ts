@@ -9,17 +9,19 @@ import { MAX_ESI } from '../rfc5053/payload-id.js';
 import { rfcCode } from '../rfc5053/triple-generator.js';
 import { runSync } from '../steps.js';
 
+/** These are the options of a `BlockDecoder`. */
 export interface BlockDecoderOptions {
   /** Decodes in place in this buffer, which saves a copy. Leave it alone until `decode()` returns it. */
-  into?: Uint8Array;
+  into?: Uint8Array | undefined;
 }
 
 const BLOCK_DECODER_OPTIONS = ['into'];
 
 /** Decodes one block, for users with their own framing. */
 export class BlockDecoder extends Closable {
-  /** K. */
+  /** The block has this many source symbols (K). */
   readonly sourceSymbols: number;
+  /** Each symbol has this many bytes (T). */
   readonly symbolSize: number;
   readonly #into: Buffer | undefined;
   /** Made by the first symbol. */
@@ -29,6 +31,7 @@ export class BlockDecoder extends Closable {
   #isShared = false;
   #isClosed = false;
 
+  /** Prepares to decode a block of `sourceSymbols` symbols of `symbolSize` bytes each. */
   constructor(sourceSymbols: number, symbolSize: number, options: BlockDecoderOptions = {}) {
     super();
     checkOptions(options, BLOCK_DECODER_OPTIONS);
@@ -52,8 +55,8 @@ export class BlockDecoder extends Closable {
   }
 
   /**
-   * The K × symbolSize bytes of the block, or null if more symbols are needed; trying again is cheap.
-   * It copies them to the start of `into`. Without that, every call returns the same memory.
+   * Returns the block's bytes, or null if more symbols are needed; trying again is cheap. It copies them to the
+   * start of `into`. Without that, every call returns the same memory.
    */
   decode(into: Uint8Array | undefined = this.#into): Buffer | null {
     const store = this.#open();
@@ -67,6 +70,7 @@ export class BlockDecoder extends Closable {
     return output ?? (source.length === length ? source : source.subarray(0, length));
   }
 
+  /** Frees the memory now. Results that were returned stay valid, and other methods then throw. */
   close(): void {
     this.#store?.release();
     if (this.#store !== undefined && !this.#isShared) giveBack(this.#store.source);

@@ -17,7 +17,7 @@ export function isRipe(block: PendingBlock): boolean {
   return block.isDetermined || block.surplus >= 24;
 }
 
-/** Stops reading `packets` once it has the object. */
+/** Decodes a whole object on the calling thread. It stops reading `packets` once it has enough. */
 export function decodeSync(
   oti: Oti | Uint8Array,
   packets: Iterable<Uint8Array>,

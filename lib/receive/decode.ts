@@ -10,6 +10,7 @@ import { DECODER_OPTIONS } from './object-decoder.js';
 import type { PacketSorter } from './packet-sorter.js';
 import type { PendingBlock } from './pending-block.js';
 
+/** These are the options of `decode`. */
 export interface DecodeOptions extends DecoderOptions, WorkOptions {}
 
 const PACKETS_PER_STEP = 64;

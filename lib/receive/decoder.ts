@@ -5,6 +5,7 @@ import { ObjectDecoder } from './object-decoder.js';
 
 /** Rebuilds an object from its packets, in any order. */
 export class Decoder extends ObjectDecoder {
+  /** This is the OTI that the decoder was made with. */
   readonly oti: Oti;
 
   /** Takes an OTI or its 14 bytes. */

@@ -1,10 +1,5 @@
+import type { Shortfall } from '../errors.js';
 import { RaptorError } from '../errors.js';
-
-export interface Shortfall {
-  readonly sbn: number;
-  /** The least number of further symbols. A few more than that are usually needed. */
-  readonly needed: number;
-}
 
 const LISTED_BLOCKS = 8;
 

@@ -6,19 +6,20 @@ import { allocate, copyBytes, touchPages } from '../engine/memory.js';
 import { closedError, RaptorError } from '../errors.js';
 import type { Steps } from '../steps.js';
 import { runSync } from '../steps.js';
-import { incompleteError } from './incomplete.js';
 import type { MissingBlock, OnReject } from './packet-sorter.js';
 import { PacketSorter } from './packet-sorter.js';
 
+/** Says what became of a packet that was pushed. */
 export type PushStatus = 'accepted' | 'duplicate' | 'unneeded' | 'rejected' | 'complete';
 
+/** Every decoder takes these options. */
 export interface DecoderOptions {
-  /** The object's SHA-256, as hex or bytes. Without it, a corrupted packet goes unnoticed. */
-  sha256?: string | Uint8Array;
-  /** Larger objects are refused at once. Default: 2 GiB. */
-  maxObjectSize?: number;
-  /** Told why a packet was rejected. */
-  onReject?: OnReject;
+  /** The result must have this SHA-256, given as hex or bytes. Without it, a corrupted packet goes unnoticed. */
+  sha256?: string | Uint8Array | undefined;
+  /** An object of more bytes than this is refused at once. The default is 2 GiB. */
+  maxObjectSize?: number | undefined;
+  /** Is told why a packet was rejected. */
+  onReject?: OnReject | undefined;
 }
 
 export const DECODER_OPTIONS: readonly string[] = ['sha256', 'maxObjectSize', 'onReject'];
@@ -52,7 +53,7 @@ export abstract class ObjectDecoder extends Closable {
     this.#sorter = new PacketSorter(layout, (block) => this.#place(block), options.onReject);
   }
 
-  /** Whether `result()` has all that it needs. */
+  /** Is true once `result()` has all that it needs. */
   get done(): boolean {
     return this.#sorter.done;
   }
@@ -68,16 +69,17 @@ export abstract class ObjectDecoder extends Closable {
     return block.surplus >= 0 && runSync(sorter.solve(block)) && sorter.done ? 'complete' : 'accepted';
   }
 
-  /** What each block that is not yet whole lacks. */
+  /** Says what each block that is not yet whole lacks. */
   missing(): MissingBlock[] {
     return this.sorter.missing();
   }
 
-  /** The object; every call returns the same memory. Throws ERR_RAPTOR_INCOMPLETE or ERR_RAPTOR_CORRUPT. */
+  /** Returns the object, in the same memory each time. It throws ERR_RAPTOR_INCOMPLETE or ERR_RAPTOR_CORRUPT. */
   result(): Buffer {
     return runSync(this.verified());
   }
 
+  /** Frees the memory now. Results that were returned stay valid, and other methods then throw. */
   close(): void {
     this.#sorter.release();
     this.#memory = undefined;
@@ -93,7 +95,7 @@ export abstract class ObjectDecoder extends Closable {
 
   /** @internal The whole object, checked against a digest, by default the option's. */
   *verified(sha256: string | undefined = this.sha256): Steps<Buffer> {
-    if (!this.sorter.done) throw incompleteError(this.sorter.shortfall());
+    if (!this.sorter.done) throw this.sorter.incompleteError();
     this.#object ??= yield* this.#gather();
     const object = this.#object;
     checkBytes('the result', object);

@@ -1,17 +1,19 @@
 import type { ObjectLayout, Rejection } from '../block/layout.js';
-import { checkType, isBytes } from '../checks.js';
+import { checkType, isBytes, notBytesError } from '../checks.js';
 import { paddedView } from '../engine/memory.js';
-import { invalid } from '../errors.js';
+import type { RaptorError, Shortfall } from '../errors.js';
 import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
 import type { Steps } from '../steps.js';
-import type { Shortfall } from './incomplete.js';
+import { incompleteError } from './incomplete.js';
 import { checkPayload } from './packet-check.js';
 import { PendingBlock, type Placement } from './pending-block.js';
 
+/** Is told why a packet was rejected. */
 export type OnReject = (rejection: Rejection, packet: Uint8Array) => void;
 
+/** Says what one block still lacks. */
 export interface MissingBlock extends Shortfall {
-  /** The source symbols that have not come. */
+  /** Lists the source symbols that have not come. */
   readonly sourceEsis: number[];
 }
 
@@ -23,6 +25,8 @@ export class PacketSorter {
   readonly #onReject: OnReject | undefined;
   #solvedBlocks = 0;
   #acceptedBytes = 0;
+  /** For each reason, how many packets were rejected, and the first one's message. */
+  readonly #rejected = new Map<Rejection['reason'], { count: number; message: string }>();
 
   constructor(layout: ObjectLayout, place: Placement, onReject: OnReject | undefined) {
     checkType('onReject', onReject, 'function');
@@ -50,7 +54,7 @@ export class PacketSorter {
 
   /** Returns the block that took a new symbol from the packet, or else why none did. */
   accept(packet: Uint8Array): PendingBlock | 'duplicate' | 'unneeded' | 'rejected' {
-    if (!isBytes(packet)) throw invalid('packet', 'a Uint8Array or Buffer', packet);
+    if (!isBytes(packet)) throw notBytesError('packet', packet);
     const { layout } = this;
     const length = packet.length - PAYLOAD_ID_LENGTH;
     if (length <= 0) {
@@ -94,6 +98,14 @@ export class PacketSorter {
     return blocks;
   }
 
+  incompleteError(): RaptorError {
+    const causes = [...this.#rejected.values()].map(
+      ({ count, message }) =>
+        `${count === 1 ? '1 packet was' : `${count} packets were`} rejected (${message})`,
+    );
+    return incompleteError(this.shortfall(), causes.join('; '));
+  }
+
   missing(): MissingBlock[] {
     return this.shortfall().map(({ sbn, needed }) => {
       const hasCome = this.#blocks.get(sbn)?.snapshot();
@@ -133,6 +145,9 @@ export class PacketSorter {
   }
 
   #reject(rejection: Rejection, packet: Uint8Array): 'rejected' {
+    const tally = this.#rejected.get(rejection.reason) ?? { count: 0, message: rejection.message };
+    tally.count++;
+    this.#rejected.set(rejection.reason, tally);
     this.#onReject?.(rejection, packet);
     return 'rejected';
   }

@@ -12,31 +12,33 @@ import {
 } from './oti.js';
 import { MIN_SOURCE_SYMBOLS } from './triple-generator.js';
 
+/** These options say how to cut an object into blocks, symbols and packets (RFC 5053 §4.2). */
 export interface ParameterOptions {
-  /** P: the most bytes of symbols in a packet. Default: 1280. */
-  maxPayloadSize?: number;
-  /** W: the target size of a sub-block, in bytes. Without it, blocks are not divided. */
-  subBlockSize?: number;
-  /** Al. Default: 4, or what divides a fixed `symbolSize`. */
-  alignment?: number;
-  /** Kmax. Default: 8192. */
-  maxSourceSymbols?: number;
-  /** Kmin: small objects get smaller symbols, to come near this many. Default: 1024. */
-  minSourceSymbols?: number;
-  /** Gmax. Default: 10. */
-  maxSymbolsPerPacket?: number;
-  /** Fixes T. A packet then holds one symbol, unless `symbolsPerPacket` says otherwise. */
-  symbolSize?: number;
-  /** Fixes Z. */
-  sourceBlocks?: number;
-  /** Fixes N. */
-  subBlocks?: number;
-  /** Fixes G. */
-  symbolsPerPacket?: number;
+  /** A packet holds at most this many bytes of symbols (P). The default is 1280. */
+  maxPayloadSize?: number | undefined;
+  /** Blocks are divided into sub-blocks of about this many bytes (W). By default they are not divided. */
+  subBlockSize?: number | undefined;
+  /** Symbol sizes are multiples of this many bytes (Al). The default is 4, or what divides a fixed `symbolSize`. */
+  alignment?: number | undefined;
+  /** A block has at most this many source symbols (Kmax). The default is 8192. */
+  maxSourceSymbols?: number | undefined;
+  /** Small objects get smaller symbols, to come near this many (Kmin). The default is 1024. */
+  minSourceSymbols?: number | undefined;
+  /** A packet holds at most this many symbols (Gmax). The default is 10. */
+  maxSymbolsPerPacket?: number | undefined;
+  /** Fixes the bytes in a symbol (T). A packet then holds one symbol, unless `symbolsPerPacket` says otherwise. */
+  symbolSize?: number | undefined;
+  /** Fixes the number of blocks that the object is cut into (Z). */
+  sourceBlocks?: number | undefined;
+  /** Fixes the number of sub-blocks in each block (N). */
+  subBlocks?: number | undefined;
+  /** Fixes the number of symbols in a packet (G). */
+  symbolsPerPacket?: number | undefined;
 }
 
+/** Holds an OTI, and the number of symbols in a packet. */
 export interface DerivedParameters extends Oti {
-  /** G. The decoder need not know it. */
+  /** A packet holds this many symbols (G). The decoder need not know it. */
   readonly symbolsPerPacket: number;
 }
 
@@ -119,7 +121,7 @@ export function derive(transferLength: number, options: ParameterOptions): { oti
   return { oti, G };
 }
 
-/** The parameters that `Encoder` would choose for an object of this length (§4.2). */
+/** Returns the parameters that `Encoder` would choose for an object of this length (§4.2). */
 export function deriveParameters(transferLength: number, options: ParameterOptions = {}): DerivedParameters {
   checkOptions(options, PARAMETER_OPTIONS);
   const { oti, G } = derive(transferLength, options);

@@ -9,17 +9,17 @@ export const MAX_SOURCE_BLOCKS = 65535;
 export const MAX_SUB_BLOCKS = 255;
 export const MAX_ALIGNMENT = 255;
 
-/** The FEC Object Transmission Information (§3.2): all that a decoder must be told. */
+/** Holds all that a decoder must be told: the FEC Object Transmission Information (§3.2). */
 export interface Oti {
-  /** F: the object's length in bytes. */
+  /** The object has this many bytes (F). */
   readonly transferLength: number;
-  /** T, in bytes. */
+  /** Each symbol has this many bytes (T). */
   readonly symbolSize: number;
-  /** Z. */
+  /** The object is cut into this many blocks (Z). */
   readonly sourceBlocks: number;
-  /** N. */
+  /** Each block is divided into this many sub-blocks (N). */
   readonly subBlocks: number;
-  /** Al: symbols and sub-symbols are multiples of this many bytes. */
+  /** Symbols and sub-symbols are multiples of this many bytes (Al). */
   readonly alignment: number;
 }
 
@@ -44,7 +44,7 @@ export function checkOti(oti: Oti): Oti {
   return Object.freeze({ transferLength: F, symbolSize: T, sourceBlocks: Z, subBlocks: N, alignment: Al });
 }
 
-/** The 14 bytes of §3.2.2 and §3.2.3. */
+/** Returns the 14 bytes of an OTI (§3.2.2 and §3.2.3). */
 export function encodeOti(oti: Oti): Buffer {
   const { transferLength, symbolSize, sourceBlocks, subBlocks, alignment } = checkOti(oti);
   const bytes = Buffer.alloc(OTI_LENGTH);
@@ -56,7 +56,7 @@ export function encodeOti(oti: Oti): Buffer {
   return bytes;
 }
 
-/** Ignores the two reserved bytes. */
+/** Reads an OTI from its 14 bytes, and ignores the two reserved ones. */
 export function decodeOti(bytes: Uint8Array): Oti {
   if (checkBytes('bytes', bytes).length !== OTI_LENGTH) {
     throw invalid("an encoded OTI's length", `${OTI_LENGTH} bytes`, bytes, CODE);

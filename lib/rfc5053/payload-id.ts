@@ -4,10 +4,11 @@ import { invalid } from '../errors.js';
 export const PAYLOAD_ID_LENGTH = 4;
 export const MAX_ESI = 65535;
 
+/** Says which symbols a packet holds. */
 export interface PayloadId {
-  /** Source block number. */
+  /** The packet belongs to the block of this number, counted from 0. */
   sbn: number;
-  /** Encoding symbol ID of the packet's first symbol. */
+  /** The packet's first symbol has this number within its block. */
   esi: number;
 }
 
@@ -22,7 +23,7 @@ export function readPayloadId(bytes: Uint8Array, offset: number): PayloadId {
   return { sbn: (bytes[offset] << 8) | bytes[offset + 1], esi: (bytes[offset + 2] << 8) | bytes[offset + 3] };
 }
 
-/** The four bytes of §3.1. */
+/** Returns the four bytes that start a packet (§3.1). */
 export function encodePayloadId(sbn: number, esi: number): Buffer {
   const bytes = Buffer.alloc(PAYLOAD_ID_LENGTH);
   writePayloadId(bytes, 0, checkInteger('sbn', sbn, 0, 65535), checkInteger('esi', esi, 0, MAX_ESI));

@@ -11,11 +11,12 @@ import { MAX_ESI } from '../rfc5053/payload-id.js';
 import { rfcCode } from '../rfc5053/triple-generator.js';
 import { runSync } from '../steps.js';
 
+/** These are the options of `repairSymbols`. */
 export interface RepairSymbolsOptions {
-  /** The first symbol's ESI, from K up. Default: K. */
-  firstEsi?: number;
+  /** The first symbol has this ESI, which must be K or more. The default is K. */
+  firstEsi?: number | undefined;
   /** Receives the symbols in its first count × symbolSize bytes. It must not overlap the source. */
-  into?: Uint8Array;
+  into?: Uint8Array | undefined;
 }
 
 const REPAIR_SYMBOLS_OPTIONS = ['firstEsi', 'into'];
@@ -31,7 +32,7 @@ function codeFor(source: Uint8Array, symbolSize: number): BlockCode {
   return rfcCode(K);
 }
 
-/** `count` repair symbols of one block, end to end. A short last source symbol is padded with zeros. */
+/** Returns `count` repair symbols of one block, end to end. A short last source symbol is padded with zeros. */
 export function repairSymbols(
   source: Uint8Array,
   symbolSize: number,
@@ -51,11 +52,13 @@ export function repairSymbols(
 
 /** Solves one block up front, then makes any of its symbols cheaply. It keeps no reference to `source`. */
 export class BlockEncoder extends Closable {
-  /** K. */
+  /** The block has this many source symbols (K). */
   readonly sourceSymbols: number;
+  /** Each symbol has this many bytes (T). */
   readonly symbolSize: number;
   #intermediate: IntermediateSymbols | undefined;
 
+  /** Solves the block in `source`, padding a short last symbol with zeros. */
   constructor(source: Uint8Array, symbolSize: number) {
     super();
     const code = codeFor(source, symbolSize);
@@ -64,7 +67,10 @@ export class BlockEncoder extends Closable {
     this.#intermediate = runSync(IntermediateSymbols.solve(code, source, symbolSize));
   }
 
-  /** `count` source or repair symbols from `firstEsi` on, end to end, in a new buffer or the start of `into`. */
+  /**
+   * Returns `count` source or repair symbols from `firstEsi` on, end to end, in a new buffer or at the start of
+   * `into`.
+   */
   symbols(firstEsi: number, count: number, into?: Uint8Array): Buffer {
     if (this.#intermediate === undefined) throw closedError('BlockEncoder');
     checkInteger('firstEsi', firstEsi, 0, MAX_ESI);
@@ -76,6 +82,7 @@ export class BlockEncoder extends Closable {
     return output;
   }
 
+  /** Frees the memory now. Results that were returned stay valid, and other methods then throw. */
   close(): void {
     this.#intermediate?.release();
     this.#intermediate = undefined;

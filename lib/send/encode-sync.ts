@@ -14,11 +14,14 @@ import {
   systematicSelection,
 } from './selection.js';
 
+/** These are the options of `encodeSync`. */
 export interface EncodeSyncOptions extends ParameterOptions, PacketOptions {}
 
+/** Holds all that is to be sent of an object. */
 export interface Encoded {
+  /** A receiver needs this OTI in order to decode the packets. */
   readonly oti: Oti;
-  /** Block by block, source packets first. They are views of a few large buffers. */
+  /** Holds the packets in the order of sending. They are views of a few large buffers, which they share. */
   readonly packets: Buffer[];
 }
 
@@ -37,6 +40,7 @@ export function planEncoding(transferLength: number, options: EncodeSyncOptions)
   return { oti, G, layout, selection: systematicSelection(layout, G, options) };
 }
 
+/** Encodes a whole object on the calling thread. */
 export function encodeSync(data: Uint8Array, options: EncodeSyncOptions = {}): Encoded {
   checkOptions(options, ENCODE_OPTIONS);
   const { oti, layout, selection } = planEncoding(checkBytes('data', data).length, options);

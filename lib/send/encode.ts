@@ -13,6 +13,7 @@ import { blockBytes } from './object-encoder.js';
 import { PacketStore, type Place, writePlaces } from './packet-store.js';
 import { PacketWriter, writePayloadIds } from './packet-writer.js';
 
+/** These are the options of `encode` and `createEncodeStream`. */
 export interface EncodeOptions extends EncodeSyncOptions, WorkOptions {}
 
 /** One block of a call. Threads never read the caller's bytes, which could be detached and so freed under them. */

@@ -8,9 +8,11 @@ import { PACKET_OPTIONS, type PacketOptions, systematicSelection } from './selec
 
 /** Makes any packet of an object. It does not copy `data`, which must not change while it is in use. */
 export class Encoder extends ObjectEncoder {
+  /** A receiver needs this OTI in order to decode the packets. */
   readonly oti: Oti;
   readonly #layout: ObjectLayout;
 
+  /** Chooses how to cut `data`, and does not copy it. */
   constructor(data: Uint8Array, options: ParameterOptions = {}) {
     checkOptions(options, PARAMETER_OPTIONS);
     const { oti, G } = derive(checkBytes('data', data).length, options);
@@ -20,7 +22,7 @@ export class Encoder extends ObjectEncoder {
     this.#layout = layout;
   }
 
-  /** Block by block, source packets and then repair packets, made as they are asked for. */
+  /** Makes packets as they are asked for: block by block, source packets and then repair packets. */
   packets(options: PacketOptions = {}): IterableIterator<Buffer> {
     checkOptions(options, PACKET_OPTIONS);
     return this.transmit(systematicSelection(this.#layout, this.symbolsPerPacket, options));

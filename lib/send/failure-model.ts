@@ -37,15 +37,22 @@ function blockFailure(
   for (let lost = 1; lost <= packets; lost++) {
     logChance += logOdds + Math.log((packets - lost + 1) / lost);
     if (logChance > -60) total += Math.exp(logChance) * failureRate(K, (repairPackets - lost) * G);
+    else if (lost > packets * loss) break;
   }
   return total;
 }
 
-/** The fewest repair packets that hold a block's failure to `target`, or more than there are ESIs. */
-export function repairPacketsFor(code: BlockCode, G: number, loss: number, target: number): number {
+/** The fewest repair packets, from `least` up, that hold a block's failure to `target`, or more than there are ESIs. */
+export function repairPacketsFor(
+  code: BlockCode,
+  G: number,
+  loss: number,
+  target: number,
+  least = 0,
+): number {
   const suffices = (count: number): boolean => count > 65536 || blockFailure(code, G, count, loss) <= target;
-  let tooFew = -1;
-  let enough = 1;
+  let tooFew = least - 1;
+  let enough = Math.max(1, least);
   while (!suffices(enough)) [tooFew, enough] = [enough, 2 * enough];
   while (enough - tooFew > 1) {
     const middle = (tooFew + enough) >> 1;
@@ -53,4 +60,11 @@ export function repairPacketsFor(code: BlockCode, G: number, loss: number, targe
     else tooFew = middle;
   }
   return enough;
+}
+
+/** How many of its packets a block can lose, and fail at most once in 10,000 times. */
+export function sparePackets(K: number, G: number, surplusSymbols: number): number {
+  let margin = 0;
+  while (failureRate(K, margin) > 1e-4) margin++;
+  return Math.max(0, Math.floor((surplusSymbols - margin) / G));
 }

@@ -25,9 +25,9 @@ export function blockBytes(data: Uint8Array, layout: ObjectLayout, block: BlockL
   return data.subarray(block.offset, block.offset + block.length);
 }
 
-/** What the encoders of all schemes share. It reads `data` as it goes, so `data` must not change. */
+/** Holds an object that is being encoded, for any scheme. It reads `data` as it goes, so `data` must not change. */
 export abstract class ObjectEncoder extends Closable {
-  /** G. */
+  /** A packet holds this many symbols (G). The decoder need not know it. */
   readonly symbolsPerPacket: number;
   #data: Uint8Array | undefined;
   readonly #layout: ObjectLayout;
@@ -41,7 +41,7 @@ export abstract class ObjectEncoder extends Closable {
     this.symbolsPerPacket = symbolsPerPacket;
   }
 
-  /** The packet that starts with this symbol. It ends early at the last source symbol and at the last ESI. */
+  /** Returns the packet that starts with this symbol. It ends early at the last source symbol and at the last ESI. */
   packet(sbn: number, esi: number): Buffer {
     const layout = this.#layout;
     const data = this.#openData();
@@ -60,6 +60,7 @@ export abstract class ObjectEncoder extends Closable {
     return runSync(writer.packets(batch))[0];
   }
 
+  /** Frees the memory now. Results that were returned stay valid, and other methods then throw. */
   close(): void {
     this.#writers.clear();
     this.#data = undefined;
@@ -76,13 +77,19 @@ export abstract class ObjectEncoder extends Closable {
     for (let sbn = 0; sbn < layout.blockCount; sbn++) {
       const block = layout.block(sbn);
       const writer = new PacketWriter(block, blockBytes(this.#openData(), layout, block));
-      for (const batch of batchesOf(block, selection)) {
-        for (const packet of runSync(writer.packets(batch))) {
-          yield packet;
-          checkUnchanged(this.#openData(), layout);
-        }
-      }
+      for (const batch of batchesOf(block, selection)) yield* this.#generateBatch(writer, batch);
       writer.release();
+    }
+  }
+
+  *#generateBatch(writer: PacketWriter, batch: Batch): Generator<Buffer> {
+    let packets = runSync(writer.packets(batch));
+    for (let i = 0; i < packets.length; i++) {
+      // The caller has transferred the batch's buffer, and may do so again, so each packet now gets its own.
+      if (packets[i].length === 0)
+        packets = runSync(writer.packets(batch)).map((packet) => Buffer.from(new Uint8Array(packet).buffer));
+      yield packets[i];
+      checkUnchanged(this.#openData(), this.#layout);
     }
   }
 

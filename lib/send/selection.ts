@@ -6,13 +6,14 @@ import { MAX_ESI } from '../rfc5053/payload-id.js';
 import { distinctEsiLimit } from '../rfc5053/triple-generator.js';
 import { type Repair, repairCounter } from './repair-amount.js';
 
+/** These options say which packets to make. */
 export interface PacketOptions {
-  /** Default: '20%'. */
-  repair?: Repair;
+  /** Says how many repair packets to make. The default is 20%, or more if a small object needs that to survive 5% loss. */
+  repair?: Repair | undefined;
   /** False leaves out the source packets. */
-  source?: boolean;
-  /** Where each block's repair symbols start. Default: its K. */
-  firstRepairEsi?: number;
+  source?: boolean | undefined;
+  /** Each block's repair symbols start at this ESI. The default is the block's number of source symbols. */
+  firstRepairEsi?: number | undefined;
 }
 
 export const PACKET_OPTIONS: readonly string[] = ['repair', 'source', 'firstRepairEsi'];
@@ -60,7 +61,7 @@ export function systematicSelection(
       const first = firstRepairEsi ?? K;
       if (first < K) throw invalid('firstRepairEsi', `at least K, ${K}`, first);
       const available = Math.max(0, Math.floor((esiLimit(K) - first) / G));
-      return consecutiveRun(first, checkRepairCount(block, countFor(block), available), G);
+      return consecutiveRun(first, checkRepairCount(block, countFor(block, available), available), G);
     },
   });
 }

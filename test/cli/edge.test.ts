@@ -40,7 +40,7 @@ test.each([
   [['--edge', '8/8'], /numbered 0 to 7/],
   [['--loss', '5%', '--repair', '9%'], /cannot be used with/],
   [['--failure', '1e-3'], /--failure needs --loss/],
-  [['--edge', '0/60000'], /file: repair must be at most 0 packets/],
+  [['--edge', '0/60000'], /file: --repair must be at most 0 packets/],
   [['other/file'], /would both be written/],
 ])('pregenerate %j fails with one line', async (flags, message) => {
   const at = scratch();
@@ -58,12 +58,19 @@ test('decode takes URLs, beside files or alone, and passes over one that fails',
   truncateSync(at('in.raptor'), 1_800_000);
   const file = await edgeFile(data, { repair: '110%' });
   const [good, gone] = [await serve(file), await serve(file, () => ({ status: 404 }))];
+  const stale = await serve(await edgeFile(pattern(2_000_000, 5)));
   expect((await cli(['decode', at('in.raptor'), gone.url, '-o', at('out')])).stderr).toMatch(
     /too few symbols.*HTTP status 404/,
   );
   expect(readdirSync(at()).sort()).toEqual(['in', 'in.raptor']);
-  for (const inputs of [[gone.url, good.url, at('in.raptor')], [good.url]]) {
-    expect(await cli(['decode', ...inputs, '-o', at('out'), '-f'])).toMatchObject({ status: 0, stderr: '' });
+  for (const inputs of [[gone.url, stale.url, good.url, at('in.raptor')], [good.url]]) {
+    expect(await cli(['decode', ...inputs, '-o', at('out'), '-f'])).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/repaired: .*\n {2}fetched: .* in \d+ requests/),
+      stderr: expect.stringMatching(
+        inputs.length > 1 ? /^raptor-fec: warning: passed over.*404.*\n.*another object.*\n$/ : /^$/,
+      ),
+    });
     expectBytes(readFileSync(at('out')), data);
   }
 });

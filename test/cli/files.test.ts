@@ -15,7 +15,7 @@ test.each([
   const here = (...args) => cli(args, { cwd: at() });
   const data = content();
   writeFileSync(at(name), data);
-  expect(await here('encode', '--repair', '20 %', '--', name)).toMatchObject(succeeds);
+  expect(await here('encode', '--repair', '20 %', '--', name)).toMatchObject({ status: 0 });
   edit(at(`${name}.raptor`), (bytes) => bytes.fill(0, 0, data.length > 1 ? 4096 : 20));
   const info = JSON.parse((await here('info', '--json', '--', `${name}.raptor`)).stdout);
   expect(info).toMatchObject({
@@ -25,6 +25,7 @@ test.each([
     decodable: true,
   });
   expect(info.records.total - info.records.intact).toBe(data.length > 1 ? 4 : 0);
+  expect(info.headers).toEqual({ total: 2, intact: 1 });
   expect(await here('decode', '-o', 'copy', '--', `${name}.raptor`)).toMatchObject(succeeds);
   expectBytes(readFileSync(at('copy')), data);
 });
@@ -48,7 +49,9 @@ test('flags reach the encoder, and nothing is overwritten without --force', asyn
   expect(readFileSync(at('out'), 'utf8')).toBe('precious');
   expect(await cli([...encode, '--force'])).toMatchObject(succeeds);
   const { stdout } = await cli(['info', at('out')]);
-  expect(stdout).toMatch(/repair packets only.*T=512 Z=1 N=4.*not by itself: block 0 needs at least \d+/s);
+  expect(stdout).toMatch(
+    /repair packets only.*1 block of 1758 symbols, 512 bytes per symbol.*4 sub-blocks.*not by itself: block 0 needs at least \d+/s,
+  );
   expect(await cli(['decode', at('out'), '-o', at('in')])).toMatchObject(fails('use --force'));
   expect(await cli(['decode', at('out'), '-o', at('copy')])).toMatchObject(fails('too few symbols'));
   expect(await cli(['decode', at('out')])).toMatchObject(fails('--output'));

@@ -12,7 +12,11 @@ function sample(length = 300_000) {
 
 test('npm start brings the Node executable back whole, on the native kernel', async () => {
   const printed = await output(process.execPath, [`${root}/scripts/demo.js`]);
-  expect(printed).toMatch(new RegExp(`kernel +${engine.kernel}\nscheme +rfc5053\nparameters +F=\\d+ T=1280`));
+  expect(printed).toMatch(
+    new RegExp(
+      `kernel +${engine.kernel}\nscheme +rfc5053\nparameters +\\d+ blocks of up to \\d+ symbols, 1280 bytes per symbol`,
+    ),
+  );
   expect(printed).toMatch(
     /encode +\d+ MB\/s.*\ndecode +\d+ MB\/s.*\noverhead +0\.\d+%.*\n\nThe file came back whole/,
   );
@@ -58,6 +62,6 @@ test.each(['draft', 'draft-systematic'])('--scheme %s', async (scheme) => {
   ]);
   expect([status, stdout]).toEqual([
     0,
-    expect.stringMatching(new RegExp(`scheme +${scheme}\nparameters +F=300000 P=512.*came back whole`, 's')),
+    expect.stringMatching(new RegExp(`scheme +${scheme}\nparameters +512 bytes in.*came back whole`, 's')),
   ]);
 });

@@ -3,9 +3,16 @@ import { dirname, join } from 'node:path';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { VERSION } from '../../lib/version.js';
-import { exampleFolder, examplesOf, needsRedis, PAGES, runExample } from '../support/doc-examples.js';
+import {
+  exampleFolder,
+  examplesOf,
+  needsRedis,
+  PAGES,
+  runExample,
+  typeCheck,
+} from '../support/doc-examples.js';
 import { serveFolder } from '../support/edges.js';
-import { output, root } from '../support/programs.js';
+import { root } from '../support/programs.js';
 
 const read = (path) => readFileSync(join(root, path), 'utf8');
 
@@ -22,18 +29,7 @@ test('the TypeScript examples pass the strictest checks', async () => {
   const examples = PAGES.flatMap((page) => examplesOf(page, 'ts'));
   expect(examples.length).toBeGreaterThan(8);
   for (const [i, example] of examples.entries()) writeFileSync(at(`example-${i}.ts`), example);
-  const compilerOptions = {
-    strict: true,
-    exactOptionalPropertyTypes: true,
-    noEmit: true,
-    module: 'nodenext',
-    target: 'es2022',
-    lib: ['es2023', 'esnext.disposable'],
-    types: ['node'],
-    typeRoots: [join(root, 'node_modules/@types')],
-  };
-  writeFileSync(at('tsconfig.json'), JSON.stringify({ compilerOptions }));
-  await output(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '-p', at()]);
+  await typeCheck(at);
 });
 
 test.each([...PAGES, 'CONTRIBUTING.md'])('the links in %s lead somewhere', (page) => {
@@ -74,7 +70,7 @@ test('the main entry loads nothing of the subpaths, the command or their depende
   });
   expect(
     Object.keys(metafile.inputs).filter(
-      (path) => !/^lib\/([\w-]+\.ts|engine|block|rfc5053|send|receive|io)|signal-exit/.test(path),
+      (path) => !/^lib\/([\w-]+\.ts|engine|block|rfc5053|send|receive|io)/.test(path),
     ),
   ).toEqual([]);
 });

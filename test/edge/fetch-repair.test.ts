@@ -3,20 +3,19 @@ import { expect, test } from 'vitest';
 import { fetchRepair } from '../../lib/edge/index.js';
 import { Decoder, deriveParameters, Encoder, repairSymbols } from '../../lib/index.js';
 import { coded, expectBytes, pattern, range, sha256 } from '../support/data.js';
-import { edgeFile, rangeAnswer, serve, shortDecoder } from '../support/edges.js';
-
-const data = pattern(600_000);
-const parameters = { symbolSize: 500, sourceBlocks: 3 };
-const quick = { timeout: 400, maxRetryDelay: 20 };
-const fileOf = (bytes = data, options = {}) => edgeFile(bytes, { ...parameters, repair: '40%', ...options });
-const short = (options) => shortDecoder(data, 0.1, { ...parameters, ...options }).decoder;
-const stateOf = (decoder) => JSON.stringify(decoder.missing());
-
-async function expectFinishes(urls, options = quick, decoder = short()) {
-  const traffic = await fetchRepair(decoder, urls, options);
-  expectBytes(decoder.result(), data);
-  return traffic;
-}
+import {
+  data,
+  edgeFile,
+  expectFinishes,
+  fileOf,
+  parameters,
+  quick,
+  rangeAnswer,
+  serve,
+  short,
+  shortDecoder,
+  stateOf,
+} from '../support/edges.js';
 
 test('at 8% loss of 25 MB it fetches at most 1.1 times the lost bytes, and leaves the second edge alone', async () => {
   const large = pattern(25_000_000);

@@ -4,9 +4,8 @@ import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { decodeFile, encodeFile, encodeOti, encodeSync } from '../../lib/index.js';
-import { inspectFile } from '../../lib/io/packet-file/inspect.js';
 import { coded, edit, expectBytes, pattern, sha256 } from '../support/data.js';
-import { encoded } from '../support/packet-files.js';
+import { encoded, inspectFile } from '../support/packet-files.js';
 
 const HEADER = 72;
 
@@ -104,22 +103,36 @@ test('files add up in any order, and repair packets alone can do', async () => {
     await expectDecodes(names.map((name) => at(name)));
 });
 
-test('a file that does not belong is refused by name', async () => {
+test('a file of another object is refused by name, and a ruined one is passed over', async () => {
   const { at } = await encoded(5000);
   const refusal = (name) => expect(decodeFile([at('packets'), at(name)], at('out'))).rejects;
+  const passedOver = async (name, error) => {
+    await expect(decodeFile(at(name), at('out'))).rejects.toEqual(error);
+    expect((await decodeFile([at(name), at('packets')], at('out'))).warnings).toEqual([error]);
+  };
   await encodeFile(at('in'), at('recut'), { symbolSize: 16 });
-  await refusal('recut').toEqual(coded('WRONG_OBJECT', /recut" was encoded with other parameters/));
+  await refusal('recut').toEqual(
+    coded('WRONG_OBJECT', /recut" was encoded with other parameters.*symbolSize is 16 and not 128/),
+  );
   await encodeFile(at('in'), at('later'));
   edit(at('later'), (bytes) =>
     bytes.fill(2, 9, 10).fill(2, bytes.length - HEADER + 9, bytes.length - HEADER + 10),
   );
-  await refusal('later').toEqual(coded('FILE_VERSION', /later" is a packet file of format version 2/));
+  await passedOver('later', coded('FILE_VERSION', /later" is a packet file of format version 2/));
   writeFileSync(at('in'), pattern(5000, 2));
   await encodeFile(at('in'), at('other'));
   await refusal('other').toEqual(coded('WRONG_OBJECT', /other" holds another object/));
-  await refusal('in').toEqual(coded('FILE_FORMAT', /in" is not a packet file/));
-  await refusal('absent').toEqual(coded('IO', /absent": no such file or directory \(ENOENT\)$/));
-  await refusal('.').toEqual(coded('IO', /is a folder/));
+  await passedOver('in', coded('FILE_FORMAT', /in" is not a packet file/));
+  await passedOver('absent', coded('IO', /absent": no such file or directory \(ENOENT\)$/));
+  writeFileSync(at('empty'), '');
+  await passedOver('empty', coded('FILE_FORMAT', /is empty/));
+  await expect(decodeFile([at('packets'), at('in')], at('in'))).rejects.toEqual(
+    coded('INVALID_ARGUMENT', /is both/),
+  );
+  await expect(decodeFile('https://127.0.0.1/a', at('out'))).rejects.toEqual(
+    coded('INVALID_ARGUMENT', /fetchRepair/),
+  );
+  await passedOver('.', coded('IO', /is a folder/));
   await expect(decodeFile(at('packets'), at('out'), { sha256: sha256('') })).rejects.toEqual(
     coded('WRONG_OBJECT'),
   );

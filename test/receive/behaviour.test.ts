@@ -83,7 +83,7 @@ test('packets hold G symbols, and never mix source and repair', () => {
 test('repair is a count or a percentage, rounded up', () => {
   const encoder = new Encoder(pattern(400), { symbolSize: 4 });
   const count = (repair) => [...encoder.packets({ repair, source: false })].length;
-  expect([3, 0, '7%', '0.1%', '12.5 %', '0%', undefined].map(count)).toEqual([3, 0, 7, 1, 13, 0, 20]);
+  expect([3, 0, '7%', '0.1%', '12.5 %', '0%', '20%'].map(count)).toEqual([3, 0, 7, 1, 13, 0, 20]);
   for (const repair of [-1, 0.2, '20', '-5%', null])
     expect(() => count(repair)).toThrow(coded('INVALID_ARGUMENT', /repair/));
 });

@@ -48,7 +48,7 @@ test.each([
   [{ loss: '5%' }, /repair.loss/],
   [{ loss: 0.1, failure: 0 }, /repair.failure/],
   [{ loss: 0.1, failures: 0.1 }, /unknown option "failures"/],
-  [{ loss: 0.95 }, /at most 57329 packets/],
+  [{ loss: 0.95 }, /repair.loss must be low enough for the 57329 repair packets.*is 0.95/],
 ])('%j is refused', (repair, message) => {
   expect(() => countFor(32768, repair)).toThrow(coded('INVALID_ARGUMENT', message));
 });

@@ -39,3 +39,7 @@ export const coded = (code, message = /./) =>
 export function edit(path, change) {
   writeFileSync(path, change(readFileSync(path)));
 }
+
+/** Seeded bytes with no pattern. */
+export const noise = (length, seed) =>
+  createHash('shake128', { outputLength: length }).update(String(seed)).digest();

@@ -28,6 +28,7 @@ export function exampleFolder() {
   writeFileSync(at('video.mp4'), pattern(3_000_000));
   for (const size of [30_000, 400_000]) writeFileSync(at('catalogue', `${size}.m4s`), pattern(size));
   symlinkSync(root, at('node_modules/raptor-fec'), 'junction');
+  symlinkSync(join(root, 'node_modules/undici'), at('node_modules/undici'), 'junction');
   return at;
 }
 
@@ -36,4 +37,20 @@ export async function runExample(at, example) {
   writeFileSync(at('example.js'), transformSync(example, { loader: 'ts', target: 'node20' }).code);
   const promised = [...example.matchAll(/\/\/ prints: (.*)/g)].map(([, line]) => `${line}\n`).join('');
   expect(await output(process.execPath, ['example.js'], { cwd: at() }), example).toBe(promised);
+}
+
+/** Compiles a folder's TypeScript files as a strict user would. */
+export async function typeCheck(at) {
+  const compilerOptions = {
+    strict: true,
+    exactOptionalPropertyTypes: true,
+    noEmit: true,
+    module: 'nodenext',
+    target: 'es2022',
+    lib: ['es2023', 'esnext.disposable'],
+    types: ['node'],
+    typeRoots: [join(root, 'node_modules/@types')],
+  };
+  writeFileSync(at('tsconfig.json'), JSON.stringify({ compilerOptions }));
+  await output(process.execPath, [join(root, 'node_modules/typescript/bin/tsc'), '-p', at()]);
 }

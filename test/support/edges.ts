@@ -3,9 +3,9 @@ import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
-import { pregenerate } from '../../lib/edge/index.js';
+import { fetchRepair, pregenerate } from '../../lib/edge/index.js';
 import { Decoder, encodeSync } from '../../lib/index.js';
-import { lossyChannel } from './data.js';
+import { expectBytes, lossyChannel, pattern } from './data.js';
 import { scratch } from './programs.js';
 
 /** A decoder that has had the source packets, less a share of them. */
@@ -57,4 +57,19 @@ export async function serveFolder(folder) {
     return existsSync(path) ? rangeAnswer(readFileSync(path), request) : { status: 404 };
   });
   return new URL(url).host;
+}
+
+// A small object of three blocks, which most tests of fetching share.
+export const data = pattern(600_000);
+export const parameters = { symbolSize: 500, sourceBlocks: 3 };
+export const quick = { timeout: 400, maxRetryDelay: 20 };
+export const fileOf = (bytes = data, options = {}) =>
+  edgeFile(bytes, { ...parameters, repair: '40%', ...options });
+export const short = (options) => shortDecoder(data, 0.1, { ...parameters, ...options }).decoder;
+export const stateOf = (decoder) => JSON.stringify(decoder.missing());
+
+export async function expectFinishes(urls, options = quick, decoder = short()) {
+  const traffic = await fetchRepair(decoder, urls, options);
+  expectBytes(decoder.result(), data);
+  return traffic;
 }

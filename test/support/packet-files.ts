@@ -1,18 +1,42 @@
-import { readFileSync, writeFileSync } from 'node:fs';
-import { expect } from 'vitest';
+import { fstatSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { open } from 'node:fs/promises';
+import { expect, onTestFinished, vi } from 'vitest';
+import { Background } from '../../lib/engine/background.js';
 import { decodeFile, encodeFile } from '../../lib/index.js';
+import { localInput } from '../../lib/io/packet-file/inputs.js';
+import { inspectInput } from '../../lib/io/packet-file/inspect.js';
 import { expectBytes, pattern, sha256 } from './data.js';
 import { scratch } from './programs.js';
 
 /** A scratch folder with a file named "in" and its packet file, "packets". */
-export async function encoded(length, options = {}) {
+export async function encoded(content, options = {}) {
   const at = scratch();
-  const data = pattern(length, 1);
+  const data = typeof content === 'number' ? pattern(content, 1) : content;
   writeFileSync(at('in'), data);
   await encodeFile(at('in'), at('packets'), options);
   const expectDecodes = async (inputs = at('packets')) => {
-    expect((await decodeFile(inputs, at('out'))).sha256).toBe(sha256(data));
+    const result = await decodeFile(inputs, at('out'));
+    expect(result.sha256).toBe(sha256(data));
     expectBytes(readFileSync(at('out')), data);
+    return result;
   };
   return { at, data, expectDecodes };
+}
+
+export const inspectFile = (path) => inspectInput(localInput(path), new Background({}));
+
+/** Makes every read that touches these bytes of a file fail, as a bad sector does. */
+export async function spoilSector(path, start, end) {
+  const handle = await open(path);
+  const prototype = Object.getPrototypeOf(handle);
+  await handle.close();
+  const { read } = prototype;
+  const { ino } = statSync(path, { bigint: true });
+  const spy = vi.spyOn(prototype, 'read').mockImplementation(function (buffer, offset, length, position) {
+    const isHit =
+      fstatSync(this.fd, { bigint: true }).ino === ino && position < end && position + length > start;
+    const failure = Object.assign(new Error('EIO: i/o error, read'), { code: 'EIO' });
+    return isHit ? Promise.reject(failure) : read.call(this, buffer, offset, length, position);
+  });
+  onTestFinished(() => spy.mockRestore());
 }

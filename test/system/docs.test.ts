@@ -1,9 +1,15 @@
 // The examples that need a shell or Redis.
+
+import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { expect, test } from 'vitest';
+import { createServer } from 'node:http';
+import { connect } from 'node:net';
+import { pipeline } from 'node:stream';
+import { expect, onTestFinished, test } from 'vitest';
+import { encodeFile } from '../../lib/index.js';
 import { exampleFolder, examplesOf, needsRedis, PAGES, runExample } from '../support/doc-examples.js';
 import { serveFolder } from '../support/edges.js';
-import { command, run } from '../support/programs.js';
+import { cli, command, run } from '../support/programs.js';
 import { startRedis } from '../support/servers.js';
 
 // Building, installing and bundling have tests of their own.
@@ -29,4 +35,34 @@ test.each(PAGES.filter((page) => commandsOf(page).length > 0))('the commands in 
     expect(outcome, example).toMatchObject({ status: 0 });
   }
   for (const example of examplesOf(page, 'js', 'ts').filter(needsRedis)) await runExample(at, local(example));
+});
+
+test('the proxy example of docs/edge.md sends the command through HTTP_PROXY', async () => {
+  const at = exampleFolder();
+  await encodeFile(at('video.mp4'), at('www/video.raptor'));
+  const host = await serveFolder(at('www'));
+  const tunnels = [];
+  const proxy = createServer()
+    .on('connection', (socket) => socket.unref())
+    .on('connect', ({ url }, socket) => {
+      tunnels.push(url);
+      socket.write('HTTP/1.1 200 OK\r\n\r\n');
+      pipeline(socket, connect(new URL(`http://${host}`).port, '127.0.0.1'), socket, () => {});
+    });
+  await once(proxy.listen(0, '127.0.0.1'), 'listening');
+  onTestFinished(() => void proxy.close());
+  writeFileSync(
+    at('proxy.js'),
+    examplesOf('docs/edge.md', 'js').find((example) => example.includes('undici')),
+  );
+  const env = {
+    NODE_OPTIONS: '--import ./proxy.js',
+    http_proxy: `http://127.0.0.1:${proxy.address().port}`,
+    no_proxy: '',
+    NO_PROXY: '',
+  };
+  expect(
+    await cli(['decode', `http://${host}/video.raptor`, '-o', 'copy'], { cwd: at(), env }),
+  ).toMatchObject({ status: 0 });
+  expect(tunnels).toContain(host);
 });

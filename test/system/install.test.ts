@@ -30,7 +30,7 @@ describe('the tarball', () => {
 
   async function installed(name, ...flags) {
     const cwd = consumer(join(base, name));
-    await npm(cwd, withoutCompiler, 'install', tarball, ...flags);
+    await npm(cwd, { ...withoutCompiler, RAPTOR_FEC_BUILD_FROM_SOURCE: '0' }, 'install', tarball, ...flags);
     return cwd;
   }
 
@@ -63,7 +63,7 @@ describe('the tarball', () => {
     expect(existsSync(join(await installed('scripts'), 'node_modules/raptor-fec/build'))).toBe(false);
   });
 
-  test('a local build comes first, and each way of falling back says why', async () => {
+  test('a broken local build gives way to the prebuild, and each way of falling back says why', async () => {
     const cwd = await installed('reasons', '--ignore-scripts');
     const reason = () => node(cwd, '-p', "require('raptor-fec').engine.fallbackReason");
     mkdirSync(join(cwd, localBuild, '..'), { recursive: true });
@@ -71,11 +71,12 @@ describe('the tarball', () => {
     edit(join(cwd, localBuild), (bytes) =>
       Buffer.from(bytes.toString('latin1').replace(/\d\.\d\.\d\0version/, '9.9.9\0version'), 'latin1'),
     );
+    expect(await reason()).toBe('undefined\n');
+    rmSync(join(cwd, 'node_modules/raptor-fec/prebuilds'), { recursive: true });
     expect(await reason()).toMatch(/raptor_fec.node is the addon of version 9.9.9, not .*reinstall/);
     writeFileSync(join(cwd, localBuild), 'not a binary');
     expect(await reason()).toMatch(/raptor_fec.node did not load \(.+\).*npm rebuild/);
-    for (const folder of ['build', 'prebuilds'])
-      rmSync(join(cwd, 'node_modules/raptor-fec', folder), { recursive: true });
+    rmSync(join(cwd, 'node_modules/raptor-fec/build'), { recursive: true });
     expect(await reason()).toMatch(/no prebuild for linux-.*allow its install script/);
   });
 

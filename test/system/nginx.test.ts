@@ -1,6 +1,6 @@
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
@@ -119,4 +119,18 @@ test('through a cache, a second receiver with other losses never reaches the edg
   expect(edgeBefore).toBeGreaterThan(0);
   expect((await receive(0.085, 2))[0]).toBe(edgeBefore);
   expect(new Set(cache.requests().slice(cacheBefore))).toEqual(new Set(['206:HIT']));
+});
+
+test('two nginx mirrors behind one URL, whose copies have different times, serve as one', async () => {
+  const at = scratch();
+  const [edge] = await startEdges(at, 1, '15%');
+  cpSync(at('files-0'), at('mirror'), { recursive: true });
+  utimesSync(at('mirror/real file.raptor'), 1e9, 1e9);
+  const [port, mirrorPort] = [await freePort(), await freePort()];
+  const block = `${EDGE_BLOCK.replace('8080', mirrorPort).replace('/srv/repair', at('mirror'))}
+    upstream mirrors { server 127.0.0.1:${edge.port}; server 127.0.0.1:${mirrorPort}; }
+    server { listen 127.0.0.1:${port}; location / { proxy_pass http://mirrors; } }`;
+  const { decoder } = shortDecoder(data, 0.08);
+  await fetchRepair(decoder, (await startNginx(at('balancer'), port, block)).url);
+  expectBytes(decoder.result(), data);
 });

@@ -1,8 +1,18 @@
-import { mkdirSync, readdirSync, readFileSync, symlinkSync, truncateSync, writeFileSync } from 'node:fs';
+import {
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  symlinkSync,
+  truncateSync,
+  writeFileSync,
+} from 'node:fs';
 import { Queue } from 'bullmq';
+import { Redis } from 'ioredis';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { enqueue, startWorker } from '../../lib/queue/index.js';
 import { coded, expectBytes, pattern, range } from '../support/data.js';
+import { edgeFile } from '../support/edges.js';
 import { cli, scratch } from '../support/programs.js';
 import { freePort, startRedis } from '../support/servers.js';
 
@@ -33,10 +43,7 @@ test('two workers encode 50 files while one is killed mid-job, as one machine wo
     return worker;
   };
   const victim = startOne();
-  await vi.waitUntil(async () => (await queue.getActive())[0]?.progress > 0, {
-    timeout: 30_000,
-    interval: 5,
-  });
+  await untilBusy(queue);
   const survivor = startOne();
   victim.child.kill('SIGKILL');
   await victim;
@@ -81,6 +88,7 @@ test('a worker stays within its folders, whatever a job says', async () => {
   symlinkSync(at('in-private/secret'), at('in/link'));
   symlinkSync(at('elsewhere'), at('out/link'));
   symlinkSync(at('elsewhere/kept.raptor'), at('out/link.raptor'));
+  symlinkSync(at('elsewhere/new.raptor'), at('out/dangling.raptor'));
   const good = { input: at('in/a'), output: at('out/a.raptor'), options: {} };
   const outside = [
     { input: at('in-private/secret') },
@@ -90,6 +98,7 @@ test('a worker stays within its folders, whatever a job says', async () => {
     { output: `${at('out')}/new/../../elsewhere/a.raptor` },
     { output: at('out/link/new/a.raptor') },
     { output: at('out/link.raptor') },
+    { output: at('out/dangling.raptor') },
     { output: at('in/a.raptor') },
   ];
   const malformed = [
@@ -114,7 +123,7 @@ test('a worker stays within its folders, whatever a job says', async () => {
   ]);
   expect([readdirSync(at('elsewhere')), readdirSync(at('out')).sort()]).toEqual([
     ['kept.raptor'],
-    ['link', 'link.raptor'],
+    ['dangling.raptor', 'link', 'link.raptor'],
   ]);
 });
 
@@ -133,5 +142,78 @@ test('without a Redis to reach, both commands fail at once, and show no password
   }
   await expect(enqueue(at(), at('out'), {})).rejects.toEqual(
     coded('INVALID_ARGUMENT', /redis must be a URL/),
+  );
+});
+
+const untilBusy = (queue) =>
+  vi.waitUntil(async () => (await queue.getActive())[0]?.progress > 0, { timeout: 30_000, interval: 5 });
+
+function largeFile(path) {
+  writeFileSync(path, '');
+  truncateSync(path, 600e6);
+}
+
+test('a file that is replaced while its job runs, and enqueued again, ends with the new output', async () => {
+  const { at, redis, queue, until } = await setUp();
+  largeFile(at('in/a'));
+  writeFileSync(at('new'), pattern(5000));
+  await enqueue(at('in'), at('out'), { redis });
+  const worker = await startWorker({ redis, read: at('in'), write: at('out') });
+  await untilBusy(queue);
+  renameSync(at('new'), at('in/a'));
+  await enqueue(at('in'), at('out'), { redis });
+  await until('completed', 2);
+  await worker.close();
+  expectBytes(readFileSync(at('out/a.raptor')), await edgeFile(pattern(5000)));
+});
+
+test('a worker whose Redis dies finishes its job, and then exits on SIGTERM', async () => {
+  const { at, redis, queue, stop } = await setUp();
+  largeFile(at('in/a'));
+  await enqueue(at('in'), at('out'), { redis });
+  const worker = cli(['worker', '--read', at('in'), '--write', at('out'), '--redis', redis], {
+    timeout: 40_000,
+    killSignal: 'SIGKILL',
+  });
+  await untilBusy(queue);
+  await queue.close();
+  await stop();
+  worker.child.kill('SIGTERM');
+  expect([(await worker).status, readdirSync(at('out'))]).toEqual([0, ['a.raptor']]);
+});
+
+test('onError hears of a job that has stalled too often', async () => {
+  const { at, redis, queue, until } = await setUp();
+  writeFileSync(at('in/a'), 'text');
+  const [id] = await enqueue(at('in'), at('out'), { redis });
+  // As a worker leaves it that dies for the fourth time.
+  const client = new Redis(redis);
+  await client.hset(queue.toKey(id), 'stc', 3);
+  await client.rpoplpush(queue.toKey('wait'), queue.toKey('active'));
+  client.disconnect();
+  const onError = vi.fn();
+  const worker = await startWorker({ redis, read: at('in'), write: at('out'), stallTimeout: 200, onError });
+  await until('failed', 1);
+  await worker.close();
+  expect(onError.mock.calls).toEqual([[coded('QUEUE', /in\/a" failed: job stalled/)]]);
+});
+
+test('a database that does not exist, and a cluster, are refused by name before anything is written', async () => {
+  const { at, redis, queue } = await setUp();
+  writeFileSync(at('in/a'), 'text');
+  await expect(enqueue(at('in'), at('out'), { redis: `${redis}/99` })).rejects.toEqual(
+    coded('QUEUE', /database 99/),
+  );
+  expect(await enqueue(at('in'), at('out'), { redis: `${redis}/2` })).toHaveLength(1);
+  expect(await queue.count()).toBe(0);
+  const cluster = await startRedis(
+    at(),
+    '--cluster-enabled',
+    'yes',
+    '--cluster-port',
+    String(await freePort()),
+  );
+  await expect(enqueue(at('in'), at('out'), { redis: cluster.redis })).rejects.toEqual(
+    coded('QUEUE', /Redis Cluster/),
   );
 });

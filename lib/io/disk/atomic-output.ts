@@ -1,57 +1,20 @@
 import { node } from '../../builtins.js';
 import { checkType } from '../../checks.js';
-import { createSha256 } from '../../digest.js';
 import { RaptorError } from '../../errors.js';
-import { attempt, notRegularError, OpenFile, quoted, statIfPresent, systemCode } from './files.js';
+import type { FileFacts } from './files.js';
+import { notRegularError, type OpenFile, statIfPresent } from './files.js';
+import type { Path } from './paths.js';
+import { attempt, ioError, quoted, resolveLinks, systemCode, toPath } from './paths.js';
+import { creationMode, settlePermissions } from './permissions.js';
+import { withTemporary } from './temporary.js';
 
+/** These options say how to write an output file. */
 export interface OutputOptions {
-  /** False refuses to replace an existing file. Default: true. */
-  overwrite?: boolean;
+  /** False refuses to replace an existing file. The default is true. */
+  overwrite?: boolean | undefined;
 }
 
-/** Of a fixed length, since the output's own name may be as long as names get. */
-function temporaryPrefix(output: string): string {
-  return `.raptor-${createSha256().update(node.path.basename(output)).digest('hex').slice(0, 12)}-`;
-}
-
-/** Removes what a killed process left while it was writing `output`. */
-export async function removeTemporaries(output: string): Promise<void> {
-  const { fs, path } = node;
-  const folder = path.dirname(output);
-  const prefix = temporaryPrefix(output);
-  for (const name of await attempt('list', folder, fs.promises.readdir(folder))) {
-    if (name.startsWith(prefix))
-      await attempt('remove', name, fs.promises.rm(path.join(folder, name), { force: true }));
-  }
-}
-
-/** Lends a new file beside `target`, and removes it afterwards, on Ctrl-C and `process.exit()` too. */
-export async function withTemporary<Result>(
-  target: string,
-  mode: number,
-  use: (file: OpenFile, temporary: string) => Promise<Result>,
-): Promise<Result> {
-  const { fs, path, crypto } = node;
-  const temporary = path.resolve(
-    path.dirname(target),
-    `${temporaryPrefix(target)}${crypto.randomBytes(6).toString('hex')}.tmp`,
-  );
-  const { onExit } = await import('signal-exit');
-  // Node ignores this signal, and reports EFBIG. With no other listener, signal-exit would make it fatal.
-  if (process.listenerCount('SIGXFSZ') === 0) process.on('SIGXFSZ', () => {});
-  const forget = onExit(() => fs.rmSync(temporary, { force: true }));
-  let file: OpenFile | undefined;
-  try {
-    file = await OpenFile.create(target, temporary, mode);
-    return await use(file, temporary);
-  } finally {
-    // A failure here must not hide the one that brought us here.
-    await Promise.allSettled([file?.close().finally(() => fs.promises.rm(temporary, { force: true }))]);
-    forget();
-  }
-}
-
-function existsError(path: string): RaptorError {
+export function existsError(path: string): RaptorError {
   return new RaptorError('ERR_RAPTOR_EXISTS', `${quoted(path)} exists already`);
 }
 
@@ -63,37 +26,94 @@ async function moveWithoutReplacing(temporary: string, target: string): Promise<
     if (systemCode(error) === 'EEXIST' || (await statIfPresent(target))) throw existsError(target);
     await attempt('write', target, node.fs.promises.rename(temporary, target));
   }
+  await attempt('write', target, node.fs.promises.rm(temporary, { force: true }));
 }
 
-/** `path` gets all that `write` wrote, or stays as it was. It must not be one of `inputs`. */
-export async function writeAtomically<Result>(
-  path: string,
-  { overwrite = true }: OutputOptions,
-  inputs: readonly OpenFile[],
-  write: (file: OpenFile) => Promise<Result>,
-): Promise<Result> {
-  checkType('overwrite', overwrite, 'boolean');
-  const { promises } = node.fs;
-  const existing = await statIfPresent(path);
-  if (existing !== undefined) {
-    if (!existing.isFile()) throw notRegularError('write', path, existing);
-    if (inputs.some(({ stats }) => stats.ino === existing.ino && stats.dev === existing.dev)) {
-      throw new RaptorError(
-        'ERR_RAPTOR_INVALID_ARGUMENT',
-        `the output must not be an input, but ${quoted(path)} is both`,
-      );
-    }
-    if (!overwrite) throw existsError(path);
+/** Some systems cannot open or flush a folder, and a folder may be writable but not readable. */
+export const CANNOT_SYNC_FOLDER: readonly unknown[] = [
+  'EACCES',
+  'EPERM',
+  'EISDIR',
+  'EINVAL',
+  'ENOTSUP',
+  'EBADF',
+];
+
+/** A new name survives a power cut only once its folder has been flushed (fsync(2)). */
+export async function syncFolder(folder: string): Promise<void> {
+  try {
+    const handle = await node.fs.promises.open(folder, 'r');
+    await handle.sync().finally(() => handle.close());
+  } catch (error) {
+    if (!CANNOT_SYNC_FOLDER.includes(systemCode(error))) throw ioError('flush', folder, error);
   }
-  // A symbolic link stays one, and a private file stays private.
-  const target = existing === undefined ? path : await attempt('write', path, promises.realpath(path));
-  return withTemporary(target, (existing?.mode ?? 0o666) & 0o777, async (file, temporary) => {
-    const result = await write(file);
-    await attempt('write', path, file.handle.datasync());
-    await file.close();
-    await (overwrite
-      ? attempt('write', path, promises.rename(temporary, target))
-      : moveWithoutReplacing(temporary, target));
-    return result;
-  });
+}
+
+/** Makes a folder and its parents, so that they survive a power cut. */
+export async function makeFolder(path: string): Promise<void> {
+  const { dirname, resolve, toNamespacedPath } = node.path;
+  const first = await attempt('create', path, node.fs.promises.mkdir(resolve(path), { recursive: true }));
+  if (first === undefined) return;
+  for (let made = resolve(path); made !== dirname(made); made = dirname(made)) {
+    await syncFolder(dirname(made));
+    if (toNamespacedPath(made) === toNamespacedPath(first)) return;
+  }
+}
+
+/** Refuses an output that may not be written. Returns the file that it would replace. */
+export async function checkOutput(
+  path: string,
+  overwrite: boolean,
+  inputs: readonly FileFacts[],
+): Promise<FileFacts | undefined> {
+  const existing = await statIfPresent(path);
+  if (existing === undefined) return undefined;
+  if (existing.kind !== 'file') throw notRegularError('write', path, existing);
+  if (inputs.some(({ identity }) => identity === existing.identity)) {
+    throw new RaptorError(
+      'ERR_RAPTOR_INVALID_ARGUMENT',
+      `the output must not be an input, but ${quoted(path)} is both`,
+    );
+  }
+  if (!overwrite) throw existsError(path);
+  return existing;
+}
+
+/** Flushes and closes a finished file, and gives it its name for good. */
+export async function publish(
+  file: OpenFile,
+  temporary: string,
+  target: string,
+  overwrite: boolean,
+): Promise<void> {
+  await attempt('write', target, file.handle.sync());
+  await file.close();
+  await (overwrite
+    ? attempt('write', target, node.fs.promises.rename(temporary, target))
+    : moveWithoutReplacing(temporary, target));
+  await syncFolder(node.path.dirname(target));
+}
+
+/** Lends a file to write, whose bytes are handed on only if `write` succeeds. They are made from `inputs`. */
+export type Destination = <Result>(
+  inputs: readonly FileFacts[],
+  write: (file: OpenFile) => Promise<Result>,
+) => Promise<Result>;
+
+/** `output` gets all that is written, or stays as it was. A symbolic link stays one. */
+export function toFile(output: Path, { overwrite = true }: OutputOptions): Destination {
+  const path = toPath('output', output);
+  checkType('overwrite', overwrite, 'boolean');
+  return async (inputs, write) => {
+    const replaced = await checkOutput(path, overwrite, inputs);
+    const target = await resolveLinks(path);
+    return withTemporary(target, creationMode(inputs, replaced), async (file, temporary) => {
+      // A new output is restricted before it holds anything. Writing would clear a replaced one's set-user-ID bit.
+      if (replaced === undefined) await settlePermissions(file, inputs, replaced);
+      const result = await write(file);
+      if (replaced !== undefined) await settlePermissions(file, inputs, replaced);
+      await publish(file, temporary, target, overwrite);
+      return result;
+    });
+  };
 }

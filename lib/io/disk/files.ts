@@ -1,49 +1,52 @@
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
 import type { FileHandle } from 'node:fs/promises';
 import { node } from '../../builtins.js';
-import { invalid, messageOf, RaptorError } from '../../errors.js';
+import { RaptorError } from '../../errors.js';
+import type { Path } from './paths.js';
+import { attempt, ioError, quoted, systemCode, toPath } from './paths.js';
 
-export type Path = string | URL;
-
-export function toPath(name: string, path: Path): string {
-  if (path instanceof URL && path.protocol === 'file:') return node.url.fileURLToPath(path);
-  if (typeof path === 'string' && path !== '' && !path.includes('\0')) return path;
-  throw invalid(name, 'a path or a file URL', path);
+/** What we need of a file's metadata. */
+export interface FileFacts {
+  readonly kind: 'file' | 'folder' | 'other';
+  /** Its device and inode, which can be too large for a number. */
+  readonly identity: string;
+  readonly size: number;
+  readonly modified: bigint;
+  readonly mode: number;
+  readonly uid: number;
+  readonly gid: number;
 }
 
-export function quoted(path: string): string {
-  return JSON.stringify(path);
+export function factsOf(stats: BigIntStats): FileFacts {
+  return {
+    kind: stats.isFile() ? 'file' : stats.isDirectory() ? 'folder' : 'other',
+    identity: `${stats.dev}:${stats.ino}`,
+    size: Number(stats.size),
+    modified: stats.mtimeNs,
+    mode: Number(stats.mode) & 0o7777,
+    uid: Number(stats.uid),
+    gid: Number(stats.gid),
+  };
 }
 
-export function systemCode(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
-}
-
-/** Gives a system error our code and the user's path; the original is its `cause`. */
-export async function attempt<Result>(
-  action: string,
-  path: string,
-  operation: Promise<Result>,
-): Promise<Result> {
-  try {
-    return await operation;
-  } catch (cause) {
-    const reason = messageOf(cause).replace(/^(\w+): (.*?), \w+( '.*)?$/s, '$2 ($1)');
-    throw new RaptorError('ERR_RAPTOR_IO', `cannot ${action} ${quoted(path)}: ${reason}`, { cause });
-  }
-}
-
-export function statIfPresent(path: string): Promise<Stats | undefined> {
-  const stats = node.fs.promises.stat(path).catch((error) => {
-    if (systemCode(error) !== 'ENOENT') throw error;
+export function statIfPresent(path: string): Promise<FileFacts | undefined> {
+  return node.fs.promises.stat(path, { bigint: true }).then(factsOf, (error) => {
+    if (systemCode(error) !== 'ENOENT') throw ioError('examine', path, error);
     return undefined;
   });
-  return attempt('examine', path, stats);
 }
 
-export function notRegularError(action: string, path: string, stats: Stats): RaptorError {
-  const kind = stats.isDirectory() ? 'a folder' : 'not a regular file';
-  return new RaptorError('ERR_RAPTOR_IO', `cannot ${action} ${quoted(path)}: it is ${kind}`);
+export function notRegularError(action: string, path: string, { kind }: FileFacts): RaptorError {
+  const problem = kind === 'folder' ? 'a folder' : 'not a regular file';
+  return new RaptorError('ERR_RAPTOR_IO', `cannot ${action} ${quoted(path)}: it is ${problem}`);
+}
+
+const SECTOR = 4096;
+/** What systems report for a bad sector or a failed checksum. Node has no name for some of them. */
+const MEDIA_ERRORS = /^(EIO|ENXIO|ENODATA|EILSEQ|EBADMSG|EUCLEAN|UNKNOWN|Unknown system error)/;
+
+function isMediaError(error: unknown): boolean {
+  return MEDIA_ERRORS.test(systemCode((error as Error).cause) ?? '');
 }
 
 /** System calls take 31-bit lengths. */
@@ -54,9 +57,11 @@ export class OpenFile {
   readonly path: string;
   readonly handle: FileHandle;
   /** As of opening. */
-  readonly stats: Stats;
+  readonly stats: FileFacts;
+  /** The sectors that `salvage` could not read. */
+  readonly #badSectors = new Set<number>();
 
-  private constructor(path: string, handle: FileHandle, stats: Stats) {
+  private constructor(path: string, handle: FileHandle, stats: FileFacts) {
     this.path = path;
     this.handle = handle;
     this.stats = stats;
@@ -66,8 +71,8 @@ export class OpenFile {
     // Without O_NONBLOCK, opening a named pipe would wait for a writer.
     const { O_RDONLY, O_NONBLOCK = 0 } = node.fs.constants;
     const handle = await attempt('read', path, node.fs.promises.open(path, O_RDONLY | O_NONBLOCK));
-    const stats = await handle.stat();
-    if (stats.isFile()) return new OpenFile(path, handle, stats);
+    const stats = factsOf(await handle.stat({ bigint: true }));
+    if (stats.kind === 'file') return new OpenFile(path, handle, stats);
     await handle.close();
     throw notRegularError('read', path, stats);
   }
@@ -75,7 +80,7 @@ export class OpenFile {
   /** Creates the file `temporary`, which stands in for `path`. */
   static async create(path: string, temporary: string, mode: number): Promise<OpenFile> {
     const handle = await attempt('write', path, node.fs.promises.open(temporary, 'wx+', mode));
-    return new OpenFile(path, handle, await handle.stat());
+    return new OpenFile(path, handle, factsOf(await handle.stat({ bigint: true })));
   }
 
   /** The start of `buffer`, filled as far as the file goes. */
@@ -92,6 +97,41 @@ export class OpenFile {
       done += bytesRead;
     }
     return buffer.subarray(0, done);
+  }
+
+  /** Like `read`, but a sector that cannot be read comes back as zeros. */
+  async salvage(buffer: Buffer, position: number): Promise<Buffer> {
+    try {
+      return await this.read(buffer, position);
+    } catch (error) {
+      if (!isMediaError(error)) throw error;
+    }
+    const length = Math.max(0, Math.min(buffer.length, this.stats.size - position));
+    for (let done = 0; done < length; ) {
+      const sector = Math.floor((position + done) / SECTOR);
+      const piece = buffer.subarray(done, Math.min(length, (sector + 1) * SECTOR - position)).fill(0);
+      // A failing disk takes seconds for each try, so a bad sector is not tried again.
+      if (!this.#badSectors.has(sector)) {
+        await this.read(piece, position + done).catch((error) => {
+          if (!isMediaError(error)) throw error;
+          this.#badSectors.add(sector);
+        });
+      }
+      done += piece.length;
+    }
+    return buffer.subarray(0, length);
+  }
+
+  get unreadableBytes(): number {
+    return this.#badSectors.size * SECTOR;
+  }
+
+  /** Whether it has been written to since it was opened. */
+  async hasChanged(): Promise<boolean> {
+    const { size, modified } = factsOf(await this.handle.stat({ bigint: true }));
+    // Files such as those of /proc have more bytes than their size says.
+    const beyond = await this.read(Buffer.alloc(1), size);
+    return size !== this.stats.size || modified !== this.stats.modified || beyond.length > 0;
   }
 
   async write(bytes: Uint8Array, position: number): Promise<void> {

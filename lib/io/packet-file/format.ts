@@ -15,7 +15,7 @@ export const FORMAT_VERSION = 1;
 export const HEADER_LENGTH = 72;
 export const CRC_LENGTH = 4;
 
-const MAGIC = '\x89RAPTOR\n';
+export const MAGIC = '\x89RAPTOR\n';
 const HAS_SOURCE = 1;
 const AT = { version: 8, flags: 10, oti: 12, G: 26, longRepair: 28, shortRepair: 32, sha256: 36, crc: 68 };
 
@@ -82,6 +82,18 @@ export class FileLayout {
     return { block, index, run: this.#repair[block.sbn < this.#longBlocks ? 0 : 1] };
   }
 
+  /** Which record has this Payload ID, or -1 if none has. */
+  indexOf(sbn: number, esi: number): number {
+    if (sbn >= this.object.blockCount) return -1;
+    const isLong = sbn < this.#longBlocks;
+    const sourceCount = this.#sourceCount(this.#shortK + Number(isLong));
+    const { first, count } = this.#repair[isLong ? 0 : 1];
+    const isRepair = esi >= first;
+    const place = (isRepair ? esi - first : esi) / this.G;
+    if (!Number.isInteger(place) || place >= (isRepair ? count : sourceCount)) return -1;
+    return this.#firstRecord(sbn) + (isRepair ? sourceCount : 0) + place;
+  }
+
   encodeHeader(sha256: string): Buffer {
     const bytes = Buffer.alloc(HEADER_LENGTH);
     bytes.write(MAGIC, 'latin1');
@@ -114,9 +126,10 @@ export interface Header {
   readonly layout: FileLayout;
   /** Of the object, in hex. */
   readonly sha256: string;
+  readonly bytes: Buffer;
 }
 
-function versionOf(bytes: Buffer): number | undefined {
+export function versionOf(bytes: Buffer): number | undefined {
   const hasMagic = bytes.length >= AT.flags && bytes.toString('latin1', 0, MAGIC.length) === MAGIC;
   return hasMagic ? bytes.readUInt16BE(AT.version) : undefined;
 }
@@ -140,6 +153,7 @@ function parseFields(bytes: Buffer): Header {
   return {
     layout: new FileLayout(oti, G, flags === HAS_SOURCE, [long, short]),
     sha256: bytes.toString('hex', AT.sha256, AT.crc),
+    bytes: Buffer.from(bytes),
   };
 }
 
@@ -165,21 +179,8 @@ export function headerError(name: string, front: Buffer): RaptorError {
       `${name} is a packet file of format version ${version}, and this release reads version ${FORMAT_VERSION}; upgrade raptor-fec`,
     );
   }
+  if (front.length === 0)
+    return new RaptorError('ERR_RAPTOR_FILE_FORMAT', `${name} is not a packet file: it is empty`);
   const problem = version === undefined ? 'is not a packet file, or has lost' : 'has damage to';
   return new RaptorError('ERR_RAPTOR_FILE_FORMAT', `${name} ${problem} both copies of its header`);
-}
-
-/** Packets add up only if they come from the same bytes, cut the same way. */
-export function checkSameObject(
-  name: string,
-  header: Header,
-  expected: { name: string; oti: Oti; sha256?: string },
-): void {
-  const { oti } = header.layout;
-  const hasSameBytes =
-    (expected.sha256 ?? header.sha256) === header.sha256 &&
-    oti.transferLength === expected.oti.transferLength;
-  if (hasSameBytes && encodeOti(oti).equals(encodeOti(expected.oti))) return;
-  const problem = hasSameBytes ? 'was encoded with other parameters than' : 'holds another object than';
-  throw new RaptorError('ERR_RAPTOR_WRONG_OBJECT', `${name} ${problem} ${expected.name}`);
 }

@@ -1,44 +1,75 @@
 import { Ledger } from '../../block/ledger.js';
-import type { WorkOptions } from '../../engine/background.js';
-import type { Shortfall } from '../../receive/incomplete.js';
-import { FileSource } from '../file-source.js';
-import { fileBackground, forEachBlock, laneCount } from '../lanes.js';
-import { readRange, type SymbolSink } from './block-reader.js';
+import type { Background } from '../../engine/background.js';
+import type { RaptorError, Shortfall } from '../../errors.js';
+import { PAYLOAD_ID_LENGTH, readPayloadId } from '../../rfc5053/payload-id.js';
+import { forEachBlock, laneCount } from '../lanes.js';
+import type { SymbolSink } from './block-reader.js';
+import { keepPackets } from './block-reader.js';
 import type { Header } from './format.js';
+import { sliceRange } from './format.js';
+import type { Input } from './inputs.js';
+import { PacketFileReader } from './reader.js';
 
-export interface Inspection extends Header {
+export interface Inspection {
+  readonly header: Header;
+  readonly intactHeaders: number;
   readonly intactRecords: number;
+  /** Whether bytes have been inserted or removed before some of the records. */
+  readonly hasMoved: boolean;
+  /** The fewest symbols beyond K that any block has. */
+  readonly leastSurplus: number;
   /** The blocks that this file alone does not determine. */
   readonly missing: Shortfall[];
 }
 
+const WINDOW = 2 ** 21;
+
 /** Checks every record of a packet file, and the rank of every block, without solving any. */
-export async function inspectFile(path: string, options: WorkOptions): Promise<Inspection> {
-  const background = fileBackground(options);
-  const source = await FileSource.open(path, background);
-  const { layout } = source.header;
+export async function inspect(reader: PacketFileReader, background: Background): Promise<Inspection> {
+  const { header, source } = reader;
+  const { layout } = header;
   const missing: Shortfall[] = [];
   let intactRecords = 0;
-  try {
-    await forEachBlock(
-      layout.object,
-      background,
-      laneCount(layout.object, background),
-      async (block, lane) => {
-        const ledger = new Ledger(block.code);
-        const sink: SymbolSink = { ledger, keep: (id) => void ledger.record(id) };
-        const reading = { background, scratch: lane.records, window: 2 ** 21 };
-        for (const range of [layout.sourceRecords(block), layout.repairRecords(block)]) {
-          const intact = await readRange(reading, source, range, sink, async () => range.run.count);
-          intactRecords += intact;
-        }
-        if (!(await background.run(ledger.determine())))
-          missing.push({ sbn: block.sbn, needed: ledger.needed() });
-        ledger.release();
-      },
-    );
-  } finally {
-    await source.close();
-  }
-  return { ...source.header, intactRecords, missing: missing.sort((a, b) => a.sbn - b.sbn) };
+  let leastSurplus = Number.POSITIVE_INFINITY;
+  const lanes = source.isRemote ? 1 : laneCount(layout.object, background);
+  await forEachBlock(layout.object, background, lanes, async (block, lane) => {
+    const ledger = new Ledger(block.code);
+    const sink: SymbolSink = { ledger, keep: (id) => void ledger.record(id) };
+    const seen = new Set<number>();
+    let symbols = 0;
+    const ranges = [layout.sourceRecords(block), layout.repairRecords(block)];
+    const take = async (packets: readonly Uint8Array[]): Promise<boolean> => {
+      for (const packet of packets) {
+        const { esi } = readPayloadId(packet, 0);
+        if (!seen.has(esi)) symbols += (packet.length - PAYLOAD_ID_LENGTH) / block.symbolSize;
+        seen.add(esi);
+      }
+      await keepPackets(sink, packets, block.symbolSize);
+      return seen.size === ranges[0].run.count + ranges[1].run.count;
+    };
+    const step = Math.ceil(WINDOW / layout.recordLength);
+    for (const range of reader.hasMoved ? [] : ranges.map((each) => reader.clip(each))) {
+      for (let start = 0; start < range.run.count; start += step)
+        await take((await reader.read(sliceRange(range, start, step), lane.records)) ?? []);
+    }
+    if (!(await take([]))) await reader.search(block, take);
+    intactRecords += seen.size;
+    leastSurplus = Math.min(leastSurplus, symbols - block.code.K);
+    if (!(await background.run(ledger.determine())))
+      missing.push({ sbn: block.sbn, needed: ledger.needed() });
+    ledger.release();
+  });
+  missing.sort((a, b) => a.sbn - b.sbn);
+  const intactHeaders = await reader.intactHeaders();
+  return { header, intactHeaders, intactRecords, hasMoved: reader.isShifted, leastSurplus, missing };
+}
+
+export async function inspectInput(input: Input, background: Background): Promise<Inspection> {
+  let failure: RaptorError | undefined;
+  const source = await input.open((error) => (failure = error));
+  const reader = await PacketFileReader.open(source, background);
+  const inspection = await inspect(reader, background).finally(() => source.close());
+  // Records that a server did not send say nothing about the file.
+  if (failure !== undefined) throw failure;
+  return inspection;
 }

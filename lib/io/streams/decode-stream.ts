@@ -5,7 +5,6 @@ import { checkSha256, Verifier } from '../../digest.js';
 import { Background, WORK_OPTIONS, type WorkOptions } from '../../engine/background.js';
 import { pause } from '../../engine/pacing.js';
 import { RaptorError } from '../../errors.js';
-import { incompleteError } from '../../receive/incomplete.js';
 import type { DecoderOptions } from '../../receive/object-decoder.js';
 import { PacketSorter } from '../../receive/packet-sorter.js';
 import type { PendingBlock } from '../../receive/pending-block.js';
@@ -13,9 +12,10 @@ import { type Oti, toOti } from '../../rfc5053/oti.js';
 import { rfcLayout } from '../../rfc5053/partition.js';
 import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
 
+/** These are the options of `createDecodeStream`. */
 export interface DecodeStreamOptions extends Omit<DecoderOptions, 'maxObjectSize'>, WorkOptions {
-  /** The most that it holds of blocks that it cannot yet emit. Default: 128 MiB. */
-  maxBufferedBytes?: number;
+  /** The stream holds at most this many bytes of blocks that it cannot yet emit. The default is 128 MiB. */
+  maxBufferedBytes?: number | undefined;
 }
 
 const PACKETS_PER_PAUSE = 256;
@@ -68,7 +68,7 @@ class StreamDecoder implements Transformer {
   }
 
   async end(): Promise<void> {
-    if (!this.#sorter.done) throw incompleteError(this.#sorter.shortfall());
+    if (!this.#sorter.done) throw this.#sorter.incompleteError();
     if (this.#nextSbn === 0) this.#verifier.check();
     this.#stream.push(null);
   }
@@ -107,7 +107,7 @@ class StreamDecoder implements Transformer {
   }
 }
 
-/** Packets in, in any order; the object's bytes out, a block at a time. Takes an OTI or its 14 bytes. */
+/** Returns a stream that takes packets in any order, and gives the object's bytes a block at a time. */
 export function createDecodeStream(oti: Oti | Uint8Array, options: DecodeStreamOptions = {}): Duplex {
   checkOptions(options, ['sha256', 'onReject', 'maxBufferedBytes', ...WORK_OPTIONS]);
   const background = new Background(options);

@@ -11,7 +11,9 @@ import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../../send/enco
 import { PacketWriter } from '../../send/packet-writer.js';
 import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
 
+/** Takes an object's bytes, and gives its packets. */
 export interface EncodeStream extends Duplex {
+  /** A receiver needs this OTI in order to decode the packets. */
   readonly oti: Oti;
 }
 
@@ -100,7 +102,7 @@ class StreamEncoder implements Transformer {
   }
 }
 
-/** Bytes in, packets out, in the order of `Encoder.packets`. It holds three blocks at most. */
+/** Returns a stream that takes an object's bytes and gives its packets. It holds three blocks at most. */
 export function createEncodeStream(transferLength: number, options: EncodeOptions = {}): EncodeStream {
   checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
   const background = new Background(options);

@@ -1,0 +1,31 @@
+import type { Command } from 'commander';
+
+/** For each flag of the running command, by its option's name: the flag, and the value that the user typed. */
+const flags = new Map<string, { readonly flag: string; typed?: string }>();
+
+export function watchFlags(program: Command): Command {
+  return program.hook('preSubcommand', (_, command) => {
+    for (const option of command.options) {
+      const entry: { flag: string; typed?: string } = { flag: option.long ?? option.flags };
+      flags.set(option.attributeName(), entry);
+      command.on(`option:${option.name()}`, (value) => (entry.typed = value));
+    }
+  });
+}
+
+/** These may hold secrets, so their values are never repeated. */
+const SECRET = ['redis', 'header'];
+
+/** Rewords a message of the library, which names options, so that it names flags and the values typed. */
+export function inUsersWords(message: string): string {
+  const plain = message.replace(/\b(?:repair\.(loss|failure)|(edge)\.\w+|(header)s(?= must))/g, '$1$2$3');
+  // Quoted text is the user's own. A plain word, such as "repair", is an option only at the start.
+  const reworded = plain.replace(
+    /"(?:\\.|[^"])*"|\b[a-z]+[A-Z]\w*\b(?: \(\w+\))?|^\w+(?: \(\w+\))?(?= must)/g,
+    (word) => flags.get(word.replace(/ \(.*/, ''))?.flag ?? word,
+  );
+  const subject = /^(\w+)(?: \(\w+\))? must/.exec(plain)?.[1] ?? '';
+  const typed = SECRET.includes(subject) ? undefined : flags.get(subject)?.typed;
+  const clearer = reworded.replace('an integer from 1 to 9007199254740991', 'at least 1');
+  return typed === undefined ? clearer : clearer.replace(/, but is [^;]*/, () => `, but is ${typed}`);
+}

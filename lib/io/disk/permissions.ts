@@ -1,0 +1,44 @@
+// A change of owner is tried only where one is needed, since some sandboxes kill a process for the call.
+import type { FileFacts, OpenFile } from './files.js';
+
+const OWNER_ONLY = 0o600;
+
+/** Gives the group no more than everybody has. */
+function withoutGroup(mode: number): number {
+  return mode & (0o707 | ((mode & 0o7) << 3));
+}
+
+function succeeds(operation: Promise<void>): Promise<boolean> {
+  return operation.then(
+    () => true,
+    () => false,
+  );
+}
+
+/** The mode to create an output with, before the umask. It is no more open than any of its inputs. */
+export function creationMode(inputs: readonly FileFacts[], replaced: FileFacts | undefined): number {
+  if (replaced !== undefined) return OWNER_ONLY;
+  const mode = inputs.reduce((shared, input) => shared & input.mode, 0o666) | OWNER_ONLY;
+  return inputs.every(({ gid }) => gid === inputs[0].gid) ? mode : withoutGroup(mode);
+}
+
+/** For an output that has just been created. Some file systems have no modes or owners, and refuse these calls. */
+export async function settlePermissions(
+  { handle, stats }: OpenFile,
+  inputs: readonly FileFacts[],
+  replaced: FileFacts | undefined,
+): Promise<void> {
+  if (replaced === undefined) {
+    // What an input grants to its group must not go to another group.
+    const restricting = inputs.find(({ mode }) => withoutGroup(mode | 0o111) !== (mode | 0o111));
+    if (restricting === undefined || restricting.gid === stats.gid || withoutGroup(stats.mode) === stats.mode)
+      return;
+    if (!(await succeeds(handle.chown(-1, restricting.gid))))
+      await succeeds(handle.chmod(withoutGroup(stats.mode)));
+    return;
+  }
+  const { uid, gid, mode } = replaced;
+  const hasOwner = (uid === stats.uid && gid === stats.gid) || (await succeeds(handle.chown(uid, gid)));
+  if (!hasOwner && gid !== stats.gid) await succeeds(handle.chown(-1, gid));
+  await succeeds(handle.chmod(hasOwner ? mode : mode & 0o777));
+}

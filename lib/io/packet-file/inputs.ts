@@ -1,0 +1,199 @@
+import { checkType } from '../../checks.js';
+import type { Background } from '../../engine/background.js';
+import type { OnWarning, Shortfall } from '../../errors.js';
+import { hasCode, RaptorError } from '../../errors.js';
+import { incompleteError } from '../../receive/incomplete.js';
+import type { Oti } from '../../rfc5053/oti.js';
+import type { FileFacts } from '../disk/files.js';
+import { OpenFile, statIfPresent } from '../disk/files.js';
+import type { ByteSource } from './byte-source.js';
+import { localBytes } from './byte-source.js';
+import type { Identity } from './identity.js';
+import { mismatchOf } from './identity.js';
+import { PacketFileReader } from './reader.js';
+
+/** A packet file that has not been opened yet. `onWarning` hears if it fails later. */
+export interface Input {
+  /** Present for a local file. */
+  readonly path?: string;
+  open(onWarning: OnWarning): Promise<ByteSource>;
+}
+
+export function localInput(path: string): Input {
+  return { path, open: async () => localBytes(await OpenFile.forReading(path)) };
+}
+
+/** One try at an object: the files in the order of reading. */
+export interface Lineup {
+  readonly groups: readonly AsyncIterable<PacketFileReader>[];
+  /** What the caller expects, filled in from the first file that fits it. */
+  identity: Identity;
+  hasReader: boolean;
+}
+
+/** The packet files of one call. Each is opened when it is first needed, and a bad one is passed over. */
+export class Inputs {
+  /** Why files were passed over or given up. */
+  readonly failures: RaptorError[] = [];
+  readonly #inputs: readonly Input[];
+  readonly #background: Background;
+  readonly #onWarning: OnWarning | undefined;
+  readonly #opened = new Map<Input, Promise<PacketFileReader | undefined>>();
+  readonly #readers: PacketFileReader[] = [];
+
+  constructor(inputs: readonly Input[], background: Background, onWarning: OnWarning | undefined) {
+    checkType('onWarning', onWarning, 'function');
+    this.#inputs = inputs.toSorted((a, b) => Number(a.path === undefined) - Number(b.path === undefined));
+    this.#background = background;
+    this.#onWarning = onWarning;
+  }
+
+  get hasRemote(): boolean {
+    return this.#inputs.some(({ path }) => path === undefined);
+  }
+
+  /** Of all local inputs, usable or not, since the output must replace none of them. */
+  async localFacts(): Promise<FileFacts[]> {
+    const facts = this.#inputs.map(({ path }) =>
+      path === undefined ? undefined : statIfPresent(path).catch(() => undefined),
+    );
+    return (await Promise.all(facts)).filter((each) => each !== undefined);
+  }
+
+  /** What the files are of. Local files of different objects are an error, since nothing says which is meant. */
+  async identify(expected: Identity): Promise<Identity & { readonly oti: Oti; readonly sha256: string }> {
+    const lineup = this.#lineup([this.#inputs], expected);
+    for (const input of this.#inputs) {
+      if (input.path !== undefined || !lineup.hasReader) await this.#admit(input, lineup);
+    }
+    const { name, oti, sha256 } = lineup.identity;
+    if (!lineup.hasReader || oti === undefined || sha256 === undefined) throw this.#unusableError();
+    return { name, oti, sha256 };
+  }
+
+  /**
+   * Runs `attempt` with local files first. A record can pass its CRC and yet be of an older object, which only the
+   * digest shows. So after ERR_RAPTOR_CORRUPT it starts from each other file in turn.
+   */
+  async use<Result>(expected: Identity, attempt: (lineup: Lineup) => Promise<Result>): Promise<Result> {
+    const inputs = this.#inputs;
+    const byPlace = [
+      inputs.filter(({ path }) => path !== undefined),
+      inputs.filter(({ path }) => path === undefined),
+    ];
+    try {
+      return await attempt(this.#lineup(byPlace, expected));
+    } catch (error) {
+      if (!hasCode(error, 'ERR_RAPTOR_CORRUPT')) throw error;
+      for (let first = 1; first < inputs.length; first++) {
+        const rotated = [...inputs.slice(first), ...inputs.slice(0, first)].map((input) => [input]);
+        try {
+          const result = await attempt(this.#lineup(rotated, expected));
+          const suspect = await this.#open(inputs[first - 1]);
+          this.#fail(
+            new RaptorError(
+              'ERR_RAPTOR_CORRUPT',
+              `${suspect?.name ?? 'a file'} holds records that pass their CRC but gave the wrong SHA-256`,
+            ),
+          );
+          return result;
+        } catch (later) {
+          if (!hasCode(later, 'ERR_RAPTOR_CORRUPT', 'ERR_RAPTOR_INCOMPLETE', 'ERR_RAPTOR_WRONG_OBJECT'))
+            throw later;
+        }
+      }
+      throw error;
+    }
+  }
+
+  /** Tells of the damage that was met in each file, and returns that with the failures. */
+  reportDamage(): RaptorError[] {
+    const damage = this.#damage();
+    for (const warning of damage) this.#onWarning?.(warning);
+    return [...this.failures, ...damage];
+  }
+
+  shortError({ hasReader }: Lineup, shortfall: Shortfall[]): RaptorError {
+    if (!hasReader) return this.#unusableError();
+    const causes = [...this.failures, ...this.#damage()].map(({ message }) => message);
+    return incompleteError(
+      shortfall.sort((a, b) => a.sbn - b.sbn),
+      causes.join('; '),
+    );
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#opened.values());
+    await Promise.all(this.#readers.map(({ source }) => source.close()));
+  }
+
+  #damage(): RaptorError[] {
+    return this.#readers.flatMap((reader) => reader.damage() ?? []);
+  }
+
+  #unusableError(): RaptorError {
+    const { failures } = this;
+    const isLocal = this.#inputs[0].path !== undefined;
+    if (isLocal && failures.length === 1) return failures[0];
+    const { code } = failures[0];
+    return new RaptorError(
+      isLocal || failures.every((failure) => failure.code === code) ? code : 'ERR_RAPTOR_FETCH',
+      `no ${isLocal ? 'input' : 'URL'} could be used: ${failures.map(({ message }) => message).join('; ')}`,
+      { cause: new AggregateError(failures) },
+    );
+  }
+
+  #fail(error: RaptorError): void {
+    if (this.failures.some(({ message }) => message === error.message)) return;
+    this.failures.push(error);
+    this.#onWarning?.(error);
+  }
+
+  #lineup(groups: readonly (readonly Input[])[], identity: Identity): Lineup {
+    const admit = (input: Input): Promise<PacketFileReader | undefined> => this.#admit(input, lineup);
+    const readersOf = (inputs: readonly Input[]): AsyncIterable<PacketFileReader> => ({
+      async *[Symbol.asyncIterator](): AsyncGenerator<PacketFileReader> {
+        for (const input of inputs) {
+          const reader = await admit(input);
+          if (reader !== undefined) yield reader;
+        }
+      },
+    });
+    const lineup: Lineup = { groups: groups.map(readersOf), identity, hasReader: false };
+    return lineup;
+  }
+
+  async #admit(input: Input, lineup: Lineup): Promise<PacketFileReader | undefined> {
+    const reader = await this.#open(input);
+    if (reader === undefined) return undefined;
+    const { name, header } = reader;
+    const mismatch = mismatchOf(name, header, lineup.identity);
+    if (mismatch !== undefined) {
+      if (input.path !== undefined) throw mismatch;
+      this.#fail(mismatch);
+      return undefined;
+    }
+    const knownAs = lineup.identity.oti === undefined ? name : lineup.identity.name;
+    lineup.identity = { name: knownAs, oti: header.layout.oti, sha256: header.sha256 };
+    lineup.hasReader = true;
+    return reader;
+  }
+
+  #open(input: Input): Promise<PacketFileReader | undefined> {
+    const open = async (): Promise<PacketFileReader | undefined> => {
+      try {
+        const source = await input.open((error) => this.#fail(error));
+        const reader = await PacketFileReader.open(source, this.#background);
+        this.#readers.push(reader);
+        return reader;
+      } catch (error) {
+        if (!(error instanceof RaptorError)) throw error;
+        this.#fail(error);
+        return undefined;
+      }
+    };
+    const opening = this.#opened.get(input) ?? open();
+    this.#opened.set(input, opening);
+    return opening;
+  }
+}

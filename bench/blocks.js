@@ -32,49 +32,74 @@ installPeers();
 const [reuse, fresh, crate, rfcCrate, wasm] = ['reuse', 'fresh', 'raptorq', 'raptor-code', 'wasm'].map(
   (name) => new Contestant(name),
 );
+const reedSolomon = new Contestant('reed-solomon-simd');
 const fallback = new Contestant('fresh', { RAPTOR_FEC_KERNEL: 'js' });
 const compare = (contestants, workload) =>
   race(contestants.map((contestant) => [contestant, { T: 1280, ...workload }]));
 const beside = (speed, peer) => `${rounded(speed)} (${times(speed / peer)})`;
 
-async function headline() {
+async function mixed() {
+  const ranges = {
+    '10 to 20 KB': 1e4,
+    '100 to 200 KB': 1e5,
+    '0.5 to 1 MB': 5e5,
+    '2 to 4 MB': 2e6,
+    '10 to 20 MB': 1e7,
+  };
   const rows = [];
-  const otherRows = [];
-  const panels = [];
-  for (const workload of [ENCODE, decodeAt(10), decodeAt(1), MORE]) {
-    const hasAllPeers = panels.length < 2;
-    const groups = [];
-    for (const K of SIZES) {
-      const values = await compare(
-        [reuse, fresh, crate, ...(hasAllPeers ? [fallback, wasm, rfcCrate] : [])],
-        { ...workload, K },
-      );
-      const [ours, allocating, peer, js, npm, rfc] = values;
-      rows.push([workload.name, K, beside(ours, peer), beside(allocating, peer), rounded(peer)]);
-      if (hasAllPeers) otherRows.push([workload.name, K, beside(js, npm), rounded(npm), rounded(rfc)]);
-      groups.push({ label: `${K} symbols`, values });
+  const panels = ['encode', 'decode, 5% loss'].map((title) => ({ title, groups: [] }));
+  for (const [label, least] of Object.entries(ranges)) {
+    const row = [label];
+    for (const [i, operation] of ['encodeObjects', 'decodeObjects'].entries()) {
+      const values = await compare([fresh, crate], { operation, lengths: [least, 2 * least] });
+      row.push(beside(...values), rounded(values[1]));
+      panels[i].groups.push({ label, values });
     }
-    if (hasAllPeers) panels.push({ title: workload.name, groups });
+    rows.push(row);
   }
   publish(PAGE, 'hardware', `Measured on ${hardware()}, with the ${engine.kernel} kernel.`);
-  publish(
-    PAGE,
-    'headline',
-    table(['', 'K', 'raptor-fec, reused buffers', 'raptor-fec, new buffers', 'raptorq crate'], rows),
-  );
-  publish(PAGE, 'others', table(['', 'K', 'our fallback', 'npm raptorq', 'raptor-code crate'], otherRows));
+  publish(PAGE, 'mixed', table(['object', '`encodeSync`', 'raptorq', '`decodeSync`', 'raptorq'], rows));
+  const title = 'Whole objects of mixed sizes on one thread, in MB per second (longer is faster)';
+  publishChart('objects.svg', barChart(title, ['raptor-fec', 'Rust crate raptorq'], panels));
+}
+
+async function headline() {
+  const rows = [];
+  const panels = [];
+  for (const workload of [ENCODE, decodeAt(10), decodeAt(1), MORE]) {
+    const groups = [];
+    for (const K of SIZES) {
+      const values = await compare([reuse, crate, ...(workload === MORE ? [] : [reedSolomon]), fresh], {
+        ...workload,
+        K,
+      });
+      const [ours, ...others] = values;
+      const peers = others.slice(0, -1).map((peer) => `${rounded(peer)} (${times(ours / peer)})`);
+      rows.push([workload.name, K, rounded(ours), rounded(others.at(-1)), peers[0], peers[1] ?? 'cannot']);
+      groups.push({ label: `${K} symbols`, values });
+    }
+    panels.push({ title: workload.name, groups });
+  }
   const names = [
     'raptor-fec, reused buffers',
+    'Rust crate raptorq',
+    'Rust crate reed-solomon-simd',
     'raptor-fec, new buffers',
-    'raptorq crate',
-    'our TypeScript fallback',
-    'npm raptorq',
-    'raptor-code crate',
   ];
-  publishChart(
-    'speed.svg',
-    barChart('One block on one thread, in MB per second (longer is faster)', names, panels),
-  );
+  publish(PAGE, 'headline', table(['', 'K', names[0], names[3], 'raptorq', 'reed-solomon-simd'], rows));
+  const title = 'One block on one thread, in MB per second (longer is faster)';
+  publishChart('speed.svg', barChart(title, names, panels.slice(0, 2)));
+}
+
+async function others() {
+  const rows = [];
+  for (const workload of [ENCODE, decodeAt(10)]) {
+    for (const K of SIZES) {
+      const [js, npm, rfc] = await compare([fallback, wasm, rfcCrate], { ...workload, K });
+      rows.push([workload.name, K, beside(js, npm), rounded(npm), rounded(rfc)]);
+    }
+  }
+  publish(PAGE, 'others', table(['', 'K', 'our fallback', 'npm raptorq', 'raptor-code crate'], rows));
 }
 
 async function sweep() {
@@ -183,5 +208,5 @@ async function prebuild() {
   publish('platforms.md', 'prebuild', table(['', ...SIZES.map((K) => `K = ${K}`)], rows));
 }
 
-await runSections({ headline, sweep, cold, objects, limit, footprint, prebuild });
-for (const contestant of [reuse, fresh, crate, rfcCrate, wasm, fallback]) contestant.stop();
+await runSections({ mixed, headline, others, sweep, cold, objects, limit, footprint, prebuild });
+for (const contestant of [reuse, fresh, crate, rfcCrate, wasm, fallback, reedSolomon]) contestant.stop();

@@ -1,11 +1,11 @@
 // `npm run bench:bulk [-- sections...] [--record]`: threads, the event loop, and files.
 // The files go in the system's temporary folder, which needs 16 GB free.
 import { execFileSync } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
 import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { makeFile } from './support/processes.js';
 import { median, publish, rounded, runSections, share, table, times } from './support/report.js';
 
 const PAGE = 'performance.md';
@@ -50,16 +50,6 @@ function threads() {
     'threads',
     table(['', '1 thread, MB/s', '2 threads, MB/s', 'median stall', 'longest stall'], rows),
   );
-}
-
-function makeFile(path, megabytes) {
-  const chunk = randomBytes(1e6);
-  const file = openSync(path, 'w');
-  for (let i = 0; i < megabytes; i++) {
-    chunk.writeUInt32LE(i);
-    writeSync(file, chunk);
-  }
-  closeSync(file);
 }
 
 /** Zeroes 1 MB in every 13, so that each block must be solved. */

@@ -1,4 +1,4 @@
-const COLOURS = ['#0b63c5', '#7fb2ea', '#e08a1e', '#3f9b6b', '#8a8f98', '#b5559b'];
+const COLOURS = ['#0b63c5', '#e08a1e', '#3f9b6b', '#7fb2ea', '#8a8f98', '#b5559b'];
 
 const text = (x, y, content, style = '') =>
   `<text x="${x.toFixed(1)}" y="${y.toFixed(1)}" ${style}>${content}</text>`;

@@ -21,7 +21,7 @@ export class Contestant {
   #answers;
 
   constructor(name, env = {}) {
-    const isRust = name.startsWith('raptor');
+    const isRust = /^(raptor|reed)/.test(name);
     const [program, ...args] = isRust
       ? [at('../peers/target/release/peers')]
       : [process.execPath, at('serve.js')];
@@ -41,7 +41,9 @@ export class Contestant {
   }
 
   /** MB/s of source, or for "more" of repair symbols. */
-  async speed({ operation, K, T, loss = 0, blocks = 1 }, milliseconds) {
+  async speed({ operation, K, T, loss = 0, blocks = 1, lengths }, milliseconds) {
+    if (lengths)
+      return 1 / (await this.ask([this.#name, operation, ...lengths, 0, 1, milliseconds].join(' ')));
     const lost = Math.ceil(K * loss);
     const seconds = await this.ask([this.#name, operation, K, T, lost, blocks, milliseconds].join(' '));
     return ((operation === 'more' ? Math.ceil(K / 5) : K) * T) / seconds / 1e6;

@@ -10,6 +10,7 @@ const MODULES = [
   'lib/block/symbol-encoding',
   'lib/block/block-code',
   'lib/steps',
+  'lib/send/encode-sync',
   'lib/engine/interface',
 ];
 const bundle = new URL('../../.cache/internals.js', import.meta.url);

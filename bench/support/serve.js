@@ -1,10 +1,16 @@
 // Times the JavaScript contestants, answering the same requests as peers/src/main.rs.
 import { createInterface } from 'node:readline';
-import { loadWasmPeer, ourTrial, wasmTrial } from './trials.js';
+import { loadWasmPeer, objectsTrial, ourTrial, wasmTrial } from './trials.js';
 
 const api = { ...(await import('../../dist/index.js')), ...(await import('../../dist/draft/index.js')) };
-let wasm;
 let current;
+
+async function trialFor(name, workload) {
+  const { operation, K: least, T: most } = workload;
+  if (name === 'wasm') return wasmTrial(await loadWasmPeer(), workload);
+  if (!operation.endsWith('Objects')) return ourTrial(api, workload, name === 'reuse');
+  return objectsTrial(api, await import('../../.cache/internals.js'), operation, least, most);
+}
 
 for await (const line of createInterface({ input: process.stdin })) {
   const [name, operation, ...numbers] = line.split(' ');
@@ -12,11 +18,7 @@ for await (const line of createInterface({ input: process.stdin })) {
   const workload = { operation, K, T, lost, blocks };
   const key = JSON.stringify(workload);
   if (current?.key !== key) {
-    if (name === 'wasm') wasm ??= await loadWasmPeer();
-    current = {
-      key,
-      trial: name === 'wasm' ? wasmTrial(wasm, workload) : ourTrial(api, workload, name === 'reuse'),
-    };
+    current = { key, trial: await trialFor(name, workload) };
   }
   let total = 0;
   let runs = 0;

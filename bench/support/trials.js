@@ -51,6 +51,30 @@ function decodeTrial(workload, packetsOf, decode) {
   };
 }
 
+/**
+ * Each run takes an object of a new length, and returns its time per megabyte. A decoder's packets come from a
+ * second copy of the package, so that encoding warms none of its caches.
+ */
+export function objectsTrial(api, sender, operation, least, most) {
+  const bytes = randomBytes(most);
+  return () => {
+    const object = bytes.subarray(0, least + Math.floor(Math.random() * (most - least)));
+    const perMegabyte = 1e6 / object.length;
+    if (operation === 'encodeObjects')
+      return perMegabyte * timed(() => api.encodeSync(object, { repair: '20%' }));
+    const { oti, packets } = sender.encodeSync(object, { repair: '20%' });
+    const survivors = packets.filter(() => Math.random() >= 0.05);
+    let decoded;
+    try {
+      const elapsed = timed(() => (decoded = api.decodeSync(oti, survivors)));
+      if (!decoded.equals(object)) throw new Error('wrong bytes were decoded');
+      return perMegabyte * elapsed;
+    } catch (error) {
+      if (error.code !== 'ERR_RAPTOR_INCOMPLETE') throw error;
+    }
+  };
+}
+
 /** With `reuse`, results go `into` one buffer and decoders are closed. Without, each is a new Buffer. */
 export function ourTrial(api, workload, reuse) {
   const { operation, K, T } = workload;

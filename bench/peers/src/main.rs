@@ -1,9 +1,12 @@
 //! Times the Rust peers for the benchmarks. Each line of input is a request, and is answered by one line:
 //!
 //!     <peer> <operation> <K> <T> <lost> <blocks> <milliseconds>   ->   seconds per block
+//!     raptorq <en|de>codeObjects <least> <most> 0 1 <milliseconds>  ->   seconds per megabyte
 //!     xor <bytes>                                                 ->   bytes read per second
 
 mod codecs;
+mod objects;
+mod reed_solomon;
 
 use codecs::{Codec, RaptorCode, RaptorQ};
 use std::hint::black_box;
@@ -145,12 +148,16 @@ fn main() {
         let case = words[..6].join(" ");
         if current.as_ref().is_none_or(|(name, _)| *name != case) {
             drop(current.take());
-            let make = match words[0] {
-                "raptorq" => trial::<RaptorQ>,
-                "raptor-code" => trial::<RaptorCode>,
+            let (operation, is_encoding) = (words[1], words[1].starts_with("encode"));
+            let [k, t, lost, blocks] = [2, 3, 4, 5].map(number);
+            let trial = match words[0] {
+                "raptorq" if operation.ends_with("Objects") => objects::trial(is_encoding, k, t),
+                "raptorq" => trial::<RaptorQ>(operation, k, t, lost, blocks),
+                "raptor-code" => trial::<RaptorCode>(operation, k, t, lost, blocks),
+                "reed-solomon-simd" => reed_solomon::trial(is_encoding, k, t, lost),
                 other => panic!("unknown peer {other}"),
             };
-            current = Some((case, make(words[1], number(2), number(3), number(4), number(5))));
+            current = Some((case, trial));
         }
         let (_, trial) = current.as_mut().unwrap();
         println!("{}", seconds_per_run(trial, Duration::from_millis(number(6) as u64)));

@@ -1,0 +1,66 @@
+// `npm run bench:catalogue [-- sections...] [--record]`: the pregenerate command on many files, in a memory file system.
+import { randomBytes } from 'node:crypto';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { command, inFolder, script, timeProcess } from './support/processes.js';
+import { median, publish, rounded, runSections, table } from './support/report.js';
+
+/** Lengths are spread evenly on a logarithmic scale, in a scrambled order. */
+function makeCatalogue(folder, count, least, most) {
+  const bytes = randomBytes(most + count);
+  for (let i = 0; i < count; i++) {
+    const subfolder = join(folder, String(Math.floor(i / 1000)));
+    mkdirSync(subfolder, { recursive: true });
+    const length = Math.round(least * (most / least) ** ((i * 0.618_033_988_75) % 1));
+    writeFileSync(join(subfolder, `${i}.m4s`), bytes.subarray(i, i + length));
+  }
+}
+
+function measure(count, least, most, rounds) {
+  return inFolder('/dev/shm', (at) => {
+    makeCatalogue(at('in'), count, least, most);
+    const pregenerate = () =>
+      timeProcess([command, 'pregenerate', at('in'), '-o', at('out'), '--repair', '10%']);
+    const runs = Array.from({ length: rounds }, () => {
+      for (const name of ['out', 'floor']) rmSync(at(name), { recursive: true, force: true });
+      return [
+        timeProcess([script('catalogue-floor.js'), at('in'), at('floor')]),
+        pregenerate(),
+        pregenerate(),
+      ];
+    });
+    return [0, 1, 2].map((i) => ({
+      seconds: median(runs.map((run) => run[i].seconds)),
+      peak: Math.max(...runs.map((run) => run[i].peak)),
+    }));
+  });
+}
+
+function catalogue() {
+  const rows = [
+    ['1,000 of 20 KB to 4 MB', 1000, 2e4, 4e6, 7],
+    ['10,000 of 20 KB to 4 MB', 10_000, 2e4, 4e6, 3],
+    ['100,000 of 1 to 20 KB', 100_000, 1e3, 2e4, 3],
+    ['40 of 1 to 200 MB', 40, 1e6, 2e8, 3],
+  ]
+    .filter((_, i) => i === 0 || !process.env.QUICK)
+    .map(([title, ...workload]) => {
+      const [floor, ...ours] = measure(...workload);
+      const cells = ours.map(
+        ({ seconds }) => `${rounded(seconds)} s (${(seconds / floor.seconds).toFixed(2)})`,
+      );
+      return [
+        title,
+        `${rounded(floor.seconds)} s`,
+        ...cells,
+        `${rounded(Math.max(ours[0].peak, ours[1].peak))} MiB`,
+      ];
+    });
+  publish(
+    'performance.md',
+    'catalogue',
+    table(['files', 'the floor', '`pregenerate`', 'all up to date', 'peak memory'], rows),
+  );
+}
+
+await runSections({ catalogue });

@@ -1,30 +1,37 @@
+const loaded: Record<string, unknown> = {};
+
+function load<Module>(name: string): Module {
+  loaded[name] ??= process.getBuiltinModule(name);
+  return loaded[name] as Module;
+}
+
 /** Node's modules, loaded on first use: importing them all would double the cost of `import`. */
 export const node = {
   get buffer(): typeof import('node:buffer') {
-    return process.getBuiltinModule('node:buffer');
+    return load('node:buffer');
   },
   get crypto(): typeof import('node:crypto') {
-    return process.getBuiltinModule('node:crypto');
+    return load('node:crypto');
   },
   get fs(): typeof import('node:fs') {
-    return process.getBuiltinModule('node:fs');
+    return load('node:fs');
   },
   get module(): typeof import('node:module') {
-    return process.getBuiltinModule('node:module');
+    return load('node:module');
   },
   get os(): typeof import('node:os') {
-    return process.getBuiltinModule('node:os');
+    return load('node:os');
   },
   get path(): typeof import('node:path') {
-    return process.getBuiltinModule('node:path');
+    return load('node:path');
   },
   get stream(): typeof import('node:stream') {
-    return process.getBuiltinModule('node:stream');
+    return load('node:stream');
   },
   get url(): typeof import('node:url') {
-    return process.getBuiltinModule('node:url');
+    return load('node:url');
   },
   get zlib(): typeof import('node:zlib') {
-    return process.getBuiltinModule('node:zlib');
+    return load('node:zlib');
   },
 };

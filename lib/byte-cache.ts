@@ -1,10 +1,9 @@
-/** A least-recently-used cache, bounded in bytes. The newest entry always stays. */
+/** A cache bounded in bytes. It drops its oldest entries, but gives a second chance to those used meanwhile. */
 export class ByteCache<Key, Value> {
-  readonly #entries = new Map<Key, { value: Value; bytes: number }>();
+  readonly #entries = new Map<Key, { value: Value; bytes: number; isUsed: boolean }>();
   readonly #limit: number;
   readonly #onEvict: ((value: Value) => void) | undefined;
   #bytes = 0;
-  #newest: Key | undefined;
 
   constructor(limit: number, onEvict?: (value: Value) => void) {
     this.#limit = limit;
@@ -13,23 +12,23 @@ export class ByteCache<Key, Value> {
 
   get(key: Key): Value | undefined {
     const entry = this.#entries.get(key);
-    if (entry !== undefined && key !== this.#newest) {
-      this.#entries.delete(key);
-      this.#entries.set(key, entry);
-      this.#newest = key;
-    }
+    if (entry !== undefined) entry.isUsed = true;
     return entry?.value;
   }
 
   set(key: Key, value: Value, bytes: number): Value {
     this.#evict(key);
-    for (const oldest of this.#entries.keys()) {
+    for (const [oldest, entry] of this.#entries) {
       if (this.#bytes + bytes <= this.#limit) break;
-      this.#evict(oldest);
+      if (entry.isUsed) {
+        this.#entries.delete(oldest);
+        this.#entries.set(oldest, { ...entry, isUsed: false });
+      } else {
+        this.#evict(oldest);
+      }
     }
-    this.#entries.set(key, { value, bytes });
+    this.#entries.set(key, { value, bytes, isUsed: false });
     this.#bytes += bytes;
-    this.#newest = key;
     return value;
   }
 

@@ -24,19 +24,31 @@ const wholeMainEntry = {
 };
 
 rmSync(join(root, 'dist'), { recursive: true, force: true });
-await build({
+const common = {
   absWorkingDir: root,
+  bundle: true,
+  packages: 'external',
+  platform: 'node',
+  target: 'node20.19',
+  logLevel: 'warning',
+};
+await build({
+  ...common,
   entryPoints: entries.filter(Boolean).map((path) => path.replace('dist/', 'lib/').replace(/js$/, 'ts')),
   outbase: 'lib',
   outdir: 'dist',
-  bundle: true,
   splitting: true,
   plugins: [wholeMainEntry],
-  packages: 'external',
-  platform: 'node',
   format: 'esm',
-  target: 'node20.19',
-  logLevel: 'warning',
+});
+// A thread starts sooner from one CommonJS file that holds only what it runs.
+await build({
+  ...common,
+  entryPoints: ['lib/edge/refresh-thread.ts'],
+  outfile: 'dist/refresh-thread.cjs',
+  format: 'cjs',
+  define: { 'import.meta.url': 'ownUrl' },
+  banner: { js: "'use strict';\nconst ownUrl = require('node:url').pathToFileURL(__filename).href;" },
 });
 process.exitCode = spawnSync('tsc', { cwd: root, shell: true, stdio: 'inherit' }).status ?? 1;
 

@@ -13,4 +13,4 @@ tidy() {
     sed '/warnings\? generated/d'
 }
 printf '%s\n' native/*/*.cpp | tidy
-echo native/kernels/neon.cpp | tidy --target=aarch64-linux-gnu
+printf '%s\n' native/kernels/{neon,crc32-arm,select}.cpp | tidy --target=aarch64-linux-gnu

@@ -14,6 +14,7 @@ const oneTriple = new Uint16Array(3);
  */
 export class Ledger {
   readonly #code: BlockCode;
+  readonly #width: number | undefined;
   readonly #sourceIsPresent: Uint8Array;
   readonly #keptRepair: number[] = [];
   /** Made by the first repair symbol that comes out of order or is not kept; until then `#keptRepair` serves. */
@@ -24,7 +25,9 @@ export class Ledger {
   #planner: Planner | undefined;
   #deficit = 0;
 
-  constructor(code: BlockCode) {
+  /** `width` is the size of a symbol, if the block is to be solved. */
+  constructor(code: BlockCode, width?: number) {
+    this.#width = width;
     this.#code = code;
     this.#lost = code.K;
     this.#sourceIsPresent = Buffer.allocUnsafe(code.parameters.K).fill(0).fill(1, code.K);
@@ -72,6 +75,22 @@ export class Ledger {
     return input;
   }
 
+  /** Like `record` for consecutive source or repair symbols. Returns false, with none noted, unless all will be kept. */
+  recordRun(first: number, count: number): boolean {
+    if (this.#planner !== undefined) return false;
+    const end = first + count;
+    if (first < this.#code.K) {
+      const present = this.#sourceIsPresent;
+      for (let id = first; id < end; id++) if (present[id] === 1) return false;
+      for (let id = first; id < end; id++) present[id] = 1;
+      this.#lost -= count;
+      return true;
+    }
+    for (let id = first; id < end; id++) if (this.has(id)) return false;
+    for (let id = first; id < end; id++) this.record(id);
+    return true;
+  }
+
   /** Whether the symbols so far determine the block. Only the first attempt costs anything; record nothing during it. */
   *determine(): Steps<boolean> {
     if (this.#lost > 0 && this.#planner === undefined && this.surplus >= 0) yield* this.#attempt();
@@ -109,7 +128,7 @@ export class Ledger {
 
   #plan(repairCount: number): Steps<Planner> {
     const triples = triplesOfIds(this.#code, this.#keptRepair, Math.min(repairCount, 32768));
-    return plan(this.#code, this.#sourceIsPresent, triples);
+    return plan(this.#code, this.#sourceIsPresent, triples, this.#width);
   }
 
   *#attempt(): Steps {

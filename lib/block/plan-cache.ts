@@ -1,29 +1,33 @@
 import { ByteCache } from '../byte-cache.js';
 import { activeEngine } from '../engine/index.js';
-import type { Code, Planner, Schedule, Triples } from '../engine/interface.js';
+import type { Code, Held, Planner, Schedule, Triples } from '../engine/interface.js';
 import { inSlices, runSync, type Steps } from '../steps.js';
-import { type BlockCode, type EsiRun, triplesOfRun } from './block-code.js';
+import { allocateUint16, type BlockCode, type EsiRun, triplesOfRun } from './block-code.js';
 
-// Upper estimates for either engine.
-const BYTES_PER_COLUMN = 64;
-const BYTES_PER_OPERAND = 12;
-const BYTES_PER_ENTRY = 2048;
+const BYTES_PER_ENTRY = 1024;
 
 // An evicted entry may still be in use, so it is left to the garbage collector.
-const codes = new ByteCache<string, Code>(16 * 2 ** 20);
-const schedules = new ByteCache<string, Schedule>(32 * 2 ** 20);
+let codes = new ByteCache<string, Code>(16 * 2 ** 20);
+let schedules = new ByteCache<string, Schedule>(32 * 2 ** 20);
+
+function remember<Value extends Held>(cache: ByteCache<string, Value>, key: string, value: Value): Value {
+  return cache.set(key, value, BYTES_PER_ENTRY + value.bytes);
+}
+
+/** For one of many threads, each of which has these caches. */
+export function keepFewPlans(): void {
+  codes = new ByteCache(2 * 2 ** 20);
+  schedules = new ByteCache(4 * 2 ** 20);
+}
 
 function* buildCode(code: BlockCode): Steps<Code> {
-  const { K, L } = code.parameters;
-  const triples = new Uint16Array(3 * K);
+  const { K } = code.parameters;
+  const triples = allocateUint16(3 * K);
   yield* inSlices(K, (start, end) => {
     for (let i = start; i < end; i++) code.storeSourceTriple(triples, i, i);
   });
   // Another block of this size may have finished first.
-  return (
-    codes.get(code.key) ??
-    codes.set(code.key, activeEngine.createCode(triples), BYTES_PER_ENTRY + BYTES_PER_COLUMN * L)
-  );
+  return codes.get(code.key) ?? remember(codes, code.key, activeEngine.createCode(triples));
 }
 
 /** The engine's matrices for a block. */
@@ -31,18 +35,23 @@ export function engineCode(code: BlockCode): Code {
   return codes.get(code.key) ?? runSync(buildCode(code));
 }
 
-export function* plan(code: BlockCode, sourceIsPresent: Uint8Array, repair: Triples): Steps<Planner> {
+export function* plan(
+  code: BlockCode,
+  sourceIsPresent: Uint8Array,
+  repair: Triples,
+  width?: number,
+): Steps<Planner> {
   const matrices = codes.get(code.key) ?? (yield* buildCode(code));
-  return yield* matrices.plan(sourceIsPresent, repair);
+  return yield* matrices.plan(sourceIsPresent, repair, width);
 }
 
 function* buildSchedule(code: BlockCode, key: string, wanted: Triples): Steps<Schedule> {
-  const planner = yield* plan(code, new Uint8Array(code.parameters.K).fill(1), new Uint16Array(0));
-  const outputs = new Uint16Array(wanted.length / 3);
+  const planner = yield* plan(code, Buffer.allocUnsafe(code.parameters.K).fill(1), new Uint16Array(0));
+  const outputs = allocateUint16(wanted.length / 3);
   for (let i = 0; i < outputs.length; i++) outputs[i] = i;
   try {
     const schedule = yield* planner.schedule(wanted, outputs);
-    return schedules.set(key, schedule, BYTES_PER_ENTRY + BYTES_PER_OPERAND * schedule.work);
+    return remember(schedules, key, schedule);
   } finally {
     planner.release();
   }

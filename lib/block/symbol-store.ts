@@ -13,12 +13,12 @@ export class SymbolStore {
   readonly #sourceRows: number;
   /** Repair symbols in order of arrival, in chunks that never move. */
   readonly #repair: Buffer[] = [];
-  #repairOffset = 0;
+  #repairLeft = 0;
   #bytes: number;
 
   /** `source` has room for `code.parameters.K` symbols, and stays the caller's. */
   constructor(code: BlockCode, T: number, source: Buffer) {
-    this.ledger = new Ledger(code);
+    this.ledger = new Ledger(code, T);
     this.#K = code.K;
     this.#T = T;
     this.source = source;
@@ -37,6 +37,19 @@ export class SymbolStore {
     const input = this.ledger.record(id);
     if (input >= this.#sourceRows) this.#keepRepair(symbol, skip);
     else if (input !== REDUNDANT) copyTail(this.source, input * this.#T, symbol, skip);
+    return true;
+  }
+
+  /**
+   * Fast path for a packet of several whole symbols, which takes one copy in place of a view and a copy for each.
+   * Returns false, having taken none, unless all are new and fit side by side.
+   */
+  addRun(first: number, count: number, packet: Uint8Array, skip: 0 | 4): boolean {
+    const isSource = first < this.#K;
+    if (isSource ? first + count > this.#K : this.#repairRoom(count) < count * this.#T) return false;
+    if (!this.ledger.recordRun(first, count)) return false;
+    if (isSource) copyTail(this.source, first * this.#T, packet, skip);
+    else this.#keepRepair(packet, skip);
     return true;
   }
 
@@ -73,17 +86,23 @@ export class SymbolStore {
     for (const chunk of this.#repair.splice(0)) giveBack(chunk);
   }
 
-  #keepRepair(symbol: Uint8Array, skip: 0 | 4): void {
-    let chunk = this.#repair.at(-1);
-    if (chunk === undefined || this.#repairOffset === chunk.length) {
+  /** The bytes left in the last chunk. If none are, it starts one that holds whole packets of `group` symbols. */
+  #repairRoom(group: number): number {
+    if (this.#repairLeft === 0) {
       // An eighth of a block at first; later chunks double, which keeps them few.
-      const growth = 2 ** Math.max(0, this.#repair.length - 16);
-      chunk = borrow((4 + (this.#sourceRows >> 3)) * growth * this.#T);
+      const symbols = (4 + (this.#sourceRows >> 3)) * 2 ** Math.max(0, this.#repair.length - 16);
+      const chunk = borrow(Math.ceil(symbols / group) * group * this.#T);
       this.#repair.push(chunk);
-      this.#repairOffset = 0;
+      this.#repairLeft = chunk.length;
       this.#bytes += chunk.length;
     }
-    copyTail(chunk, this.#repairOffset, symbol, skip);
-    this.#repairOffset += this.#T;
+    return this.#repairLeft;
+  }
+
+  #keepRepair(symbols: Uint8Array, skip: 0 | 4): void {
+    const room = this.#repairRoom(1);
+    const chunk = this.#repair[this.#repair.length - 1];
+    copyTail(chunk, chunk.length - room, symbols, skip);
+    this.#repairLeft -= symbols.length - skip;
   }
 }

@@ -1,12 +1,12 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { listCatalogue } from '../edge/catalogue.js';
 import { checkEdgeOptions, type Edge, type EdgeOptions } from '../edge/pregenerate.js';
-import { refresh } from '../edge/refresh.js';
+import type { PregenerateResult } from '../edge/pregenerate-all.js';
+import { pregenerateEach } from '../edge/pregenerate-all.js';
 import { messageOf } from '../errors.js';
 import type { ParameterOptions } from '../rfc5053/derivation.js';
 import { addExamples, addRepairFlags, addThreadsFlag, type RepairFlags, repairOf } from './flags.js';
 import { addParameterFlags, parameterOptions } from './parameter-flags.js';
-import { withProgress } from './progress.js';
+import { clearProgress, withProgress } from './progress.js';
 import { reportError } from './report.js';
 
 export interface CatalogueFlags extends ParameterOptions, RepairFlags {
@@ -40,23 +40,20 @@ async function pregenerate(
   inputs: string[],
   flags: CatalogueFlags & { force?: boolean; threads?: number },
 ): Promise<void> {
-  const options = { ...edgeOptions(flags), overwrite: flags.force, threads: flags.threads };
   const counts = { written: 0, 'up to date': 0, failed: 0 };
-  const fail = (error: unknown, about?: string): void => {
-    counts.failed++;
-    reportError(error, about !== undefined && !messageOf(error).includes(about) ? about : undefined);
-  };
-  for await (const { input, output } of listCatalogue(inputs, flags.output, fail)) {
-    try {
-      const outcome = await withProgress('pre-generating', (onProgress) =>
-        refresh(input, output, { ...options, onProgress }),
-      );
-      counts[outcome]++;
-      console.log(`${output}: ${outcome}`);
-    } catch (error) {
-      fail(error, input);
+  const onResult = ({ input, output, outcome, error }: PregenerateResult): void => {
+    counts[outcome]++;
+    if (error === undefined) {
+      clearProgress();
+      process.stdout.write(`${output}: ${outcome}\n`);
+    } else {
+      reportError(error, messageOf(error).includes(input) ? undefined : input);
     }
-  }
+  };
+  const options = { ...edgeOptions(flags), overwrite: flags.force, threads: flags.threads, onResult };
+  await withProgress('pre-generating', (onProgress) =>
+    pregenerateEach(inputs, flags.output, process.stderr.isTTY ? { ...options, onProgress } : options),
+  );
   console.log(
     Object.entries(counts)
       .map(([outcome, count]) => `${count} ${outcome}`)

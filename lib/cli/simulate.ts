@@ -2,15 +2,18 @@ import { randomInt } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { type Command, Option } from 'commander';
 import { DraftDecoder, DraftEncoder } from '../draft/index.js';
+import { coreCount } from '../engine/cores.js';
 import { engine } from '../engine/index.js';
-import { plural, RaptorError } from '../errors.js';
+import { hasCode, plural, RaptorError } from '../errors.js';
 import { attempt } from '../io/disk/paths.js';
+import { decode } from '../receive/decode.js';
 import { Decoder } from '../receive/decoder.js';
 import { describeShortfall } from '../receive/incomplete.js';
 import type { ObjectDecoder } from '../receive/object-decoder.js';
 import type { ParameterOptions } from '../rfc5053/derivation.js';
+import { deriveParameters } from '../rfc5053/derivation.js';
 import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
-import { Encoder } from '../send/encoder.js';
+import { encode } from '../send/encode.js';
 import type { Repair } from '../send/repair-amount.js';
 import { lossyChannel } from './channel.js';
 import { addExamples, failureOption, repairOption } from './flags.js';
@@ -27,14 +30,14 @@ interface Flags extends ParameterOptions {
   seed?: number;
 }
 
-function timed<Result>(bytes: number, work: () => Result): [result: Result, speed: string] {
+async function timed<Result>(
+  bytes: number,
+  work: () => Result | Promise<Result>,
+): Promise<[result: Result, speed: string]> {
   const start = performance.now();
-  const result = work();
+  const result = await work();
   const milliseconds = performance.now() - start;
-  return [
-    result,
-    `${(bytes / 1000 / milliseconds).toFixed(0)} MB/s (${milliseconds.toFixed(1)} ms, one thread)`,
-  ];
+  return [result, `${(bytes / 1000 / milliseconds).toFixed(0)} MB/s (${milliseconds.toFixed(1)} ms)`];
 }
 
 function percent(part: number, whole: number): string {
@@ -51,19 +54,23 @@ function receive(decoder: ObjectDecoder, packets: readonly Buffer[]): number {
 }
 
 interface Codec {
-  readonly encoder: Encoder | DraftEncoder;
   readonly decoder: ObjectDecoder;
   readonly parameters: string;
+  readonly threads: number;
+  encode(repair: Repair | undefined): Buffer[] | Promise<Buffer[]>;
+  decode(packets: Buffer[]): Buffer | Promise<Buffer>;
 }
 
 function createCodec(data: Buffer, flags: Flags): Codec {
   const options = parameterOptions(flags);
   if (flags.scheme === 'rfc5053') {
-    const encoder = new Encoder(data, options);
+    const { symbolsPerPacket, ...oti } = deriveParameters(data.length, options);
     return {
-      encoder,
-      decoder: new Decoder(encoder.oti),
-      parameters: describeParameters(encoder.oti, encoder.symbolsPerPacket),
+      decoder: new Decoder(oti),
+      parameters: describeParameters(oti, symbolsPerPacket),
+      threads: engine.kernel === 'js' ? 1 : coreCount(),
+      encode: async (repair) => (await encode(data, { ...options, repair })).packets,
+      decode: (packets) => decode(oti, packets),
     };
   }
   const { maxPayloadSize: payloadSize, subBlockSize: workingMemory, ...others } = options;
@@ -80,8 +87,14 @@ function createCodec(data: Buffer, flags: Flags): Codec {
   });
   const { payloadSize: P, maxBlockSize: B, workingMemory: W } = encoder.oti;
   return {
-    encoder,
     decoder: new DraftDecoder(encoder.oti),
+    threads: 1,
+    encode: (repair) => [...encoder.packets({ repair })],
+    decode(packets) {
+      const decoder = new DraftDecoder(encoder.oti);
+      receive(decoder, packets);
+      return decoder.result();
+    },
     parameters: `${plural(P, 'byte')} in ${plural(encoder.symbolsPerPacket, 'symbol')} per packet, blocks of up to ${formatSize(B)}, sub-blocks of up to ${formatSize(W)}`,
   };
 }
@@ -90,17 +103,30 @@ async function simulate(file: string, flags: Flags): Promise<void> {
   const { loss, failure, seed = randomInt(2 ** 31) } = flags;
   const repair = failure === undefined ? flags.repair : { loss, failure };
   const data = await attempt('read', file, readFile(file));
-  const { encoder, decoder, parameters } = createCodec(data, flags);
-  const [packets, encodeSpeed] = timed(data.length, () => [...encoder.packets({ repair })]);
+  const codec = createCodec(data, flags);
+  const { decoder, parameters } = codec;
+  const [packets, encodeSpeed] = await timed(data.length, () => codec.encode(repair));
   const survivors = lossyChannel(packets, loss, seed);
   const lost = packets.length - survivors.length;
-  const [used, decodeSpeed] = timed(data.length, () => receive(decoder, survivors));
+  const [decoded, decodeSpeed] = await timed(data.length, async () => {
+    try {
+      return await codec.decode(survivors);
+    } catch (error) {
+      if (!hasCode(error, 'ERR_RAPTOR_INCOMPLETE')) throw error;
+      return undefined;
+    }
+  });
+  const [, copySpeed] = await timed(data.length, () => Buffer.from(data));
+  // A second decoder takes the packets one by one, to find how few would have done.
+  const used = receive(decoder, survivors);
   printFacts({
     file: `${file} (${formatSize(data.length)})`,
     kernel: engine.fallbackReason === undefined ? engine.kernel : `js, because ${engine.fallbackReason}`,
     scheme: flags.scheme,
     parameters,
     channel: `${packets.length} packets sent, ${lost} lost (${percent(lost, packets.length)}), shuffled with seed ${seed}`,
+    timing: `one first call each, in a new process and into new memory, on ${plural(codec.threads, 'thread')}; later calls are faster`,
+    'plain copy': `${copySpeed}, for comparison`,
     encode: encodeSpeed,
     ...(decoder.done && {
       decode: decodeSpeed,
@@ -114,7 +140,7 @@ async function simulate(file: string, flags: Flags): Promise<void> {
       `too much loss: ${shortfall}. Raise --repair or lower --loss.`,
     );
   }
-  if (!decoder.result().equals(data))
+  if (!decoded?.equals(data) || !decoder.result().equals(data))
     throw new RaptorError('ERR_RAPTOR_CORRUPT', 'the decoded bytes differ from the file');
   console.log('\nThe file came back whole: every byte is identical.');
 }

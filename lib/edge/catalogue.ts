@@ -8,13 +8,14 @@ export interface Entry {
   readonly output: string;
 }
 
-type OnError = (error: unknown) => void;
+/** `input` is the folder that could not be listed, or the file that has no output of its own. */
+type OnError = (error: unknown, input: string) => void;
 
 /** Links to files are followed. Links to folders are not, since they can form a loop. */
 async function* walk(folder: string, outputFolder: string, onError: OnError): AsyncGenerator<string> {
   const { promises } = node.fs;
   const entries = await attempt('list', folder, promises.readdir(folder, { withFileTypes: true })).catch(
-    onError,
+    (error) => onError(error, folder),
   );
   for (const entry of entries?.sort((a, b) => (a.name < b.name ? -1 : 1)) ?? []) {
     const path = node.path.join(folder, entry.name);
@@ -42,21 +43,21 @@ export async function* listCatalogue(
   outputFolder: string,
   onError: OnError,
 ): AsyncGenerator<Entry> {
-  const { basename, join, relative, resolve } = node.path;
+  const { basename, join, resolve } = node.path;
   const outputRoot = resolve(outputFolder);
   // One input alone cannot give two files the same output.
   const inputOf = inputs.length > 1 ? new Map<string, string>() : undefined;
   for (const named of inputs.map((path) => resolve(path))) {
     const isTree = await isFolder(named);
     for await (const input of isTree ? walk(named, outputRoot, onError) : [named]) {
-      const output = join(outputRoot, `${isTree ? relative(named, input) : basename(input)}.raptor`);
+      const output = join(outputRoot, `${isTree ? input.slice(named.length) : basename(input)}.raptor`);
       const earlier = inputOf?.get(output);
       if (earlier === undefined) {
         inputOf?.set(output, input);
         yield { input, output };
       } else if (earlier !== input) {
         const message = `${quoted(input)} and ${quoted(earlier)} would both be written to ${quoted(output)}`;
-        onError(new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', message));
+        onError(new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', message), input);
       }
     }
   }

@@ -1,7 +1,7 @@
 import { consecutiveRun, type EsiRun } from '../block/block-code.js';
 import type { BlockLayout } from '../block/layout.js';
 import { checkInteger, checkOptions } from '../checks.js';
-import { type Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
+import { WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
 import type { OutputOptions } from '../io/disk/atomic-output.js';
 import { toFile } from '../io/disk/atomic-output.js';
 import { withInput } from '../io/disk/files.js';
@@ -58,18 +58,14 @@ export function planEdge(transferLength: number, options: EdgeOptions): Encoding
   return { oti, G, layout, selection: checkSelection(layout, { source: false, repairRun }) };
 }
 
-export function edgeBackground(options: PregenerateOptions): Background {
-  checkOptions(options, [...EDGE_OPTIONS, ...WORK_OPTIONS, 'overwrite']);
-  return fileBackground(options);
-}
-
 /** Writes a packet file of repair packets that no other edge has. The same inputs give the same bytes. */
 export async function pregenerate(
   input: Path,
   output: Path,
   options: PregenerateOptions = {},
 ): Promise<FileResult> {
-  const background = edgeBackground(options);
+  checkOptions(options, [...EDGE_OPTIONS, ...WORK_OPTIONS, 'overwrite']);
+  const background = fileBackground(options);
   const destination = toFile(output, options);
   return withInput(input, (file) =>
     writePacketFile(file, destination, planEdge(file.stats.size, options), background),

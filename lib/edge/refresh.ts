@@ -2,24 +2,51 @@ import { node } from '../builtins.js';
 import { createSha256, updateHash } from '../digest.js';
 import type { Background } from '../engine/background.js';
 import { RaptorError } from '../errors.js';
+import type { OutputOptions } from '../io/disk/atomic-output.js';
 import { makeFolder, toFile } from '../io/disk/atomic-output.js';
 import { OpenFile, statIfPresent, withInput } from '../io/disk/files.js';
 import { writePacketFile } from '../io/encode-file.js';
-import { fileBackground } from '../io/lanes.js';
-import { localBytes } from '../io/packet-file/byte-source.js';
-import { FileLayout, HEADER_LENGTH } from '../io/packet-file/format.js';
-import { inspect } from '../io/packet-file/inspect.js';
+import { LaneBuffer } from '../io/lanes.js';
+import { localBytes, slideOver } from '../io/packet-file/byte-source.js';
+import { FileLayout, sliceRange } from '../io/packet-file/format.js';
 import { PacketFileReader } from '../io/packet-file/reader.js';
 import type { EncodingPlan } from '../send/encode-sync.js';
-import { edgeBackground, type PregenerateOptions, planEdge } from './pregenerate.js';
+import type { Entry } from './catalogue.js';
+import type { EdgeOptions } from './pregenerate.js';
+import { planEdge } from './pregenerate.js';
+
+/** Small enough to be hashed while it is still in the cache. */
+const HASH_WINDOW = 2 ** 18;
+
+export type Outcome = 'written' | 'up to date';
 
 async function digestOf(file: OpenFile, background: Background): Promise<string> {
   const hash = createSha256();
-  const buffer = Buffer.allocUnsafe(Math.min(2 ** 21, file.stats.size));
-  for (let position = 0; position < file.stats.size; position += buffer.length) {
-    await background.run(updateHash(hash, await file.read(buffer, position)));
-  }
+  const { size } = file.stats;
+  await slideOver(localBytes(file), { start: 0, end: size, window: HASH_WINDOW }, async (bytes) => {
+    await background.run(updateHash(hash, bytes));
+    background.advance(bytes.length, size);
+    return bytes.length;
+  });
   return hash.digest('hex');
+}
+
+async function hasAllRecords(reader: PacketFileReader): Promise<boolean> {
+  const { layout } = reader.header;
+  const step = Math.ceil(HASH_WINDOW / layout.recordLength);
+  const scratch = new LaneBuffer();
+  try {
+    for (let sbn = 0; sbn < layout.object.blockCount; sbn++) {
+      const range = layout.repairRecords(layout.object.block(sbn));
+      for (let start = 0; start < range.run.count; start += step) {
+        const part = sliceRange(range, start, step);
+        if ((await reader.read(part, scratch))?.length !== part.run.count) return false;
+      }
+    }
+    return true;
+  } finally {
+    scratch.release();
+  }
 }
 
 /** By content, since copying and deploying change file times. */
@@ -31,15 +58,15 @@ async function isCurrent(
 ): Promise<boolean> {
   const layout = FileLayout.of(plan);
   const { sha256 } = existing.header;
-  for (const position of [0, layout.fileLength - HEADER_LENGTH]) {
-    // One byte more shows anything past the end.
-    const found = await existing.source.read(Buffer.alloc(HEADER_LENGTH + Math.sign(position)), position);
-    if (!found.equals(layout.encodeHeader(sha256))) return false;
-  }
-  if ((await digestOf(input, background)) !== sha256) return false;
-  const { signal, threads } = background;
-  const { intactRecords, hasMoved } = await inspect(existing, fileBackground({ signal, threads }));
-  return intactRecords === layout.recordCount && !hasMoved;
+  const header = layout.encodeHeader(sha256);
+  if (
+    existing.source.size !== layout.fileLength ||
+    existing.isShifted ||
+    !existing.header.bytes.equals(header)
+  )
+    return false;
+  if ((await existing.intactHeaders()) < 2 || !(await hasAllRecords(existing))) return false;
+  return (await digestOf(input, background)) === sha256 && input.unreadableBytes === 0;
 }
 
 async function stateOf(
@@ -72,15 +99,16 @@ async function stateOf(
  * packet file, unless `overwrite` is true, which rewrites any output.
  */
 export async function refresh(
-  input: string,
-  output: string,
-  options: PregenerateOptions,
-): Promise<'written' | 'up to date'> {
-  const background = edgeBackground(options);
+  { input, output }: Entry,
+  options: EdgeOptions & OutputOptions,
+  backgroundFor: (plan: EncodingPlan) => Background,
+): Promise<Outcome> {
   return withInput(input, async (file) => {
     const plan = planEdge(file.stats.size, options);
+    const background = backgroundFor(plan);
     const state = options.overwrite ? 'stale' : await stateOf(output, file, plan, background);
     if (state === 'current') return 'up to date';
+    background.restartProgress();
     await makeFolder(node.path.dirname(output));
     await writePacketFile(file, toFile(output, { overwrite: state === 'stale' }), plan, background);
     return 'written';

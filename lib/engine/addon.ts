@@ -16,7 +16,14 @@ export interface Addon {
   /** Frees the objects of collected owners, and returns the bytes still held. */
   sweep(): number;
   buildCode(target: Handle, sourceTriples: Triples): void;
-  buildPlanner(threads: number, target: Handle, code: Handle, present: Uint8Array, repair: Triples): Outcome;
+  buildPlanner(
+    threads: number,
+    target: Handle,
+    code: Handle,
+    present: Uint8Array,
+    repair: Triples,
+    width: number,
+  ): Outcome;
   deficit(planner: Handle): number;
   addSymbol(planner: Handle, d: number, a: number, b: number, input: number): boolean;
   buildSchedule(
@@ -26,6 +33,7 @@ export interface Addon {
     wanted: Triples,
     outputs: Uint16Array,
   ): Outcome;
+  heldBytes(handle: Handle): number;
   scheduleWork(schedule: Handle): number;
   execute(
     threads: number,

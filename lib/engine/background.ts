@@ -1,6 +1,7 @@
 import { checkSignal, checkType, optionalInteger } from '../checks.js';
 import { throwIfAborted } from '../errors.js';
 import type { Steps } from '../steps.js';
+import { runSync } from '../steps.js';
 import { whenAdmitted } from './admission.js';
 import { coreCount } from './cores.js';
 import { pause } from './pacing.js';
@@ -134,5 +135,21 @@ export class Background {
       Array.from({ length: Math.min(lanes, count) }, (_, lane) => this.inLane(() => serve(lane))),
     );
     this.throwIfStopped();
+  }
+}
+
+/** For a thread of our own: does each job on the spot, one block at a time, and never pauses. */
+export class Foreground extends Background {
+  constructor(options: WorkOptions) {
+    super(options, 1);
+  }
+
+  override async run<Result>(steps: Steps<Result>): Promise<Result> {
+    this.throwIfStopped();
+    return runSync(steps);
+  }
+
+  override async forEach(count: number, task: (index: number, lane: number) => Promise<void>): Promise<void> {
+    for (let index = 0; index < count; index++) await task(index, 0);
   }
 }

@@ -15,6 +15,8 @@ export function rowsOf(bytes: Uint8Array, stride: number, count: number, offset 
   return { bytes, offset, stride, count };
 }
 
+export const WIDEST = 65535;
+
 /** The (d, a, b) of one symbol after another. */
 export type Triples = Uint16Array;
 
@@ -34,9 +36,15 @@ export interface Engine {
   prepareMemory(bytes: Uint8Array): number;
 }
 
-export interface Code {
-  /** Source symbol i is input i, and the j-th repair symbol is input K + j. */
-  plan(sourceIsPresent: Uint8Array, repair: Triples): Steps<Planner>;
+/** What a cache needs to know of an engine's object. */
+export interface Held {
+  /** About how much memory it holds. */
+  readonly bytes: number;
+}
+
+export interface Code extends Held {
+  /** Source symbol i is input i, and the j-th repair symbol is input K + j. Narrow symbols get a quicker plan of more XORs. */
+  plan(sourceIsPresent: Uint8Array, repair: Triples, width?: number): Steps<Planner>;
   /** LTEnc (§5.4.4.3) on the L intermediate symbols, which lie end to end. */
   encodeSymbols(triples: Triples, width: number, outputs: Rows, intermediate: Uint8Array): Steps;
 }
@@ -51,7 +59,7 @@ export interface Planner {
   release(): void;
 }
 
-export interface Schedule {
+export interface Schedule extends Held {
   /** Symbols that a run XORs or copies. */
   readonly work: number;
   /** Inputs are numbered through the list. An output may lie among them, in a row that is not read. */

@@ -31,6 +31,12 @@ function manifestByName(): string | undefined {
   }
 }
 
+/** The folder that the package is installed in, unless it is bundled with no copy beside it. */
+export function packageRoot(): string | undefined {
+  const manifest = manifestAbove() ?? manifestByName();
+  return manifest && node.path.dirname(manifest);
+}
+
 function runsOnMusl(): boolean {
   try {
     return (

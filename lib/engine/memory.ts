@@ -8,7 +8,6 @@ const CACHE_LINE = 64;
 const PAGE = 4096;
 const SMALL = 16 * 1024;
 const WORTH_A_THREAD = 2 ** 20;
-const POOL_LIMIT = 48 * 2 ** 20;
 const ARENA_LIMIT = 2 ** 29;
 const POOL_ENTRIES = 64;
 
@@ -28,23 +27,51 @@ export function allocate(length: number): Buffer {
   }
 }
 
+/** A lent buffer, which may be the start of a longer one. */
+interface Loan extends Buffer {
+  [WHOLE]?: Buffer;
+}
+
+const WHOLE = Symbol('whole');
 const pool: Buffer[] = [];
 let pooledBytes = 0;
+let poolLimit = 48 * 2 ** 20;
+let leastLoan = 0;
+
+/** For one of many threads, each of which has a pool: a few large buffers then serve for any length. */
+export function keepFewBuffers(): void {
+  poolLimit = 24 * 2 ** 20;
+  leastLoan = 2 ** 22;
+}
+
+/** Four sizes to each doubling, so that objects of mixed lengths can reuse each other's memory. */
+function sizeClass(length: number): number {
+  if (length > poolLimit) return length;
+  if (length < leastLoan) return length < leastLoan / 8 ? leastLoan / 8 : leastLoan;
+  const step = 2 ** Math.max(0, 29 - Math.clz32(length));
+  return Math.ceil(length / step) * step;
+}
 
 /** Like `allocate`, but may reuse memory, which is mapped already and likely still in cache. */
 export function borrow(length: number): Buffer {
-  const index = pool.findLastIndex((buffer) => buffer.length === length);
-  if (index < 0) return allocate(length);
-  pooledBytes -= length;
-  return pool.splice(index, 1)[0];
+  const size = sizeClass(length);
+  let index = pool.length - 1;
+  while (index >= 0 && pool[index].length !== size) index--;
+  if (index >= 0) pooledBytes -= size;
+  const whole = index < 0 ? allocate(size) : pool.splice(index, 1)[0];
+  if (size === length) return whole;
+  const loan: Loan = whole.subarray(0, length);
+  loan[WHOLE] = whole;
+  return loan;
 }
 
 /** Takes back a buffer that no user has seen and no background job still uses. */
-export function giveBack(buffer: Buffer): void {
-  if (buffer.length > POOL_LIMIT) return;
+export function giveBack(loan: Loan): void {
+  const buffer = loan[WHOLE] ?? loan;
+  if (buffer.length > poolLimit) return;
   pool.push(buffer);
   pooledBytes += buffer.length;
-  while (pooledBytes > POOL_LIMIT || pool.length > POOL_ENTRIES) pooledBytes -= pool.shift()?.length ?? 0;
+  while (pooledBytes > poolLimit || pool.length > POOL_ENTRIES) pooledBytes -= pool.shift()?.length ?? 0;
 }
 
 /** Cheaper than `subarray` on a Buffer. */

@@ -1,6 +1,7 @@
 import type { Steps } from '../steps.js';
 import type { Addon, Handle, RowArguments } from './addon.js';
 import type { Code, Engine, Kernel, Planner, Rows, Schedule, Triples } from './interface.js';
+import { WIDEST } from './interface.js';
 
 function flatten(first: Rows, others: readonly Rows[]): RowArguments[number][] {
   const values = [first.bytes, first.offset, first.stride, first.count];
@@ -16,6 +17,10 @@ class Owner {
   constructor(addon: Addon) {
     this.addon = addon;
     this.handle = addon.createHandle(this);
+  }
+
+  get bytes(): number {
+    return this.addon.heldBytes(this.handle);
   }
 
   release(): void {
@@ -50,9 +55,10 @@ class NativePlanner extends Owner implements Planner {
 }
 
 class NativeCode extends Owner implements Code {
-  *plan(sourceIsPresent: Uint8Array, repair: Triples): Steps<Planner> {
+  *plan(sourceIsPresent: Uint8Array, repair: Triples, width: number = WIDEST): Steps<Planner> {
     const planner = new NativePlanner(this.addon);
-    yield (threads) => this.addon.buildPlanner(threads, planner.handle, this.handle, sourceIsPresent, repair);
+    yield (threads) =>
+      this.addon.buildPlanner(threads, planner.handle, this.handle, sourceIsPresent, repair, width);
     return planner;
   }
 

@@ -47,7 +47,7 @@ export async function enqueue(
   checkType('onError', onError, 'function');
   checkEdgeOptions(edgeOptions);
   const paths = [inputs].flat().map((input) => toPath('each input', input));
-  const catalogue = listCatalogue(paths, toPath('outputFolder', outputFolder), onError);
+  const catalogue = listCatalogue(paths, toPath('outputFolder', outputFolder), (error) => onError(error));
   const connection = new Connection({ redis, queue: name, timeout });
   const { Queue } = await loadBullMq();
   await connection.check();

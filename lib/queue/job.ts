@@ -2,8 +2,7 @@ import { node } from '../builtins.js';
 import { checkOptions } from '../checks.js';
 import type { Entry } from '../edge/catalogue.js';
 import { EDGE_OPTIONS, type EdgeOptions } from '../edge/pregenerate.js';
-import { refresh } from '../edge/refresh.js';
-import type { WorkOptions } from '../engine/background.js';
+import type { Outcome } from '../edge/refresh.js';
 import { invalid } from '../errors.js';
 import { toPath } from '../io/disk/paths.js';
 import { removeTemporaries } from '../io/disk/temporary.js';
@@ -30,7 +29,7 @@ function absolutePath(name: string, path: string): string {
 export async function runJob(
   data: JobData,
   permissions: Permissions,
-  work: WorkOptions,
+  work: (entry: Entry, options: EdgeOptions) => Promise<Outcome>,
   isRetry: boolean,
 ): Promise<'written' | 'up to date'> {
   checkOptions(data, ['input', 'output', 'options'], 'fields of a job');
@@ -39,7 +38,7 @@ export async function runJob(
   const output = await permissions.write.confine(absolutePath("a job's output", data.output));
   if (!output.endsWith('.raptor'))
     throw invalid("a job's output", 'a name that ends in .raptor', data.output);
-  const outcome = await refresh(input, output, { ...data.options, ...work });
+  const outcome = await work({ input, output }, data.options);
   // A worker that was killed could not remove its own.
   if (isRetry) await removeTemporaries(output);
   return outcome;

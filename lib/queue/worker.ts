@@ -1,5 +1,10 @@
 import { checkOptions, checkType, optionalInteger } from '../checks.js';
+import type { Entry } from '../edge/catalogue.js';
+import type { EdgeOptions } from '../edge/pregenerate.js';
+import type { Outcome } from '../edge/refresh.js';
+import { RefreshPool } from '../edge/refresh-pool.js';
 import type { Progress } from '../engine/background.js';
+import { coreCount } from '../engine/cores.js';
 import { type ErrorCode, RaptorError } from '../errors.js';
 import type { Path } from '../io/disk/paths.js';
 import { quoted } from '../io/disk/paths.js';
@@ -25,7 +30,7 @@ export interface WorkerOptions extends QueueOptions {
   write: Path | readonly Path[];
   /** The worker does this many jobs at a time. The default is 1. */
   concurrency?: number | undefined;
-  /** Each job uses at most this many cores. The default is all of them. */
+  /** A large file's job uses at most this many cores. By default the jobs share all cores equally. */
   threads?: number | undefined;
   /**
    * After this many milliseconds of silence a worker counts as dead, and its job goes to another. The default is
@@ -65,8 +70,10 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
   const { onResult, onError = () => {} } = options;
   checkType('onResult', onResult, 'function');
   checkType('onError', onError, 'function');
-  const threads = optionalInteger('threads', options.threads, 1, 1024);
   const concurrency = optionalInteger('concurrency', options.concurrency, 1, 1024) ?? 1;
+  const threads =
+    optionalInteger('threads', options.threads, 1, 1024) ??
+    Math.max(1, Math.floor(coreCount() / concurrency));
   const stallTimeout = optionalInteger('stallTimeout', options.stallTimeout, 100, 2 ** 31 - 1) ?? 30_000;
   const connection = new Connection(options);
   const permissions = {
@@ -76,6 +83,7 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
   const { UnrecoverableError, Worker } = await loadBullMq();
   await connection.check();
 
+  const pool = new RefreshPool(Math.min(concurrency, coreCount()));
   const inHand = new Set<Promise<unknown>>();
   const reported = new WeakSet<Error>();
 
@@ -86,7 +94,9 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
         // Trouble with Redis is reported once, by the connection.
         job.updateProgress(Math.floor((100 * bytes) / totalBytes)).catch(() => {});
       };
-      const work = runJob(job.data, permissions, { threads, onProgress }, job.attemptsStarted > 1);
+      const inThread = (entry: Entry, edge: EdgeOptions): Promise<Outcome> =>
+        pool.run({ ...entry, options: edge, threads }, onProgress);
+      const work = runJob(job.data, permissions, inThread, job.attemptsStarted > 1);
       inHand.add(work);
       try {
         const outcome = await work;
@@ -145,6 +155,7 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
         .catch((error) => inHand.size === 0 && onError(error));
     } while (inHand.size > 0);
     await worker.close(true);
+    await pool.close();
   };
   let closing: Promise<void> | undefined;
   return { close: () => (closing ??= close()) };

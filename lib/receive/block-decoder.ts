@@ -26,6 +26,7 @@ export class BlockDecoder extends Closable {
   readonly #into: Buffer | undefined;
   /** Made by the first symbol. */
   #store: SymbolStore | undefined;
+  #result: Buffer | undefined;
   #isSolved = false;
   /** Whether the caller has seen the store's memory, which then cannot be reused. */
   #isShared = false;
@@ -62,12 +63,17 @@ export class BlockDecoder extends Closable {
     const store = this.#open();
     const { source } = store;
     const length = this.sourceSymbols * this.symbolSize;
-    const output = into === undefined || into === source ? undefined : checkInto(into, length, source);
+    const output =
+      into === undefined || into === source || into === this.#result
+        ? undefined
+        : checkInto(into, length, source);
     this.#isSolved ||= runSync(store.solve());
     if (!this.#isSolved) return null;
     output?.set(view(source, 0, length));
     this.#isShared ||= output === undefined;
-    return output ?? (source.length === length ? source : source.subarray(0, length));
+    if (output !== undefined) return output;
+    this.#result ??= source === this.#into ? source : source.subarray(0, length);
+    return this.#result;
   }
 
   /** Frees the memory now. Results that were returned stay valid, and other methods then throw. */
@@ -75,6 +81,7 @@ export class BlockDecoder extends Closable {
     this.#store?.release();
     if (this.#store !== undefined && !this.#isShared) giveBack(this.#store.source);
     this.#store = undefined;
+    this.#result = undefined;
     this.#isClosed = true;
   }
 

@@ -132,6 +132,11 @@ export class PacketSorter {
 
   #addSymbols(pending: PendingBlock, firstId: number, packet: Uint8Array): boolean {
     const { symbolSize: T, code } = pending.block;
+    const length = packet.length - PAYLOAD_ID_LENGTH;
+    if (length % T === 0 && pending.addRun(firstId, length / T, packet)) {
+      this.#acceptedBytes += length;
+      return true;
+    }
     const idLimit = firstId < code.K ? code.K : code.idLimit;
     const before = this.#acceptedBytes;
     for (

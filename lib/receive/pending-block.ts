@@ -2,6 +2,7 @@ import type { BlockLayout } from '../block/layout.js';
 import { deinterleave } from '../block/sub-blocks.js';
 import { SymbolStore } from '../block/symbol-store.js';
 import { borrow, giveBack } from '../engine/memory.js';
+import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
 import type { Steps } from '../steps.js';
 
 /** A block gets its full-size buffer only once this share of its symbols has come. */
@@ -52,16 +53,18 @@ export class PendingBlock {
 
   /** Copies the symbol that follows `skip` bytes, unless it has come before. */
   add(id: number, symbol: Uint8Array, skip: 0 | 4): boolean {
-    const early = this.#early;
-    if (early === undefined) return this.#store?.add(id, symbol, skip) ?? false;
-    if (early.has(id)) return false;
-    const { K } = this.block.code;
-    const place = this.block.subSymbolSizes.length === 1 ? this.#place(this.block) : undefined;
-    if (place === undefined && early.size + 1 < K * EARNED_SHARE) {
-      early.set(id, Buffer.from(symbol.subarray(skip)));
-      return true;
-    }
-    return this.#start(early, place).add(id, symbol, skip);
+    const store = this.#store ?? this.#startIfEarned(1);
+    if (store !== undefined) return store.add(id, symbol, skip);
+    if (this.#early === undefined || this.#early.has(id)) return false;
+    this.#early.set(id, Buffer.from(symbol.subarray(skip)));
+    return true;
+  }
+
+  /** Takes a packet of several whole symbols at once, or else returns false. */
+  addRun(first: number, count: number, packet: Uint8Array): boolean {
+    return (
+      (this.#store ?? this.#startIfEarned(count))?.addRun(first, count, packet, PAYLOAD_ID_LENGTH) ?? false
+    );
   }
 
   /** The least number of further symbols. Until the block has its buffer, that is K less those received. */
@@ -120,8 +123,12 @@ export class PendingBlock {
     this.#memory = undefined;
   }
 
-  #start(early: Map<number, Uint8Array>, place: Buffer | undefined): SymbolStore {
-    const { code, symbolSize: T } = this.block;
+  #startIfEarned(arriving: number): SymbolStore | undefined {
+    const early = this.#early;
+    if (early === undefined) return undefined;
+    const { code, symbolSize: T, subSymbolSizes } = this.block;
+    const place = subSymbolSizes.length === 1 ? this.#place(this.block) : undefined;
+    if (place === undefined && early.size + arriving < code.K * EARNED_SHARE) return undefined;
     const length = code.parameters.K * T;
     this.#isPlaced = place?.length === length;
     this.#memory = place?.length === length ? place : borrow(length);

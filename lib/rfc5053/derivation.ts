@@ -1,4 +1,4 @@
-import { checkInteger, checkOptions, optionalInteger } from '../checks.js';
+import { checkInteger, checkOptions } from '../checks.js';
 import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
 import { invalid, RaptorError } from '../errors.js';
 import {
@@ -100,8 +100,9 @@ function derivedShape(F: number, options: ParameterOptions): PacketShape {
 /** §4.2, for options whose names the caller has checked. */
 export function derive(transferLength: number, options: ParameterOptions): { oti: Oti; G: number } {
   const F = checkInteger('transferLength', transferLength, 0, MAX_TRANSFER_LENGTH);
-  for (const name of PARAMETER_OPTIONS)
-    optionalInteger(name, options[name], RANGES[name][0], RANGES[name][1]);
+  for (const name of PARAMETER_OPTIONS) {
+    if (options[name] !== undefined) checkInteger(name, options[name], ...RANGES[name]);
+  }
   const { symbolSize, subBlockSize: W, maxSourceSymbols: Kmax = MAX_SOURCE_SYMBOLS } = options;
   const { T, G, Al } = symbolSize === undefined ? derivedShape(F, options) : fixedShape(symbolSize, options);
   const Kt = Math.ceil(F / T);

@@ -9,7 +9,7 @@
 #include "binding/background.h"
 #include "binding/errors.h"
 #include "binding/handles.h"
-#include "core/crc32.h"
+#include "core/checksums.h"
 #include "core/executor.h"
 #include "core/scheduler.h"
 #include "core/transpose.h"
@@ -103,9 +103,11 @@ Napi::Value buildPlanner(Call& call) {
   const uint64_t target = call.handle();
   auto code = call.object<Code>();
   const std::span<uint8_t> flags = call.bytes();
-  return call.build(threads, target,
-                    [code = std::move(code), present = std::vector(flags.begin(), flags.end()),
-                     repair = call.triples()] { return std::make_shared<Planner>(code, present, repair); });
+  auto repair = call.triples();
+  return call.build(
+      threads, target,
+      [code = std::move(code), present = std::vector(flags.begin(), flags.end()), repair = std::move(repair),
+       width = call.width()] { return std::make_shared<Planner>(code, present, repair, width); });
 }
 
 Napi::Value deficit(Call& call) {
@@ -130,6 +132,10 @@ Napi::Value buildSchedule(Call& call) {
                     [planner = std::move(planner), triples = std::move(triples), outputs = call.numbers()] {
                       return std::make_shared<Schedule>(makeSchedule(*planner, triples, outputs));
                     });
+}
+
+Napi::Value heldBytes(Call& call) {
+  return call.number(call.instance.handles.bytesOf(call.handle()));
 }
 
 Napi::Value scheduleWork(Call& call) {
@@ -193,7 +199,9 @@ Napi::Value checksumSymbolRows(Call& call) {
   const SymbolRows checksums = call.rows(sizeof(uint32_t));
   const SymbolRows rows = call.rows(width);
   if (rows.count != checksums.count) throw std::invalid_argument("each row needs one checksum");
-  return call.run(threads, [=](WorkArea&, Share share) { checksumRows(rows, checksums, width, share); });
+  return call.run(threads, [=, kernel = call.instance.kernel](WorkArea&, Share share) {
+    checksumRows(*kernel, rows, checksums, width, share);
+  });
 }
 
 // Returns the distance to the first cache line's start.
@@ -234,6 +242,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   define<deficit>(exports, "deficit");
   define<addSymbol>(exports, "addSymbol");
   define<buildSchedule>(exports, "buildSchedule");
+  define<heldBytes>(exports, "heldBytes");
   define<scheduleWork>(exports, "scheduleWork");
   define<executeSchedule>(exports, "execute");
   define<encodeLtSymbols>(exports, "encodeSymbols");

@@ -28,6 +28,10 @@ class Handles {
   // Frees what the garbage collector has orphaned.
   void sweep(Napi::Env env);
   size_t bytes() const { return bytes_; }
+  size_t bytesOf(uint64_t handle) const {
+    const auto entry = entries_.find(handle);
+    return entry == entries_.end() ? 0 : entry->second.bytes;
+  }
 
   template <typename Object>
   std::shared_ptr<Object> get(uint64_t handle) const {

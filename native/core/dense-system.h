@@ -23,12 +23,17 @@ class DenseSystem {
   size_t bytes() const { return basis_.capacity() * sizeof(uint64_t); }
 
  private:
-  static constexpr uint16_t kNone = UINT16_MAX;
+  static constexpr size_t kReservedRows = 256;
+
+  // For rows of kWords words, or of any width if that is 0.
+  template <size_t kWords>
+  bool insertRow(const uint64_t* equation);
 
   size_t words_;
   size_t rank_ = 0;
-  std::vector<uint16_t> pivotOf_;  // by unknown: the basis row whose lowest bit it is
-  std::vector<uint64_t> basis_;    // each row: a reduced equation, then the equations that it came from
+  std::vector<uint16_t> pivotOf_;  // by unknown: the only basis row that holds it
+  std::vector<uint64_t> hasPivot_;
+  std::vector<uint64_t> basis_;  // each row: a reduced equation, then the equations that it came from
 };
 
 }  // namespace raptor

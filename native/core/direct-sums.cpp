@@ -4,6 +4,7 @@
 #include <array>
 #include <bit>
 #include <numeric>
+#include <utility>
 
 #include "core/residual-tables.h"
 
@@ -70,35 +71,56 @@ std::vector<Term> traceInputs(const Planner& planner, const Wanted& wanted) {
 
 // Inputs with the same pattern of outputs share a bucket, which is slot `pattern`. A bucket also takes in
 // those that add one higher bit to its pattern; an output is then the XOR of the buckets whose top bit it is.
-void writeGroup(ScheduleWriter& writer, const std::vector<Term>& terms, size_t firstBit,
-                std::span<const uint16_t> outputs) {
-  const uint32_t patterns = 1U << outputs.size();
-  const auto patternOf = [&](const Term& term) { return term.outputs >> firstBit & (patterns - 1); };
-  std::vector<uint32_t> starts(patterns + 1);
-  for (const Term& term : terms) ++starts[patternOf(term)];
-  std::partial_sum(starts.begin(), starts.end(), starts.begin());
-  std::vector<uint32_t> inputs(terms.size());
-  for (const Term& term : terms) inputs[--starts[patternOf(term)]] = term.input;
+class GroupWriter {
+ public:
+  GroupWriter(ScheduleWriter& writer, const std::vector<Term>& terms) : writer_(writer), terms_(terms) {}
 
-  std::vector<uint8_t> isFilled(patterns);
-  for (uint32_t pattern = patterns - 1; pattern > 0; --pattern) {
-    bool filled = starts[pattern] < starts[pattern + 1];
-    writer.inputs({inputs.data() + starts[pattern], inputs.data() + starts[pattern + 1]});
-    for (uint32_t bit = std::bit_floor(pattern) * 2; bit < patterns; bit *= 2) {
-      if (isFilled[pattern | bit] == 0) continue;
-      writer.slot(static_cast<uint16_t>(pattern | bit));
-      filled = true;
+  void write(size_t firstBit, std::span<const uint16_t> outputs) {
+    const uint32_t patterns = 1U << outputs.size();
+    sortInputs(firstBit, patterns);
+    for (uint32_t pattern = patterns - 1; pattern > 0; --pattern) {
+      const size_t inputs = ends_[pattern] - (pattern + 1 < patterns ? ends_[pattern + 1] : 0);
+      size_t count = 0;
+      for (uint32_t bit = std::bit_floor(pattern) * 2; bit < patterns; bit *= 2) {
+        buckets_[count] = static_cast<uint16_t>(pattern | bit);
+        count += isFilled_[pattern | bit];
+      }
+      isFilled_[pattern] = inputs + count > 0 ? 1 : 0;
+      if (inputs + count == 0) continue;
+      std::copy_n(buckets_.begin(), count, writer_.appendSlots(count));
+      writer_.end(Target::kSlot, static_cast<uint16_t>(pattern), inputs);
     }
-    isFilled[pattern] = filled ? 1 : 0;
-    if (filled) writer.end(Target::kSlot, static_cast<uint16_t>(pattern));
-  }
-  for (size_t bit = 0; bit < outputs.size(); ++bit) {
-    for (uint32_t pattern = 1U << bit; pattern < 2U << bit; ++pattern) {
-      if (isFilled[pattern] != 0) writer.slot(static_cast<uint16_t>(pattern));
+    for (size_t bit = 0; bit < outputs.size(); ++bit) {
+      const uint32_t first = 1U << bit;
+      std::iota(buckets_.begin(), buckets_.begin() + first, static_cast<uint16_t>(first));
+      writer_.slotsWhere({buckets_.data(), first}, isFilled_.data());
+      writer_.end(Target::kOutput, outputs[bit]);
     }
-    writer.end(Target::kOutput, outputs[bit]);
   }
-}
+
+ private:
+  static constexpr size_t kMaxPatterns = size_t{1} << kMaxGroupBits;
+
+  // A counting sort straight into the schedule, highest pattern first. Pattern 0 is in no output, and is
+  // dropped.
+  void sortInputs(size_t firstBit, uint32_t patterns) {
+    const auto patternOf = [&](const Term& term) { return term.outputs >> firstBit & (patterns - 1); };
+    std::fill_n(ends_.begin(), patterns, 0);
+    for (const Term& term : terms_) ++ends_[patternOf(term)];
+    for (uint32_t pattern = patterns, start = 0; pattern-- > 0;)
+      start += std::exchange(ends_[pattern], start);
+    const size_t unused = terms_.size() - ends_[0];
+    uint32_t* inputs = writer_.appendInputs(terms_.size());
+    for (const Term& term : terms_) inputs[ends_[patternOf(term)]++] = term.input;
+    writer_.dropInputs(unused);
+  }
+
+  ScheduleWriter& writer_;
+  const std::vector<Term>& terms_;
+  std::array<uint32_t, kMaxPatterns> ends_{};
+  std::array<uint8_t, kMaxPatterns> isFilled_{};
+  std::array<uint16_t, kMaxPatterns / 2> buckets_{};
+};
 
 }  // namespace
 
@@ -106,10 +128,12 @@ Schedule scheduleDirectSums(const Planner& planner, const Wanted& wanted) {
   const std::vector<Term> terms = traceInputs(planner, wanted);
   const Grouping grouping = cheapestGrouping(wanted.outputs.size(), terms.size());
   const size_t buckets = size_t{grouping.groups} << grouping.bits;
-  ScheduleWriter writer(1U << grouping.bits, grouping.groups * terms.size(), 2 * buckets);
+  ScheduleWriter writer(1U << grouping.bits,
+                        {buckets + wanted.outputs.size(), grouping.groups * terms.size(), 2 * buckets});
+  GroupWriter groups(writer, terms);
   for (size_t first = 0; first < wanted.outputs.size(); first += grouping.bits) {
     const size_t count = std::min<size_t>(grouping.bits, wanted.outputs.size() - first);
-    writeGroup(writer, terms, first, wanted.outputs.subspan(first, count));
+    groups.write(first, wanted.outputs.subspan(first, count));
   }
   return writer.finish();
 }

@@ -1,5 +1,6 @@
 #include "core/lt-rows.h"
 
+#include <algorithm>
 #include <stdexcept>
 
 namespace raptor {
@@ -13,7 +14,7 @@ void checkTriples(const Parameters& parameters, std::span<const Triple> triples)
   }
 }
 
-Row ltRow(const Parameters& parameters, Triple triple, LtColumns& storage) {
+Row ltRow(const Parameters& parameters, Triple triple, std::span<uint16_t, kMaxDegree> storage) {
   const uint32_t L = parameters.L;
   const uint32_t Lprime = parameters.Lprime;
   // The walk has period L: two laps cancel, and a part of a second lap cancels the start of the first.
@@ -33,14 +34,21 @@ Row ltRow(const Parameters& parameters, Triple triple, LtColumns& storage) {
 }
 
 void appendLtRows(const Parameters& parameters, std::span<const Triple> triples, SparseRows& rows) {
-  size_t entries = rows.columns.size();
+  size_t end = rows.columns.size();
+  size_t entries = end;
   for (const Triple& triple : triples) entries += triple.d;
-  if (triples.size() > 1) {
-    rows.columns.reserve(entries);
-    rows.starts.reserve(rows.starts.size() + triples.size());
+  // Rows are written in place, so the last needs room for the widest.
+  rows.columns.resize(entries + kMaxDegree);
+  rows.starts.resize(rows.starts.size() + triples.size());
+  uint32_t* start = rows.starts.data() + rows.starts.size() - triples.size();
+  for (const Triple& triple : triples) {
+    uint16_t* columns = rows.columns.data() + end;
+    const Row row = ltRow(parameters, triple, std::span<uint16_t, kMaxDegree>(columns, kMaxDegree));
+    if (row.data() != columns) std::copy(row.begin(), row.end(), columns);
+    end += row.size();
+    *start++ = static_cast<uint32_t>(end);
   }
-  LtColumns storage;
-  for (const Triple& triple : triples) rows.append(ltRow(parameters, triple, storage));
+  rows.columns.resize(end);
 }
 
 }  // namespace raptor

@@ -25,7 +25,7 @@ void checkTriples(const Parameters& parameters, std::span<const Triple> triples)
 
 // The columns that LTEnc adds up (§5.4.4.3), written to `storage`. A column met twice cancels, as the 2004
 // draft needs; the RFC's triples arrive with d already capped at L.
-Row ltRow(const Parameters& parameters, Triple triple, LtColumns& storage);
+Row ltRow(const Parameters& parameters, Triple triple, std::span<uint16_t, kMaxDegree> storage);
 
 void appendLtRows(const Parameters& parameters, std::span<const Triple> triples, SparseRows& rows);
 

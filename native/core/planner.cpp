@@ -10,23 +10,30 @@
 namespace raptor {
 namespace {
 
+// Room for rows this heavy on average nearly always saves moving the copy of the code's rows.
+constexpr size_t kUsualDegree = 8;
+
 // Each loss adds an inactive column to the code's own order. Past this many, peeling afresh is cheaper.
-bool fewLosses(size_t lost, size_t K) {
-  return lost < K && static_cast<double>(lost) <= 10 + 2 * std::sqrt(K);
+// With narrow symbols in a small block, planning costs more than XORs, so the order is kept for longer.
+bool fewLosses(size_t lost, size_t K, size_t width) {
+  const double factor = K <= 2048 && width <= 1536 ? 3.3 : 2;
+  return lost < K && static_cast<double>(lost) <= 10 + factor * std::sqrt(K);
 }
 
 }  // namespace
 
 Planner::Planner(std::shared_ptr<const Code> code, std::span<const uint8_t> sourceIsPresent,
-                 std::span<const Triple> repair)
+                 std::span<const Triple> repair, size_t width)
     : code_(std::move(code)), plannedRows_(code_->rows.size() + repair.size()) {
   if (sourceIsPresent.size() != code_->parameters.K) throw std::invalid_argument("K flags are needed");
   if (repair.size() > kMaxPlannedRepair) throw std::invalid_argument("too many repair symbols for one plan");
   checkTriples(code_->parameters, repair);
+  rows_.starts.reserve(plannedRows_ + 1);
+  rows_.columns.reserve(code_->rows.columns.size() + kUsualDegree * repair.size() + kMaxDegree);
   rows_ = code_->rows;
   appendLtRows(code_->parameters, repair, rows_);
 
-  orderRows(sourceIsPresent);
+  orderRows(sourceIsPresent, width);
   traceDependencies();
   for (const uint16_t row : order_.spareRows) {
     if (deficit() > 0) insertSparseRow(row);
@@ -35,11 +42,11 @@ Planner::Planner(std::shared_ptr<const Code> code, std::span<const uint8_t> sour
   if (deficit() > 0) insertHalfRows();
 }
 
-void Planner::orderRows(std::span<const uint8_t> sourceIsPresent) {
+void Planner::orderRows(std::span<const uint8_t> sourceIsPresent, size_t width) {
   const Parameters& parameters = code_->parameters;
   std::vector<uint8_t> isPresent(rows_.size(), 1);
   std::copy(sourceIsPresent.begin(), sourceIsPresent.end(), isPresent.begin() + parameters.S);
-  if (fewLosses(std::count(sourceIsPresent.begin(), sourceIsPresent.end(), 0), parameters.K)) {
+  if (fewLosses(std::count(sourceIsPresent.begin(), sourceIsPresent.end(), 0), parameters.K, width)) {
     order_ = retriangulate(code_->sourceTriangulation(), isPresent);
     return;
   }

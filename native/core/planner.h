@@ -25,8 +25,9 @@ struct DenseRow {
 // Source symbol i is input i, and the j-th repair symbol is input K + j.
 class Planner {
  public:
+  // `width`, the bytes in a symbol, only sets the balance between planning and XORs.
   Planner(std::shared_ptr<const Code> code, std::span<const uint8_t> sourceIsPresent,
-          std::span<const Triple> repair);
+          std::span<const Triple> repair, size_t width = SIZE_MAX);
 
   // The least number of further symbols that can determine the block.
   uint32_t deficit() const { return static_cast<uint32_t>(dense_.deficit()); }
@@ -50,7 +51,7 @@ class Planner {
   }
 
  private:
-  void orderRows(std::span<const uint8_t> sourceIsPresent);
+  void orderRows(std::span<const uint8_t> sourceIsPresent, size_t width);
   void traceDependencies();
   bool insertSparseRow(uint16_t row);
   void insertHalfRows();

@@ -1,6 +1,5 @@
 #include "core/precode.h"
 
-#include <bit>
 #include <numeric>
 
 namespace raptor {
@@ -9,14 +8,16 @@ namespace {
 template <typename Visit>
 void forEachLdpcEntry(const Parameters& parameters, Visit visit) {
   const uint32_t S = parameters.S;
-  for (uint32_t i = 0; i < parameters.K; ++i) {
-    const uint32_t a = 1 + (i / S) % (S - 1);
-    uint32_t b = i % S;
-    for (int copy = 0; copy < 3; ++copy) {
+  // Counters stand for i % S and 1 + (i / S) % (S - 1), since divisions would be most of the cost.
+  for (uint32_t i = 0, first = 0, a = 1; i < parameters.K; ++i) {
+    for (uint32_t copy = 0, b = first; copy < 3; ++copy) {
       visit(b, i);
       b += a;
       b -= b >= S ? S : 0;
     }
+    if (++first < S) continue;
+    first = 0;
+    a = a % (S - 1) + 1;
   }
   for (uint32_t row = 0; row < S; ++row) visit(row, parameters.K + row);
 }
@@ -38,12 +39,15 @@ SparseRows ldpcRows(const Parameters& parameters) {
 
 std::vector<uint16_t> halfMasks(const Parameters& parameters) {
   const uint32_t covered = parameters.K + parameters.S;
-  const int weight = static_cast<int>((parameters.H + 1) / 2);
+  const uint32_t weight = (parameters.H + 1) / 2;
   std::vector<uint16_t> masks(parameters.L);
-  for (uint32_t i = 0, column = 0; column < covered; ++i) {
-    const uint32_t gray = i ^ (i >> 1);
+  // Each step of the Gray code flips one bit, so its weight is tracked and never counted.
+  for (uint32_t i = 1, gray = 0, ones = 0, column = 0; column < covered; ++i) {
+    const uint32_t flipped = i & (0 - i);
+    gray ^= flipped;
+    ones += (gray & flipped) != 0 ? 1 : UINT32_MAX;
     masks[column] = static_cast<uint16_t>(gray);
-    column += std::popcount(gray) == weight ? 1 : 0;
+    column += ones == weight ? 1 : 0;
   }
   for (uint32_t h = 0; h < parameters.H; ++h) masks[covered + h] = static_cast<uint16_t>(1U << h);
   return masks;

@@ -5,7 +5,6 @@
 namespace raptor {
 namespace {
 
-constexpr uint32_t kMaxGroupBits = 10;
 constexpr size_t kMaxTableSlots = 36000;  // with L columns and up to L residuals, slots stay within 16 bits
 
 // Two reads, and a write that costs as much again; twice that once the tables crowd the cache.

@@ -8,6 +8,8 @@
 
 namespace raptor {
 
+constexpr uint32_t kMaxGroupBits = 10;
+
 // How to cut the bits of a dense product into groups, and the symbol reads and writes that it then costs.
 struct Grouping {
   uint32_t bits;

@@ -42,18 +42,28 @@ struct Schedule {
 // Builds a schedule: name the operands of an operation, then end it.
 class ScheduleWriter {
  public:
-  ScheduleWriter(uint32_t reservedSlots, size_t expectedOperations, size_t expectedOperands) {
+  struct Expected {
+    size_t operations;
+    size_t inputOperands;
+    size_t slotOperands;
+  };
+
+  ScheduleWriter(uint32_t reservedSlots, Expected expected) {
     schedule_.slotCount = reservedSlots;
-    schedule_.operations.reserve(expectedOperations);
-    schedule_.inputOperands.reserve(expectedOperations);
-    schedule_.slotOperands.resize(expectedOperands);
+    schedule_.operations.reserve(expected.operations);
+    schedule_.inputOperands.reserve(expected.inputOperands);
+    schedule_.slotOperands.resize(expected.slotOperands);
   }
 
   uint16_t newSlot() { return static_cast<uint16_t>(schedule_.slotCount++); }
   void input(uint32_t index) { schedule_.inputOperands.push_back(index); }
-  void inputs(std::span<const uint32_t> indices) {
-    schedule_.inputOperands.insert(schedule_.inputOperands.end(), indices.begin(), indices.end());
+  // Room for the input operands of several operations, each of which then says how many it takes.
+  uint32_t* appendInputs(size_t count) {
+    std::vector<uint32_t>& operands = schedule_.inputOperands;
+    operands.resize(operands.size() + count);
+    return operands.data() + operands.size() - count;
   }
+  void dropInputs(size_t count) { schedule_.inputOperands.resize(schedule_.inputOperands.size() - count); }
   void slot(uint16_t index) { *appendSlots(1) = index; }
 
   // Room for `count` slot operands, which the caller fills.
@@ -75,10 +85,17 @@ class ScheduleWriter {
   }
 
   void end(Target target, uint16_t destination) {
-    const size_t inputsEnd = schedule_.inputOperands.size();
-    schedule_.operations.push_back({target, destination, static_cast<uint16_t>(inputsEnd - inputsStart_),
-                                    static_cast<uint16_t>(slotsEnd_ - slotsStart_)});
-    inputsStart_ = inputsEnd;
+    end(target, destination, schedule_.inputOperands.size() - inputsStart_);
+  }
+
+  void end(Target target, uint16_t destination, size_t inputs) {
+    // Field by field: reading a whole operation back just after its parts were stored stalls the processor.
+    Operation& operation = schedule_.operations.emplace_back();
+    operation.target = target;
+    operation.destination = destination;
+    operation.inputs = static_cast<uint16_t>(inputs);
+    operation.slots = static_cast<uint16_t>(slotsEnd_ - slotsStart_);
+    inputsStart_ += inputs;
     slotsStart_ = slotsEnd_;
     if (target == Target::kOutput) schedule_.outputCount = std::max(schedule_.outputCount, destination + 1U);
   }

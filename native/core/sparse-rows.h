@@ -18,11 +18,6 @@ struct SparseRows {
   Row operator[](size_t row) const { return {columns.data() + starts[row], starts[row + 1] - starts[row]}; }
   size_t bytes() const { return starts.capacity() * 4 + columns.capacity() * 2; }
 
-  void append(Row row) {
-    columns.insert(columns.end(), row.begin(), row.end());
-    starts.push_back(static_cast<uint32_t>(columns.size()));
-  }
-
   void removeLast() {
     starts.pop_back();
     columns.resize(starts.back());

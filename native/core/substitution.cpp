@@ -9,7 +9,7 @@ namespace raptor {
 namespace {
 
 // Typical reads and writes per column.
-constexpr size_t kFirstPassCost = 9;
+constexpr size_t kFirstPassCost = 7;
 constexpr size_t kSecondPassCost = 6;
 
 // Gathering the inputs encodes about 10% faster at K = 8192. Smaller blocks lose by it.
@@ -37,7 +37,7 @@ class Substitution {
         rows_(planner.rows()),
         wanted_(wanted),
         L_(planner.code().parameters.L),
-        writer_(L_, 2 * size_t{L_} + wanted.rows.size(), 2 * rows_.columns.size()),
+        writer_(L_, {2 * size_t{L_} + wanted.rows.size(), 2 * size_t{L_}, 2 * rows_.columns.size()}),
         corrections_(planner),
         needsFirstValue_(L_),
         hasValue_(L_) {

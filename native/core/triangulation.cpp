@@ -84,7 +84,9 @@ class Peeler {
   void pivotOn(uint16_t row) {
     if (openCount(row) != 1) return;
     const auto column = static_cast<uint16_t>(openSum(row));
-    result_.pivots.push_back({row, column});
+    Pivot& pivot = result_.pivots.emplace_back();
+    pivot.row = row;
+    pivot.column = column;
     isPivot_[row] = 1;
     closeColumn(column);
   }

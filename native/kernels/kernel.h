@@ -39,6 +39,8 @@ struct Kernel {
   void (*runStrip)(const Strip& strip);
   // target = the XOR of the sources, none of which it overlaps
   void (*sumSymbols)(std::span<const uint8_t* const> sources, uint8_t* target, size_t width);
+  // One of those in crc32.h
+  uint32_t (*updateCrc32)(uint32_t crc, const uint8_t* bytes, size_t length);
 };
 
 extern const Kernel kPortableKernel;

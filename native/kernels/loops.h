@@ -4,6 +4,7 @@
 
 #include <cstring>
 
+#include "kernels/crc32.h"
 #include "kernels/kernel.h"
 
 #ifdef __GNUC__
@@ -121,7 +122,7 @@ RAPTOR_TARGET void sumSymbols(std::span<const uint8_t* const> sources, uint8_t* 
 
 template <typename Unit, size_t N>
 constexpr Kernel makeKernel(const char* name) {
-  return {name, N, runStrip<Unit, N>, sumSymbols<Unit, N>};
+  return {name, N, runStrip<Unit, N>, sumSymbols<Unit, N>, crc32ByTables};
 }
 
 }  // namespace raptor

@@ -16,8 +16,9 @@ struct CpuReport {
 
 // AVX2 needs the instructions, and a system that saves the wide registers.
 bool supportsAvx2(const CpuReport& cpu);
+bool supportsPclmul(const CpuReport& cpu);
 
-// The kernels that this machine can run, fastest first.
+// The kernels that this machine can run, fastest first, each with the fastest CRC that it can use.
 std::vector<const Kernel*> supportedKernels();
 
 }  // namespace raptor

@@ -2,7 +2,6 @@
 
 #include <stdexcept>
 
-#include "core/crc32.h"
 #include "kernels/select.h"
 #include "test/reference.h"
 
@@ -80,11 +79,6 @@ TEST(Planner, RefusesWhatItCannotDo) {
   EXPECT_EQ(planner.deficit(), 10U);
   EXPECT_THROW(planner.add({2, 0, 1}, 10), std::invalid_argument);
   EXPECT_THROW(scheduleFor(planner, rfcTriples(10, 0, 1)), std::invalid_argument);
-}
-
-TEST(Crc32, MatchesZlib) {
-  const std::string text = "The quick brown fox jumps over the lazy dog";
-  EXPECT_EQ(crc32(Bytes(text.begin(), text.end()).data(), text.size()), 0x414fa339U);
 }
 
 TEST(Select, Avx2NeedsTheInstructionsAndTheSystem) {

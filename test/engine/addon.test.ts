@@ -16,17 +16,18 @@ function validCalls(owner) {
   const present = new Uint8Array(10).fill(1);
   const rows = (count) => [new Uint8Array(40 * count), 0, 40, count];
   addon.buildCode(code, source);
-  void addon.buildPlanner(0, planner, code, present, repair);
+  void addon.buildPlanner(0, planner, code, present, repair, 40);
   void addon.buildSchedule(0, schedule, planner, repair, Uint16Array.of(0, 1));
   return {
     useKernel: [0],
     createHandle: [owner],
     sweep: [],
     buildCode: [spare, source],
-    buildPlanner: [0, spare, code, present, repair],
+    buildPlanner: [0, spare, code, present, repair, 40],
     deficit: [planner],
     addSymbol: [planner, 2, 3, 4, 10],
     buildSchedule: [0, spare, planner, repair, Uint16Array.of(0, 1)],
+    heldBytes: [schedule],
     scheduleWork: [schedule],
     execute: [0, schedule, 40, ...rows(2), ...rows(12)],
     encodeSymbols: [0, code, repair, 40, ...rows(2), new Uint8Array(40 * 23)],

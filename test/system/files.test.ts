@@ -34,6 +34,18 @@ test.each(['SIGINT', 'SIGTERM'])('%s leaves no partial file, and an existing one
   expect([readdirSync(at()).sort(), readFileSync(at('out'), 'utf8')]).toEqual([['in', 'out'], 'precious']);
 });
 
+test('Ctrl-C in pregenerate leaves no temporary file of any thread', async () => {
+  const at = scratch();
+  sparseFile(at, 2 ** 31);
+  symlinkSync(at('in'), at('other'));
+  mkdirSync(at('out'));
+  const outcome = cli(['pregenerate', at('in'), at('other'), '-o', at('out')]);
+  await vi.waitUntil(() => readdirSync(at('out')).length > 0, { timeout: 30_000 });
+  outcome.child.kill('SIGINT');
+  expect((await outcome).status).toBe('SIGINT');
+  expect(readdirSync(at('out'))).toEqual([]);
+});
+
 test('a disk that takes no more leaves no partial file', async () => {
   const at = scratch();
   sparseFile(at, 30e6);

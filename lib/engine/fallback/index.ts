@@ -1,5 +1,6 @@
 import type { Steps } from '../../steps.js';
 import type * as api from '../interface.js';
+import { WIDEST } from '../interface.js';
 import { Code } from './code.js';
 import { checksumRows } from './crc32.js';
 import { encodeSymbols, execute } from './executor.js';
@@ -9,11 +10,16 @@ import { makeSchedule } from './scheduler.js';
 import { copyRows } from './symbol-rows.js';
 import { transposeRows } from './transpose.js';
 
+// Upper estimates.
+const BYTES_PER_COLUMN = 64;
+const BYTES_PER_OPERAND = 12;
+
 function leaveToTheCollector(): void {}
 
 function exposeSchedule(schedule: Schedule): api.Schedule {
   return {
     work: schedule.operands.length,
+    bytes: BYTES_PER_OPERAND * schedule.operands.length,
     execute: (width, outputs, inputs) => execute(schedule, width, outputs, inputs),
     release: leaveToTheCollector,
   };
@@ -43,8 +49,10 @@ class FallbackPlanner implements api.Planner {
 }
 
 class FallbackCode extends Code implements api.Code {
-  *plan(sourceIsPresent: Uint8Array, repair: api.Triples): Steps<api.Planner> {
-    return new FallbackPlanner(yield* Planner.create(this, sourceIsPresent, repair));
+  readonly bytes: number = BYTES_PER_COLUMN * this.parameters.L;
+
+  *plan(sourceIsPresent: Uint8Array, repair: api.Triples, width: number = WIDEST): Steps<api.Planner> {
+    return new FallbackPlanner(yield* Planner.create(this, sourceIsPresent, repair, width));
   }
 
   encodeSymbols(triples: api.Triples, width: number, outputs: api.Rows, intermediate: Uint8Array): Steps {

@@ -21,15 +21,22 @@ function countLost(sourceIsPresent: Uint8Array, K: number): number {
 }
 
 /** Each loss adds an inactive column to the code's own order. Past this many, peeling afresh is cheaper. */
-function fewLosses(lost: number, K: number): boolean {
-  return lost < K && lost <= 10 + 2 * Math.sqrt(K);
+function fewLosses(lost: number, K: number, width: number): boolean {
+  // With narrow symbols in a small block, planning costs more than XORs, so the order is kept for longer.
+  const factor = K <= 2048 && width <= 1536 ? 3.3 : 2;
+  return lost < K && lost <= 10 + factor * Math.sqrt(K);
 }
 
-function* orderRows(code: Code, rows: SparseRows, sourceIsPresent: Uint8Array): Steps<Triangulation> {
+function* orderRows(
+  code: Code,
+  rows: SparseRows,
+  sourceIsPresent: Uint8Array,
+  width: number,
+): Steps<Triangulation> {
   const { K, S, L } = code.parameters;
   const isPresent = new Uint8Array(rows.size).fill(1);
   isPresent.set(sourceIsPresent, S);
-  return fewLosses(countLost(sourceIsPresent, K), K)
+  return fewLosses(countLost(sourceIsPresent, K), K, width)
     ? retriangulate(yield* code.sourceTriangulation(), isPresent)
     : yield* triangulate(rows, isPresent, L);
 }
@@ -86,10 +93,10 @@ export class Planner {
     this.#equation = new Int32Array(dependencies.words);
   }
 
-  static *create(code: Code, sourceIsPresent: Uint8Array, repair: Triples): Steps<Planner> {
+  static *create(code: Code, sourceIsPresent: Uint8Array, repair: Triples, width: number): Steps<Planner> {
     const rows = SparseRows.extending(code.rows, repair.length / 3);
     appendLtRows(code.parameters, repair, rows);
-    const order = yield* orderRows(code, rows, sourceIsPresent);
+    const order = yield* orderRows(code, rows, sourceIsPresent, width);
     const planner = new Planner(code, rows, order, yield* traceDependencies(code, rows, order));
     yield* planner.#eliminate();
     return planner;

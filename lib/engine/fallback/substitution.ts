@@ -7,7 +7,7 @@ import type { SparseRows } from './sparse-rows.js';
 import { Corrections, type Wanted } from './wanted.js';
 
 // Typical reads and writes per column.
-const FIRST_PASS_COST = 9;
+const FIRST_PASS_COST = 7;
 const SECOND_PASS_COST = 6;
 
 function correctedOutputsCost(planner: Planner, outputs: number): number {

@@ -1,6 +1,7 @@
 import { node } from '../../builtins.js';
 import { checkType } from '../../checks.js';
 import { RaptorError } from '../../errors.js';
+import { disk } from './calls.js';
 import type { FileFacts } from './files.js';
 import { notRegularError, type OpenFile, statIfPresent } from './files.js';
 import type { Path } from './paths.js';
@@ -21,12 +22,12 @@ export function existsError(path: string): RaptorError {
 /** A link fails if the name is taken, which a rename does not. Some file systems have no links. */
 async function moveWithoutReplacing(temporary: string, target: string): Promise<void> {
   try {
-    await node.fs.promises.link(temporary, target);
+    await disk().link(temporary, target);
   } catch (error) {
     if (systemCode(error) === 'EEXIST' || (await statIfPresent(target))) throw existsError(target);
-    await attempt('write', target, node.fs.promises.rename(temporary, target));
+    await attempt('write', target, disk().rename(temporary, target));
   }
-  await attempt('write', target, node.fs.promises.rm(temporary, { force: true }));
+  await attempt('write', target, disk().rm(temporary, { force: true }));
 }
 
 /** Some systems cannot open or flush a folder, and a folder may be writable but not readable. */
@@ -42,7 +43,7 @@ export const CANNOT_SYNC_FOLDER: readonly unknown[] = [
 /** A new name survives a power cut only once its folder has been flushed (fsync(2)). */
 export async function syncFolder(folder: string): Promise<void> {
   try {
-    const handle = await node.fs.promises.open(folder, 'r');
+    const handle = await disk().open(folder, 'r');
     await handle.sync().finally(() => handle.close());
   } catch (error) {
     if (!CANNOT_SYNC_FOLDER.includes(systemCode(error))) throw ioError('flush', folder, error);
@@ -52,7 +53,7 @@ export async function syncFolder(folder: string): Promise<void> {
 /** Makes a folder and its parents, so that they survive a power cut. */
 export async function makeFolder(path: string): Promise<void> {
   const { dirname, resolve, toNamespacedPath } = node.path;
-  const first = await attempt('create', path, node.fs.promises.mkdir(resolve(path), { recursive: true }));
+  const first = await attempt('create', path, disk().mkdir(resolve(path), { recursive: true }));
   if (first === undefined) return;
   for (let made = resolve(path); made !== dirname(made); made = dirname(made)) {
     await syncFolder(dirname(made));
@@ -89,7 +90,7 @@ export async function publish(
   await attempt('write', target, file.handle.sync());
   await file.close();
   await (overwrite
-    ? attempt('write', target, node.fs.promises.rename(temporary, target))
+    ? attempt('write', target, disk().rename(temporary, target))
     : moveWithoutReplacing(temporary, target));
   await syncFolder(node.path.dirname(target));
 }
@@ -100,13 +101,22 @@ export type Destination = <Result>(
   write: (file: OpenFile) => Promise<Result>,
 ) => Promise<Result>;
 
+function isLink(path: string): Promise<boolean> {
+  return disk()
+    .readlink(path, 'buffer')
+    .then(
+      () => true,
+      () => false,
+    );
+}
+
 /** `output` gets all that is written, or stays as it was. A symbolic link stays one. */
 export function toFile(output: Path, { overwrite = true }: OutputOptions): Destination {
   const path = toPath('output', output);
   checkType('overwrite', overwrite, 'boolean');
   return async (inputs, write) => {
     const replaced = await checkOutput(path, overwrite, inputs);
-    const target = await resolveLinks(path);
+    const target = (await isLink(path)) ? await resolveLinks(path) : path;
     return withTemporary(target, creationMode(inputs, replaced), async (file, temporary) => {
       // A new output is restricted before it holds anything. Writing would clear a replaced one's set-user-ID bit.
       if (replaced === undefined) await settlePermissions(file, inputs, replaced);

@@ -8,21 +8,23 @@ const SIGNALS: readonly NodeJS.Signals[] = [
   ...(process.platform === 'win32' ? [] : ['SIGQUIT' as const]),
 ];
 
-const doomed = new Set<string>();
+const cleanups = new Set<() => void>();
 
 function removeAll(): void {
-  for (const path of doomed) {
-    try {
-      node.fs.rmSync(path, { force: true });
-    } catch {
-      // The process is ending, and the other files must still go.
-    }
+  for (const cleanup of cleanups) cleanup();
+}
+
+export function removeQuietly(path: string): void {
+  try {
+    node.fs.rmSync(path, { force: true });
+  } catch {
+    // The work is being given up, and the other files must still go.
   }
 }
 
 function listen(signal: NodeJS.Signals): void {
   // First in line, because a `once` listener of the application's is gone by the time that later ones run.
-  if (doomed.size > 0 && !process.listeners(signal).includes(onSignal))
+  if (cleanups.size > 0 && !process.listeners(signal).includes(onSignal))
     process.prependListener(signal, onSignal);
 }
 
@@ -46,12 +48,12 @@ function onSignal(signal: NodeJS.Signals): void {
 }
 
 /** Returns a function that cancels this. While nothing is to be removed, the process has no listener of ours. */
-export function removeOnExit(path: string): () => void {
-  if (doomed.size === 0) process.on('exit', removeAll);
-  doomed.add(path);
+export function onProcessEnd(cleanup: () => void): () => void {
+  if (cleanups.size === 0) process.on('exit', removeAll);
+  cleanups.add(cleanup);
   for (const signal of SIGNALS) listen(signal);
   return () => {
-    if (!doomed.delete(path) || doomed.size > 0) return;
+    if (!cleanups.delete(cleanup) || cleanups.size > 0) return;
     process.off('exit', removeAll);
     for (const signal of SIGNALS) process.off(signal, onSignal);
   };

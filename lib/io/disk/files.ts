@@ -1,7 +1,8 @@
 import type { BigIntStats } from 'node:fs';
-import type { FileHandle } from 'node:fs/promises';
 import { node } from '../../builtins.js';
 import { RaptorError } from '../../errors.js';
+import type { DiskHandle } from './calls.js';
+import { disk } from './calls.js';
 import type { Path } from './paths.js';
 import { attempt, ioError, quoted, systemCode, toPath } from './paths.js';
 
@@ -30,10 +31,12 @@ export function factsOf(stats: BigIntStats): FileFacts {
 }
 
 export function statIfPresent(path: string): Promise<FileFacts | undefined> {
-  return node.fs.promises.stat(path, { bigint: true }).then(factsOf, (error) => {
-    if (systemCode(error) !== 'ENOENT') throw ioError('examine', path, error);
-    return undefined;
-  });
+  return disk()
+    .stat(path, { bigint: true })
+    .then(factsOf, (error) => {
+      if (systemCode(error) !== 'ENOENT') throw ioError('examine', path, error);
+      return undefined;
+    });
 }
 
 export function notRegularError(action: string, path: string, { kind }: FileFacts): RaptorError {
@@ -55,13 +58,13 @@ const MOST_BYTES = 2 ** 30;
 /** An open file whose reads and writes are whole, and whose errors name `path`. */
 export class OpenFile {
   readonly path: string;
-  readonly handle: FileHandle;
+  readonly handle: DiskHandle;
   /** As of opening. */
   readonly stats: FileFacts;
   /** The sectors that `salvage` could not read. */
   readonly #badSectors = new Set<number>();
 
-  private constructor(path: string, handle: FileHandle, stats: FileFacts) {
+  private constructor(path: string, handle: DiskHandle, stats: FileFacts) {
     this.path = path;
     this.handle = handle;
     this.stats = stats;
@@ -70,7 +73,7 @@ export class OpenFile {
   static async forReading(path: string): Promise<OpenFile> {
     // Without O_NONBLOCK, opening a named pipe would wait for a writer.
     const { O_RDONLY, O_NONBLOCK = 0 } = node.fs.constants;
-    const handle = await attempt('read', path, node.fs.promises.open(path, O_RDONLY | O_NONBLOCK));
+    const handle = await attempt('read', path, disk().open(path, O_RDONLY | O_NONBLOCK));
     const stats = factsOf(await handle.stat({ bigint: true }));
     if (stats.kind === 'file') return new OpenFile(path, handle, stats);
     await handle.close();
@@ -79,7 +82,7 @@ export class OpenFile {
 
   /** Creates the file `temporary`, which stands in for `path`. */
   static async create(path: string, temporary: string, mode: number): Promise<OpenFile> {
-    const handle = await attempt('write', path, node.fs.promises.open(temporary, 'wx+', mode));
+    const handle = await attempt('write', path, disk().open(temporary, 'wx+', mode));
     return new OpenFile(path, handle, factsOf(await handle.stat({ bigint: true })));
   }
 

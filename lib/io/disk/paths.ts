@@ -1,5 +1,6 @@
 import { node } from '../../builtins.js';
 import { invalid, messageOf, RaptorError } from '../../errors.js';
+import { disk } from './calls.js';
 
 /** A file is named by a path or by a `file:` URL. */
 export type Path = string | URL;
@@ -51,7 +52,7 @@ const MOST_LINKS = 40;
 /** The absolute path with every link followed, even one whose target does not exist yet. */
 export async function resolveLinks(path: string, links = 0): Promise<string> {
   const { basename, dirname, isAbsolute, join, sep } = node.path;
-  const { readlink, realpath } = node.fs.promises;
+  const { readlink, realpath } = disk();
   const decoded = (name: Buffer): string => {
     if (node.buffer.isUtf8(name)) return name.toString();
     throw new RaptorError('ERR_RAPTOR_IO', `${quoted(path)} leads to a name that ${NOT_UTF8}`);

@@ -1,6 +1,7 @@
 import { node } from '../../builtins.js';
 import { createSha256 } from '../../digest.js';
-import { removeOnExit } from './exit-cleanup.js';
+import { disk } from './calls.js';
+import { onProcessEnd, removeQuietly } from './exit-cleanup.js';
 import { OpenFile } from './files.js';
 import { attempt } from './paths.js';
 
@@ -20,10 +21,20 @@ export async function removeTemporaries(output: string): Promise<void> {
   }
 }
 
+let guard = (path: string): (() => void) => onProcessEnd(() => removeQuietly(path));
+
+/** For a thread of our own, whose temporary files the main thread removes. */
+export function leaveTemporariesToParent(): void {
+  guard = () => () => {};
+}
+
 /** A new name beside `target`. */
 export function temporaryName(target: string): string {
-  const name = `${temporaryPrefix(target)}${node.crypto.randomBytes(6).toString('hex')}.tmp`;
-  return node.path.resolve(node.path.dirname(target), name);
+  const name = `${temporaryPrefix(target)}${node.crypto.randomUUID().slice(-12)}.tmp`;
+  // Not normalised, since ".." after a link leads elsewhere than it seems to.
+  const { dirname, isAbsolute, resolve, sep } = node.path;
+  if (process.platform === 'win32') return resolve(dirname(target), name);
+  return [...(isAbsolute(target) ? [] : [process.cwd()]), dirname(target), name].join(sep);
 }
 
 /** Lends a new file beside `target`, and removes it afterwards, on Ctrl-C and `process.exit()` too. */
@@ -33,14 +44,14 @@ export async function withTemporary<Result>(
   use: (file: OpenFile, temporary: string) => Promise<Result>,
 ): Promise<Result> {
   const temporary = temporaryName(target);
-  const forget = removeOnExit(temporary);
+  const forget = guard(temporary);
   let file: OpenFile | undefined;
   try {
     file = await OpenFile.create(target, temporary, mode);
     return await use(file, temporary);
   } finally {
     // A failure here must not hide the one that brought us here.
-    await Promise.allSettled([file?.close().finally(() => node.fs.promises.rm(temporary, { force: true }))]);
+    await Promise.allSettled([file?.close().finally(() => disk().rm(temporary, { force: true }))]);
     forget();
   }
 }

@@ -1,4 +1,4 @@
-#include "core/crc32.h"
+#include "kernels/crc32.h"
 
 #include <array>
 
@@ -6,14 +6,13 @@ namespace raptor {
 namespace {
 
 constexpr size_t kSlices = 16;
-constexpr uint32_t kPolynomial = 0xedb88320;
 
 // Table n gives the effect of a byte that n more bytes follow.
 constexpr auto kTables = [] {
   std::array<std::array<uint32_t, 256>, kSlices> tables{};
   for (uint32_t byte = 0; byte < 256; ++byte) {
     uint32_t crc = byte;
-    for (int bit = 0; bit < 8; ++bit) crc = crc >> 1 ^ ((crc & 1) != 0 ? kPolynomial : 0);
+    for (int bit = 0; bit < 8; ++bit) crc = timesX(crc);
     tables[0][byte] = crc;
   }
   for (size_t slice = 1; slice < kSlices; ++slice) {
@@ -26,8 +25,7 @@ constexpr auto kTables = [] {
 
 }  // namespace
 
-uint32_t crc32(const uint8_t* bytes, size_t length) {
-  uint32_t crc = UINT32_MAX;
+uint32_t crc32ByTables(uint32_t crc, const uint8_t* bytes, size_t length) {
   for (; length >= kSlices; length -= kSlices, bytes += kSlices) {
     uint32_t next = 0;
     for (size_t i = 4; i < kSlices; ++i) next ^= kTables[kSlices - 1 - i][bytes[i]];
@@ -35,14 +33,7 @@ uint32_t crc32(const uint8_t* bytes, size_t length) {
     crc = next;
   }
   for (size_t i = 0; i < length; ++i) crc = crc >> 8 ^ kTables[0][bytes[i] ^ (crc & 255)];
-  return ~crc;
-}
-
-void checksumRows(SymbolRows rows, SymbolRows checksums, size_t width, Share share) {
-  for (size_t row = share.begin(rows.count); row < share.end(rows.count); ++row) {
-    const uint32_t crc = crc32(rows[row], width);
-    for (size_t i = 0; i < 4; ++i) checksums[row][i] = static_cast<uint8_t>(crc >> (24 - 8 * i));
-  }
+  return crc;
 }
 
 }  // namespace raptor

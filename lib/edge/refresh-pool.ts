@@ -1,0 +1,181 @@
+import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { node } from '../builtins.js';
+import type { Progress } from '../engine/background.js';
+import { packageRoot } from '../engine/loader.js';
+import { messageOf, RaptorError } from '../errors.js';
+import { onProcessEnd, removeQuietly } from '../io/disk/exit-cleanup.js';
+import { fileBackground } from '../io/lanes.js';
+import { VERSION } from '../version.js';
+import type { Outcome } from './refresh.js';
+import { refresh } from './refresh.js';
+import type { RefreshTask, ThreadMessage, ThreadSetup } from './refresh-protocol.js';
+import { CREATING, fromPlainError, STOPPED } from './refresh-protocol.js';
+
+type OnProgress = ((progress: Progress) => void) | undefined;
+
+interface Running {
+  readonly onProgress: OnProgress;
+  resolve(outcome: Outcome): void;
+  reject(error: Error): void;
+}
+
+/** A thread has a few files in hand at most, so its older temporary files are gone. */
+const TEMPORARIES_REMEMBERED = 4096;
+/** A thread's share of the memory limit. */
+const YOUNG_MEGABYTES = 4;
+
+/** One worker thread, and the tasks that it has in hand. */
+class RefreshThread {
+  readonly running = new Map<number, Running>();
+  /** False if it could not start, as in a bundle that has no installed copy of the package beside it. */
+  readonly started: Promise<boolean>;
+  hasEnded = false;
+  readonly #worker: Worker;
+  readonly #announcements: MessagePort;
+  readonly #temporaries: string[] = [];
+  #lastId = 0;
+
+  constructor(script: string, flags: Int32Array) {
+    const { port1, port2 } = new MessageChannel();
+    const workerData: ThreadSetup = { version: VERSION, flags, temporaries: port2 };
+    const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_MEGABYTES };
+    this.#announcements = port1;
+    this.#worker = new Worker(script, { workerData, transferList: [port2], execArgv: [], resourceLimits });
+    let cause: unknown;
+    this.started = new Promise((resolve) => {
+      this.#worker.on('message', (message) => (message === 'ready' ? resolve(true) : this.#hearAll(message)));
+      this.#worker.on('error', (error) => (cause = error));
+      this.#worker.on('exit', () => {
+        this.hasEnded = true;
+        resolve(false);
+        if (this.running.size > 0) this.removeTemporaries();
+        const error = new RaptorError('ERR_RAPTOR_ENGINE', `a worker thread ended: ${messageOf(cause)}`, {
+          cause,
+        });
+        for (const { reject } of this.running.values()) reject(error);
+      });
+    });
+  }
+
+  run(task: RefreshTask, onProgress: OnProgress): Promise<Outcome> {
+    return new Promise((resolve, reject) => {
+      this.#worker.postMessage([++this.#lastId, task]);
+      this.running.set(this.#lastId, { onProgress, resolve, reject });
+    });
+  }
+
+  removeTemporaries(): void {
+    this.#readAnnouncements();
+    for (const path of this.#temporaries.splice(0)) removeQuietly(path);
+  }
+
+  async end(): Promise<void> {
+    await this.#worker.terminate();
+    this.#announcements.close();
+  }
+
+  /** By polling, because an event for each would wake this thread for nothing. */
+  #readAnnouncements(): void {
+    for (
+      let next = receiveMessageOnPort(this.#announcements);
+      next;
+      next = receiveMessageOnPort(this.#announcements)
+    )
+      this.#temporaries.push(next.message);
+    this.#temporaries.splice(0, this.#temporaries.length - TEMPORARIES_REMEMBERED);
+  }
+
+  #hearAll(messages: readonly ThreadMessage[]): void {
+    this.#readAnnouncements();
+    for (const message of messages) this.#hear(message);
+  }
+
+  #hear(message: ThreadMessage): void {
+    const task = this.running.get(message.id);
+    if ('progress' in message) {
+      task?.onProgress?.(message.progress);
+      return;
+    }
+    this.running.delete(message.id);
+    if ('outcome' in message) task?.resolve(message.outcome);
+    else task?.reject(fromPlainError(message.error));
+  }
+}
+
+/** Runs `refresh` on whole files side by side, on worker threads that start as they are needed. */
+export class RefreshPool {
+  readonly #size: number;
+  readonly #flags = new Int32Array(new SharedArrayBuffer(8));
+  readonly #controller = new AbortController();
+  /** Each thread's number of tasks, counting those that wait for it to start. */
+  readonly #loads = new Map<RefreshThread, number>();
+  #canStart = true;
+  #busy = 0;
+  #forgetCleanup: (() => void) | undefined;
+
+  constructor(size: number) {
+    this.#size = size;
+  }
+
+  async run(task: RefreshTask, onProgress?: OnProgress): Promise<Outcome> {
+    const thread = this.#leastBusy();
+    const changeLoad = (change: number): void => {
+      if (thread !== undefined) this.#loads.set(thread, (this.#loads.get(thread) ?? 0) + change);
+    };
+    changeLoad(1);
+    if (this.#busy++ === 0) this.#forgetCleanup = onProcessEnd(() => this.#abandon());
+    try {
+      if (thread !== undefined && (await thread.started)) return await thread.run(task, onProgress);
+      this.#canStart = false;
+      const { signal } = this.#controller;
+      return await refresh(task, task.options, () =>
+        fileBackground({ signal, onProgress, threads: task.threads }),
+      );
+    } finally {
+      changeLoad(-1);
+      if (--this.#busy === 0) this.#forgetCleanup?.();
+    }
+  }
+
+  /** Makes all tasks fail soon, with their temporary files removed. */
+  cancel(): void {
+    Atomics.store(this.#flags, STOPPED, 1);
+    this.#controller.abort();
+  }
+
+  /** Once no task is running. */
+  async close(): Promise<void> {
+    await Promise.all([...this.#loads.keys()].map((thread) => thread.end()));
+  }
+
+  #leastBusy(): RefreshThread | undefined {
+    let best: [RefreshThread, number] | undefined;
+    for (const entry of this.#loads) {
+      if (entry[0].hasEnded) this.#loads.delete(entry[0]);
+      else if (best === undefined || entry[1] < best[1]) best = entry;
+    }
+    if (best?.[1] === 0 || this.#loads.size >= this.#size || !this.#canStart) return best?.[0];
+    try {
+      const root = packageRoot();
+      return root === undefined
+        ? undefined
+        : new RefreshThread(node.path.join(root, 'dist/refresh-thread.cjs'), this.#flags);
+    } catch {
+      // Node's permission model can forbid threads.
+      return undefined;
+    }
+  }
+
+  /** The process is ending, and its threads will get no chance to tidy up. */
+  #abandon(): void {
+    this.cancel();
+    for (
+      let creating = Atomics.load(this.#flags, CREATING);
+      creating > 0;
+      creating = Atomics.load(this.#flags, CREATING)
+    ) {
+      if (Atomics.wait(this.#flags, CREATING, creating, 1000) === 'timed-out') break;
+    }
+    for (const thread of this.#loads.keys()) thread.removeTemporaries();
+  }
+}

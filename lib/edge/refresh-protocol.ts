@@ -1,0 +1,59 @@
+// What a RefreshPool and its threads say to each other.
+
+import type { MessagePort } from 'node:worker_threads';
+import type { Progress } from '../engine/background.js';
+import type { ErrorCode } from '../errors.js';
+import { messageOf, RaptorError } from '../errors.js';
+import type { OutputOptions } from '../io/disk/atomic-output.js';
+import { systemCode } from '../io/disk/paths.js';
+import type { Entry } from './catalogue.js';
+import type { EdgeOptions } from './pregenerate.js';
+import type { Outcome } from './refresh.js';
+
+export interface RefreshTask extends Entry {
+  readonly options: EdgeOptions & OutputOptions;
+  /** For a file of several blocks. */
+  readonly threads: number;
+}
+
+export interface ThreadSetup {
+  readonly version: string;
+  /** See STOPPED and CREATING. */
+  readonly flags: Int32Array;
+  /** Gets each temporary file's path, just before it is created. */
+  readonly temporaries: MessagePort;
+}
+
+/** In `flags`: 1 once the work is cancelled, or the process is ending. */
+export const STOPPED = 0;
+/** In `flags`: how many threads are creating a file just now. */
+export const CREATING = 1;
+
+/** Cloning an error would drop its code. */
+interface PlainError {
+  readonly name: string;
+  readonly message: string;
+  readonly code: string | undefined;
+  readonly cause: PlainError | undefined;
+}
+
+export type ThreadMessage =
+  | { readonly id: number; readonly progress: Progress }
+  | { readonly id: number; readonly outcome: Outcome }
+  | { readonly id: number; readonly error: PlainError };
+
+export function toPlainError(error: unknown): PlainError {
+  const { name = 'Error', cause } = (error ?? {}) as Partial<Error>;
+  return {
+    name,
+    message: messageOf(error),
+    code: systemCode(error),
+    cause: cause === undefined ? undefined : toPlainError(cause),
+  };
+}
+
+export function fromPlainError({ name, message, code, cause }: PlainError): Error {
+  const options = cause && { cause: fromPlainError(cause) };
+  if (name === 'RaptorError') return new RaptorError(code as ErrorCode, message, options);
+  return Object.assign(new Error(message, options), { name, code });
+}

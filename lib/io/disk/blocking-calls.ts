@@ -1,0 +1,56 @@
+// File calls that block. On a thread of our own they save a hand-over to libuv's pool for each call.
+
+import * as fs from 'node:fs';
+import { promisify } from 'node:util';
+import type { Disk, DiskHandle } from './calls.js';
+
+const flushInPool = promisify(fs.fsync);
+const SLOW_FLUSH_MILLISECONDS = 0.3;
+let slowFlushes = 0;
+
+/** Once flushes prove to wait for a device, they go to libuv's pool, and the thread works on other files meanwhile. */
+async function flush(fd: number): Promise<void> {
+  if (slowFlushes >= 4) return flushInPool(fd);
+  const start = performance.now();
+  fs.fsyncSync(fd);
+  slowFlushes =
+    performance.now() - start > SLOW_FLUSH_MILLISECONDS ? slowFlushes + 1 : Math.max(0, slowFlushes - 0.5);
+}
+
+function blockingHandle(fd: number): DiskHandle {
+  let isOpen = true;
+  return {
+    read: async (...args) => ({ bytesRead: fs.readSync(fd, ...args) }),
+    write: async (...args) => ({ bytesWritten: fs.writeSync(fd, ...args) }),
+    stat: async (options) => fs.fstatSync(fd, options),
+    chmod: async (mode) => fs.fchmodSync(fd, mode),
+    chown: async (uid, gid) => fs.fchownSync(fd, uid, gid),
+    truncate: async (length) => fs.ftruncateSync(fd, length),
+    sync: () => flush(fd),
+    close: async () => {
+      if (isOpen) fs.closeSync(fd);
+      isOpen = false;
+    },
+  };
+}
+
+/** Most outputs do not exist yet, and an exception costs more than the call. */
+const ABSENT = Object.assign(new Error('no such file or directory'), { code: 'ENOENT' });
+
+function isAbsent(path: string): boolean {
+  return fs.lstatSync(path, { throwIfNoEntry: false }) === undefined;
+}
+
+export const blockingDisk: Disk = {
+  open: async (...args) => blockingHandle(fs.openSync(...args)),
+  stat: async (path, options) =>
+    fs.statSync(path, { ...options, throwIfNoEntry: false }) ?? Promise.reject(ABSENT),
+  realpath: async (path, encoding) =>
+    isAbsent(path) ? Promise.reject(ABSENT) : fs.realpathSync.native(path, encoding),
+  readlink: async (path, encoding) =>
+    isAbsent(path) ? Promise.reject(ABSENT) : fs.readlinkSync(path, encoding),
+  link: async (from, to) => fs.linkSync(from, to),
+  rename: async (from, to) => fs.renameSync(from, to),
+  rm: async (path) => (isAbsent(path) ? undefined : fs.unlinkSync(path)),
+  mkdir: async (path, options) => fs.mkdirSync(path, options),
+};

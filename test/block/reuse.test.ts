@@ -1,0 +1,46 @@
+// Guards the speed of small objects of mixed sizes, by counting work.
+import { expect, test, vi } from 'vitest';
+import { Ledger } from '../../lib/block/ledger.js';
+import { SymbolStore } from '../../lib/block/symbol-store.js';
+import { activeEngine } from '../../lib/engine/index.js';
+import { borrow, giveBack } from '../../lib/engine/memory.js';
+import { decodeSync, encodeSync } from '../../lib/index.js';
+import { rfcCode } from '../../lib/rfc5053/triple-generator.js';
+import { runSync } from '../../lib/steps.js';
+import { expectBytes, pattern, range } from '../support/data.js';
+
+test('a packet of several symbols is stored in one piece', () => {
+  const data = pattern(150_000);
+  const { oti, packets } = encodeSync(data);
+  const single = vi.spyOn(SymbolStore.prototype, 'add');
+  expectBytes(decodeSync(oti, packets.slice(5)), data);
+  expect(packets[0].length).toBeGreaterThan(8 * oti.symbolSize);
+  expect(
+    single.mock.calls.map(([id]) => id),
+    'only the short last source packet',
+  ).toEqual([1071]);
+  single.mockRestore();
+});
+
+test('the matrices of 40 lengths stay in the cache', () => {
+  const encodeAll = (repair) => range(0, 40).map((i) => encodeSync(pattern(10_000 + 251 * i), { repair }));
+  encodeAll(3);
+  const createCode = vi.spyOn(activeEngine, 'createCode');
+  encodeAll(4);
+  expect(createCode).not.toHaveBeenCalled();
+  createCode.mockRestore();
+});
+
+test('a buffer is lent again for a length that is near', () => {
+  const first = borrow(150_000);
+  giveBack(first);
+  const second = borrow(151_234);
+  expect([second.buffer === first.buffer, second.length]).toEqual([true, 151_234]);
+});
+
+test('the quicker plan for narrow symbols stays within its work', () => {
+  const ledger = new Ledger(rfcCode(1000), 140);
+  for (const id of range(0, 1200)) if (id % 20 !== 0 && id < 1075) ledger.record(id);
+  expect(runSync(ledger.determine())).toBe(true);
+  expect(runSync(ledger.schedule()).work / 1000).toBeLessThan(12);
+});

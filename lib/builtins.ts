@@ -28,6 +28,9 @@ export const node = {
   get stream(): typeof import('node:stream') {
     return load('node:stream');
   },
+  get timers(): typeof import('node:timers/promises') {
+    return load('node:timers/promises');
+  },
   get url(): typeof import('node:url') {
     return load('node:url');
   },

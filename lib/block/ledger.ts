@@ -6,6 +6,9 @@ import { plan } from './plan-cache.js';
 /** What `record` returns for a symbol that adds nothing, and need not be kept. */
 export const REDUNDANT = -1;
 
+/** A plan's inputs are numbered in 16 bits. */
+export const MOST_PLANNED = 32768;
+
 const oneTriple = new Uint16Array(3);
 
 /**
@@ -127,7 +130,7 @@ export class Ledger {
   }
 
   #plan(repairCount: number): Steps<Planner> {
-    const triples = triplesOfIds(this.#code, this.#keptRepair, Math.min(repairCount, 32768));
+    const triples = triplesOfIds(this.#code, this.#keptRepair, Math.min(repairCount, MOST_PLANNED));
     return plan(this.#code, this.#sourceIsPresent, triples, this.#width);
   }
 

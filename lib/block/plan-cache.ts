@@ -14,10 +14,13 @@ function remember<Value extends Held>(cache: ByteCache<string, Value>, key: stri
   return cache.set(key, value, BYTES_PER_ENTRY + value.bytes);
 }
 
-/** For one of many threads, each of which has these caches. */
+/**
+ * For one of many threads, each of which has these caches. A file's blocks use an entry in the step that finds it, and
+ * a running job holds its own reference, so an evicted one can go at once.
+ */
 export function keepFewPlans(): void {
-  codes = new ByteCache(2 * 2 ** 20);
-  schedules = new ByteCache(4 * 2 ** 20);
+  codes = new ByteCache(2 * 2 ** 20, (code) => code.release());
+  schedules = new ByteCache(4 * 2 ** 20, (schedule) => schedule.release());
 }
 
 function* buildCode(code: BlockCode): Steps<Code> {

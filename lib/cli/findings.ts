@@ -1,6 +1,6 @@
-import type { Traffic } from '../edge/http-client.js';
 import type { RaptorError } from '../errors.js';
 import { plural } from '../errors.js';
+import type { Traffic } from '../io/http/http-client.js';
 import { printWarning } from './report.js';
 import { formatSize } from './values.js';
 
@@ -17,4 +17,8 @@ export function printFindings(
   }
   if (repairedBytes > 0) print(`  repaired: ${formatSize(repairedBytes)}`);
   if (requests > 0) print(`  fetched: ${formatSize(bytes)} in ${plural(requests, 'request')}`);
+}
+
+export function describeDamage(damagedBytes: number): string {
+  return damagedBytes > 0 ? `about ${formatSize(damagedBytes)} of damage` : 'damage';
 }

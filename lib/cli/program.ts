@@ -1,15 +1,17 @@
 import { Command } from 'commander';
 import { VERSION } from '../version.js';
 import { checkArguments } from './arguments.js';
-import { addDecode } from './decode.js';
-import { addDoctor } from './doctor.js';
-import { addEncode } from './encode.js';
+import { addDecode } from './commands/decode.js';
+import { addDoctor } from './commands/doctor.js';
+import { addEncode } from './commands/encode.js';
+import { addInfo } from './commands/info.js';
+import { addPregenerate } from './commands/pregenerate.js';
+import { addQueueCommands } from './commands/queue.js';
+import { addRepair } from './commands/repair.js';
+import { addSimulate } from './commands/simulate.js';
+import { addVerify } from './commands/verify.js';
 import { addExamples } from './flags.js';
-import { addInfo } from './info.js';
-import { addPregenerate } from './pregenerate.js';
-import { addQueueCommands } from './queue.js';
 import { reportError } from './report.js';
-import { addSimulate } from './simulate.js';
 import { watchFlags } from './typed-flags.js';
 
 export function createProgram(): Command {
@@ -18,12 +20,17 @@ export function createProgram(): Command {
     .version(VERSION)
     .hook('preAction', checkArguments)
     .configureOutput({ outputError: (text) => reportError(text.replace(/^error: /, '')) });
-  for (const add of [addEncode, addDecode, addInfo, addSimulate, addPregenerate, addQueueCommands, addDoctor])
+  for (const add of [
+    addEncode,
+    addDecode,
+    addVerify,
+    addRepair,
+    addInfo,
+    addSimulate,
+    addPregenerate,
+    addQueueCommands,
+    addDoctor,
+  ])
     add(program);
-  return addExamples(
-    program,
-    'encode video.mp4 --repair 20%',
-    'decode video.mp4.raptor -o video.mp4',
-    'help encode',
-  );
+  return addExamples(program, 'encode video.mp4 --repair 20%', 'decode video.mp4.raptor', 'help encode');
 }

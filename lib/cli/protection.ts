@@ -34,13 +34,20 @@ export function survivableBytes(layout: FileLayout, spare: number): number {
   return spare === 0 ? 0 : (spare - 1) * layout.recordLength + 1;
 }
 
-export function describeSurvival(layout: FileLayout, spare: number): string {
+export function describeSurvival(layout: FileLayout, spare: number, hasChecksums: boolean): string {
   const block = firstBlock(layout);
   if (block === undefined) return 'the loss of one copy of its header';
   if (spare === 0) return 'no damage for certain';
   const where = layout.object.blockCount > 1 ? ` in each ${formatSize(block.length)} block` : '';
-  const whose = layout.hasSource ? '' : ' of the original, if their places are known,';
-  return `${formatSize(survivableBytes(layout, spare))} of damage in one stretch, or ${plural(spare, 'damaged packet')}${whose}${where}`.replace(
+  const whose = layout.hasSource
+    ? ''
+    : ` of the original${hasChecksums ? '' : ', if their places are known,'}`;
+  // In the original, a stretch has no record's framing, and meets another symbol with each sub-symbol.
+  const width = Math.min(...block.subSymbolSizes) * layout.G;
+  const bytes = layout.hasSource
+    ? survivableBytes(layout, spare)
+    : Math.max(0, spare - Math.min(2, block.subSymbolSizes.length)) * width + 1;
+  return `${formatSize(bytes)} of damage in one stretch, or ${plural(spare, 'damaged packet')}${whose}${where}`.replace(
     /,$/,
     '',
   );

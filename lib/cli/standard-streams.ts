@@ -1,10 +1,14 @@
 // "-" as a file name. The bytes pass through a temporary file, so nothing is written before it has been checked.
 
+import { fstatSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { isatty } from 'node:tty';
+import { RaptorError } from '../errors.js';
 import type { Destination } from '../io/disk/atomic-output.js';
 import { toFile } from '../io/disk/atomic-output.js';
-import type { OpenFile } from '../io/disk/files.js';
+import type { FileFacts, OpenFile } from '../io/disk/files.js';
+import { factsOf, notRegularError, withInput } from '../io/disk/files.js';
 import { ioError, systemCode } from '../io/disk/paths.js';
 import { withTemporary } from '../io/disk/temporary.js';
 import { reportError } from './report.js';
@@ -38,6 +42,47 @@ const toStdout: Destination = (_inputs, write) =>
     }
     return result;
   });
+
+async function spoolStdin(spool: OpenFile): Promise<void> {
+  let position = 0;
+  try {
+    for await (const chunk of process.stdin) {
+      await spool.write(chunk, position);
+      position += chunk.length;
+    }
+  } catch (error) {
+    throw error instanceof RaptorError ? error : ioError('read', 'stdin', error);
+  }
+}
+
+/** Lends all of stdin as a file. An output gets its mode from what stdin really is, and not from that file. */
+export function withStdin<Result>(
+  destination: Destination,
+  use: (file: OpenFile, path: string, destination: Destination) => Promise<Result>,
+): Promise<Result> {
+  const facts = factsOf(fstatSync(0, { bigint: true }));
+  if (facts.kind === 'folder') throw notRegularError('read', 'stdin', facts);
+  return withSpool(async (spool, path) => {
+    await spoolStdin(spool);
+    const realFacts = (input: FileFacts): FileFacts[] => {
+      if (input.identity !== spool.stats.identity) return [input];
+      return facts.kind === 'file' ? [facts] : [];
+    };
+    return withInput(path, (file) =>
+      use(file, path, (inputs, write) => destination(inputs.flatMap(realFacts), write)),
+    );
+  });
+}
+
+/** Packets mean nothing to a person, and nobody types them. */
+export function refuseTerminal(direction: 'stdin' | 'stdout'): void {
+  if (!isatty(direction === 'stdin' ? 0 : 1)) return;
+  const refusal = direction === 'stdin' ? 'read from' : 'written to';
+  throw new RaptorError(
+    'ERR_RAPTOR_INVALID_ARGUMENT',
+    `packets are not ${refusal} a terminal; name a file, or redirect ${direction}`,
+  );
+}
 
 export function destinationOf(output: string, overwrite: boolean): Destination {
   return output === STANDARD ? toStdout : toFile(output, { overwrite });

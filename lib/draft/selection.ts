@@ -20,7 +20,7 @@ import { spareCandidates } from './systematic-information.js';
  * The systematic scheme takes `Encoder`'s options. The other sends ceil(K/G) packets per block and `repair` more;
  * `source: false` leaves out the first part of that count.
  */
-export interface DraftPacketOptions extends PacketOptions {
+export interface DraftPacketOptions extends Omit<PacketOptions, 'order'> {
   /** The non-systematic scheme begins at this ESI (B of §4.4.1). The default is 0. */
   start?: number | undefined;
   /** The non-systematic scheme adds this from one ESI to the next (A of §4.4.1). The default is 1. */
@@ -58,7 +58,10 @@ export function sequenceSelection(layout: DraftLayout, options: DraftPacketOptio
 
 /** §6.2.1. Past the limit, repair triples would come round to the source symbols' own. */
 export function groupedSelection(layout: DraftLayout, options: DraftPacketOptions): PacketSelection {
-  checkOptions(options, PACKET_OPTIONS);
+  checkOptions(
+    options,
+    PACKET_OPTIONS.filter((name) => name !== 'order'),
+  );
   const selection = systematicSelection(
     layout,
     layout.G,

@@ -1,4 +1,6 @@
-export { type FetchRepairOptions, fetchRepair } from './fetch-repair.js';
-export type { Traffic } from './http-client.js';
+export type { Traffic } from '../io/http/http-client.js';
+export { fetchRepair } from './fetch-repair.js';
+export { fetchSource } from './fetch-source.js';
 export { type Edge, type PregenerateOptions, pregenerate } from './pregenerate.js';
 export { type PregenerateAllOptions, type PregenerateResult, pregenerateAll } from './pregenerate-all.js';
+export type { FetchRepairOptions } from './rehearsal.js';

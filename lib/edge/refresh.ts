@@ -1,53 +1,21 @@
 import { node } from '../builtins.js';
-import { createSha256, updateHash } from '../digest.js';
 import type { Background } from '../engine/background.js';
 import { RaptorError } from '../errors.js';
 import type { OutputOptions } from '../io/disk/atomic-output.js';
 import { makeFolder, toFile } from '../io/disk/atomic-output.js';
 import { OpenFile, statIfPresent, withInput } from '../io/disk/files.js';
 import { writePacketFile } from '../io/encode-file.js';
-import { LaneBuffer } from '../io/lanes.js';
-import { localBytes, slideOver } from '../io/packet-file/byte-source.js';
-import { FileLayout, sliceRange } from '../io/packet-file/format.js';
+import { digestOf } from '../io/file-digest.js';
+import { localBytes } from '../io/packet-file/byte-source.js';
+import { FileLayout } from '../io/packet-file/format.js';
+import { hasAllRecords } from '../io/packet-file/inspect.js';
 import { PacketFileReader } from '../io/packet-file/reader.js';
 import type { EncodingPlan } from '../send/encode-sync.js';
 import type { Entry } from './catalogue.js';
 import type { EdgeOptions } from './pregenerate.js';
 import { planEdge } from './pregenerate.js';
 
-/** Small enough to be hashed while it is still in the cache. */
-const HASH_WINDOW = 2 ** 18;
-
 export type Outcome = 'written' | 'up to date';
-
-async function digestOf(file: OpenFile, background: Background): Promise<string> {
-  const hash = createSha256();
-  const { size } = file.stats;
-  await slideOver(localBytes(file), { start: 0, end: size, window: HASH_WINDOW }, async (bytes) => {
-    await background.run(updateHash(hash, bytes));
-    background.advance(bytes.length, size);
-    return bytes.length;
-  });
-  return hash.digest('hex');
-}
-
-async function hasAllRecords(reader: PacketFileReader): Promise<boolean> {
-  const { layout } = reader.header;
-  const step = Math.ceil(HASH_WINDOW / layout.recordLength);
-  const scratch = new LaneBuffer();
-  try {
-    for (let sbn = 0; sbn < layout.object.blockCount; sbn++) {
-      const range = layout.repairRecords(layout.object.block(sbn));
-      for (let start = 0; start < range.run.count; start += step) {
-        const part = sliceRange(range, start, step);
-        if ((await reader.read(part, scratch))?.length !== part.run.count) return false;
-      }
-    }
-    return true;
-  } finally {
-    scratch.release();
-  }
-}
 
 /** By content, since copying and deploying change file times. */
 async function isCurrent(

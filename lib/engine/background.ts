@@ -51,6 +51,11 @@ export class Background {
     return this.threads + (this.threads < coreCount() ? 1 : 2);
   }
 
+  /** For a part of the call that can be stopped while the rest goes on. */
+  fork(): Background {
+    return new Background({ threads: this.threads, signal: this.signal, onProgress: this.#onProgress });
+  }
+
   /** Makes all of this call's steps throw at their next pause. */
   stop(error: unknown): void {
     this.#failure ??= { error };

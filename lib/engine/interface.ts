@@ -40,6 +40,7 @@ export interface Engine {
 export interface Held {
   /** About how much memory it holds. */
   readonly bytes: number;
+  release(): void;
 }
 
 export interface Code extends Held {
@@ -64,5 +65,4 @@ export interface Schedule extends Held {
   readonly work: number;
   /** Inputs are numbered through the list. An output may lie among them, in a row that is not read. */
   execute(width: number, outputs: Rows, inputs: readonly Rows[]): Steps;
-  release(): void;
 }

@@ -7,14 +7,17 @@ import { RaptorError } from '../errors.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { batchesOf } from '../send/batches.js';
 import type { EncodeOptions } from '../send/encode.js';
+import type { EncodeSyncOptions } from '../send/encode-sync.js';
 import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-sync.js';
 import { PacketWriter } from '../send/packet-writer.js';
+import { checkBlockOrder } from '../send/selection.js';
 import type { Destination, OutputOptions } from './disk/atomic-output.js';
 import { toFile } from './disk/atomic-output.js';
 import { type OpenFile, withInput } from './disk/files.js';
 import type { Path } from './disk/paths.js';
 import { quoted } from './disk/paths.js';
 import { fileBackground, forEachBlock, type Lane, laneCount } from './lanes.js';
+import { ChecksumTable, packetChecksums } from './packet-file/checksum-table.js';
 import { FileLayout, HEADER_LENGTH } from './packet-file/format.js';
 import { sealRecords } from './packet-file/records.js';
 
@@ -29,6 +32,17 @@ export interface FileResult {
   readonly sha256: string;
 }
 
+export interface FilePlan extends EncodingPlan {
+  readonly hasChecksums?: boolean;
+}
+
+/** A file without source packets is used beside the original, and its checksums find the damage there. */
+export function planFile(transferLength: number, options: EncodeSyncOptions): FilePlan {
+  const plan = planEncoding(transferLength, options);
+  checkBlockOrder(plan.selection);
+  return { ...plan, hasChecksums: !plan.selection.source };
+}
+
 export function changedError(input: OpenFile): RaptorError {
   return new RaptorError('ERR_RAPTOR_LENGTH', `${quoted(input.path)} changed while it was being read`);
 }
@@ -37,10 +51,11 @@ export function changedError(input: OpenFile): RaptorError {
 async function writeRecords(
   input: OpenFile,
   output: OpenFile,
-  plan: EncodingPlan,
+  plan: FilePlan,
   background: Background,
 ): Promise<string> {
   const layout = FileLayout.of(plan);
+  const table = plan.hasChecksums ? new ChecksumTable(layout) : undefined;
   const hash = createSha256();
 
   const hashInTurn = async (bytes: Buffer, lane: Lane): Promise<void> => {
@@ -59,6 +74,14 @@ async function writeRecords(
       await output.write(records.bytes, layout.offsetOf(index));
       index += count;
     }
+    if (table !== undefined) {
+      const symbols = await background.run(writer.sourceSymbols());
+      const chunks = table.encodeChunks(
+        block.sbn,
+        await background.run(packetChecksums(block, plan.G, symbols)),
+      );
+      for (const copy of table.copies) await output.write(chunks, copy + table.offsetOf(block.sbn));
+    }
     writer.release();
   };
   await forEachBlock(plan.layout, background, laneCount(plan.layout, background), async (block, lane) => {
@@ -73,7 +96,7 @@ async function writeRecords(
 export async function writePacketFile(
   input: OpenFile,
   destination: Destination,
-  plan: EncodingPlan,
+  plan: FilePlan,
   background: Background,
 ): Promise<FileResult> {
   return destination([input.stats], async (file) => {
@@ -96,6 +119,6 @@ export async function encodeFile(
   const background = fileBackground(options);
   const destination = toFile(output, options);
   return withInput(input, (file) =>
-    writePacketFile(file, destination, planEncoding(file.stats.size, options), background),
+    writePacketFile(file, destination, planFile(file.stats.size, options), background),
   );
 }

@@ -1,3 +1,4 @@
+import type { BlockLayout } from '../block/layout.js';
 import type { Shortfall } from '../errors.js';
 import { RaptorError } from '../errors.js';
 
@@ -21,4 +22,27 @@ export function incompleteError(blocks: readonly Shortfall[], causes = ''): Rapt
     `too few symbols: ${describeShortfall(blocks)}${causes && `; ${causes}`}`,
   );
   return Object.assign(error, { missing: blocks });
+}
+
+/** Says what one block still lacks. */
+export interface MissingBlock extends Shortfall {
+  /** Lists the source symbols that have not come. */
+  readonly sourceEsis: number[];
+}
+
+export function missingBlock(
+  { sbn, code: { K, isSystematic } }: BlockLayout,
+  needed: number,
+  hasCome: ((id: number) => boolean) | undefined,
+): MissingBlock {
+  let esis: number[] | undefined;
+  return {
+    sbn,
+    needed,
+    // Listed on demand, since an OTI alone can claim half a billion of them.
+    get sourceEsis(): number[] {
+      esis ??= Array.from({ length: isSystematic ? K : 0 }, (_, esi) => esi).filter((esi) => !hasCome?.(esi));
+      return esis;
+    },
+  };
 }

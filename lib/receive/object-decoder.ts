@@ -2,11 +2,12 @@ import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { checkBytes, checkOptions, optionalInteger } from '../checks.js';
 import { Closable } from '../closable.js';
 import { checkSha256, Verifier } from '../digest.js';
-import { allocate, copyBytes, touchPages } from '../engine/memory.js';
+import { allocate, touchPages } from '../engine/memory.js';
 import { closedError, RaptorError } from '../errors.js';
 import type { Steps } from '../steps.js';
 import { runSync } from '../steps.js';
-import type { MissingBlock, OnReject } from './packet-sorter.js';
+import type { MissingBlock } from './incomplete.js';
+import type { OnReject } from './packet-check.js';
 import { PacketSorter } from './packet-sorter.js';
 
 /** Says what became of a packet that was pushed. */
@@ -131,9 +132,7 @@ export abstract class ObjectDecoder extends Closable {
 
   *#gather(): Steps<Buffer> {
     const memory = this.#allocate();
-    for (const pending of this.#sorter.blocks.values()) {
-      if (!pending.isPlaced) yield* copyBytes(memory, pending.block.offset, pending.take());
-    }
+    for (const pending of this.#sorter.blocks.values()) yield* pending.moveTo(memory);
     return memory.subarray(0, this.#sorter.layout.transferLength);
   }
 }

@@ -1,6 +1,7 @@
 import type { BlockLayout, ObjectLayout, Rejection } from '../block/layout.js';
 import { trailingPadding } from '../block/sub-blocks.js';
-import { MAX_ESI } from '../rfc5053/payload-id.js';
+import { checkType, isBytes, notBytesError } from '../checks.js';
+import { MAX_ESI, PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
 
 /** What is wrong with a packet of this block that has `length` bytes after its Payload ID (§5.3.2). */
 export function checkPayload(
@@ -32,4 +33,48 @@ export function checkPayload(
     };
   }
   return undefined;
+}
+
+/** What is wrong with a packet, as far as can be told without its block. */
+export function checkPayloadId(layout: ObjectLayout, packet: Uint8Array): Rejection | undefined {
+  if (!isBytes(packet)) throw notBytesError('packet', packet);
+  if (packet.length <= PAYLOAD_ID_LENGTH) {
+    const message = `a packet must hold a Payload ID and a symbol, but is ${packet.length} bytes`;
+    return { reason: 'length', message };
+  }
+  const { sbn } = readPayloadId(packet, 0);
+  if (sbn < layout.blockCount) return undefined;
+  return { reason: 'sbn', message: `the block number must be below ${layout.blockCount}, but is ${sbn}` };
+}
+
+/** Is told why a packet was rejected. */
+export type OnReject = (rejection: Rejection, packet: Uint8Array) => void;
+
+/** Tells the caller of each rejected packet, and counts them for a later error message. */
+export class RejectionLog {
+  readonly #onReject: OnReject | undefined;
+  /** For each reason, how many packets were rejected, and the first one's message. */
+  readonly #tallies = new Map<Rejection['reason'], { count: number; message: string }>();
+
+  constructor(onReject: OnReject | undefined) {
+    checkType('onReject', onReject, 'function');
+    this.#onReject = onReject;
+  }
+
+  reject(rejection: Rejection, packet: Uint8Array): 'rejected' {
+    const tally = this.#tallies.get(rejection.reason) ?? { count: 0, message: rejection.message };
+    tally.count++;
+    this.#tallies.set(rejection.reason, tally);
+    this.#onReject?.(rejection, packet);
+    return 'rejected';
+  }
+
+  describe(): string {
+    return [...this.#tallies.values()]
+      .map(
+        ({ count, message }) =>
+          `${count === 1 ? '1 packet was' : `${count} packets were`} rejected (${message})`,
+      )
+      .join('; ');
+  }
 }

@@ -1,38 +1,27 @@
-import type { ObjectLayout, Rejection } from '../block/layout.js';
-import { checkType, isBytes, notBytesError } from '../checks.js';
+import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { paddedView } from '../engine/memory.js';
 import type { RaptorError, Shortfall } from '../errors.js';
 import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
 import type { Steps } from '../steps.js';
-import { incompleteError } from './incomplete.js';
-import { checkPayload } from './packet-check.js';
+import type { MissingBlock } from './incomplete.js';
+import { incompleteError, missingBlock } from './incomplete.js';
+import type { OnReject } from './packet-check.js';
+import { checkPayload, checkPayloadId, RejectionLog } from './packet-check.js';
 import { PendingBlock, type Placement } from './pending-block.js';
-
-/** Is told why a packet was rejected. */
-export type OnReject = (rejection: Rejection, packet: Uint8Array) => void;
-
-/** Says what one block still lacks. */
-export interface MissingBlock extends Shortfall {
-  /** Lists the source symbols that have not come. */
-  readonly sourceEsis: number[];
-}
 
 /** Holds an object's pending blocks, and sorts each good packet into one. The caller decides when, and where, to solve them. */
 export class PacketSorter {
   readonly layout: ObjectLayout;
   readonly #blocks = new Map<number, PendingBlock>();
   readonly #place: Placement;
-  readonly #onReject: OnReject | undefined;
+  readonly #rejections: RejectionLog;
   #solvedBlocks = 0;
   #acceptedBytes = 0;
-  /** For each reason, how many packets were rejected, and the first one's message. */
-  readonly #rejected = new Map<Rejection['reason'], { count: number; message: string }>();
 
   constructor(layout: ObjectLayout, place: Placement, onReject: OnReject | undefined) {
-    checkType('onReject', onReject, 'function');
     this.layout = layout;
     this.#place = place;
-    this.#onReject = onReject;
+    this.#rejections = new RejectionLog(onReject);
   }
 
   get done(): boolean {
@@ -54,31 +43,30 @@ export class PacketSorter {
 
   /** Returns the block that took a new symbol from the packet, or else why none did. */
   accept(packet: Uint8Array): PendingBlock | 'duplicate' | 'unneeded' | 'rejected' {
-    if (!isBytes(packet)) throw notBytesError('packet', packet);
     const { layout } = this;
+    const refusal = checkPayloadId(layout, packet);
+    if (refusal !== undefined) return this.#rejections.reject(refusal, packet);
     const length = packet.length - PAYLOAD_ID_LENGTH;
-    if (length <= 0) {
-      const message = `a packet must hold a Payload ID and a symbol, but is ${packet.length} bytes`;
-      return this.#reject({ reason: 'length', message }, packet);
-    }
     const { sbn, esi } = readPayloadId(packet, 0);
-    if (sbn >= layout.blockCount) {
-      const message = `the block number must be below ${layout.blockCount}, but is ${sbn}`;
-      return this.#reject({ reason: 'sbn', message }, packet);
-    }
     let pending = this.#blocks.get(sbn);
     const block = pending?.block ?? layout.block(sbn);
     const rejection = checkPayload(layout, block, esi, length);
-    if (rejection !== undefined) return this.#reject(rejection, packet);
-    if (pending === undefined) {
-      pending = new PendingBlock(block, this.#place);
-      this.#blocks.set(sbn, pending);
-    }
+    if (rejection !== undefined) return this.#rejections.reject(rejection, packet);
+    pending ??= this.#open(block);
     if (pending.isDetermined) return 'unneeded';
     const id = block.code.firstId(esi);
     if (length !== layout.symbolSize) return this.#addSymbols(pending, id, packet) ? pending : 'duplicate';
     if (!pending.add(id, packet, PAYLOAD_ID_LENGTH)) return 'duplicate';
     this.#acceptedBytes += length;
+    return pending;
+  }
+
+  /** Takes a piece of a block's own bytes. Returns the block, unless that was whole already. */
+  acceptPiece(block: BlockLayout, start: number, piece: Uint8Array): PendingBlock | undefined {
+    const pending = this.#blocks.get(block.sbn) ?? this.#open(block);
+    if (pending.isDetermined) return undefined;
+    this.#acceptedBytes += piece.length;
+    pending.addPiece(start, piece);
     return pending;
   }
 
@@ -99,30 +87,13 @@ export class PacketSorter {
   }
 
   incompleteError(): RaptorError {
-    const causes = [...this.#rejected.values()].map(
-      ({ count, message }) =>
-        `${count === 1 ? '1 packet was' : `${count} packets were`} rejected (${message})`,
-    );
-    return incompleteError(this.shortfall(), causes.join('; '));
+    return incompleteError(this.shortfall(), this.#rejections.describe());
   }
 
   missing(): MissingBlock[] {
-    return this.shortfall().map(({ sbn, needed }) => {
-      const hasCome = this.#blocks.get(sbn)?.snapshot();
-      const { K, isSystematic } = this.layout.block(sbn).code;
-      let esis: number[] | undefined;
-      return {
-        sbn,
-        needed,
-        // Listed on demand, since an OTI alone can claim half a billion of them.
-        get sourceEsis(): number[] {
-          esis ??= Array.from({ length: isSystematic ? K : 0 }, (_, esi) => esi).filter(
-            (esi) => !hasCome?.(esi),
-          );
-          return esis;
-        },
-      };
-    });
+    return this.shortfall().map(({ sbn, needed }) =>
+      missingBlock(this.layout.block(sbn), needed, this.#blocks.get(sbn)?.snapshot()),
+    );
   }
 
   release(): void {
@@ -149,11 +120,9 @@ export class PacketSorter {
     return this.#acceptedBytes > before;
   }
 
-  #reject(rejection: Rejection, packet: Uint8Array): 'rejected' {
-    const tally = this.#rejected.get(rejection.reason) ?? { count: 0, message: rejection.message };
-    tally.count++;
-    this.#rejected.set(rejection.reason, tally);
-    this.#onReject?.(rejection, packet);
-    return 'rejected';
+  #open(block: BlockLayout): PendingBlock {
+    const pending = new PendingBlock(block, this.#place);
+    this.#blocks.set(block.sbn, pending);
+    return pending;
   }
 }

@@ -1,7 +1,12 @@
+import type { BlockDraft } from '../block/block-draft.js';
+import { Fragments } from '../block/fragments.js';
 import type { BlockLayout } from '../block/layout.js';
 import { deinterleave } from '../block/sub-blocks.js';
+import { subSymbolsOf } from '../block/symbol-places.js';
 import { SymbolStore } from '../block/symbol-store.js';
-import { borrow, giveBack } from '../engine/memory.js';
+import { wantedBytes } from '../block/wanted-bytes.js';
+import type { ByteRange } from '../byte-ranges.js';
+import { borrow, copyBytes, giveBack, view } from '../engine/memory.js';
 import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
 import type { Steps } from '../steps.js';
 
@@ -18,6 +23,7 @@ export class PendingBlock {
   readonly #place: Placement;
   #early: Map<number, Uint8Array> | undefined = new Map();
   #store: SymbolStore | undefined;
+  #fragments: Fragments | undefined;
   /** The symbols, and once solved the block's bytes. */
   #memory: Buffer | undefined;
   #isPlaced = false;
@@ -34,11 +40,6 @@ export class PendingBlock {
 
   get isSolved(): boolean {
     return this.#isSolved;
-  }
-
-  /** Whether its bytes lie in the object's buffer already. */
-  get isPlaced(): boolean {
-    return this.#isPlaced;
   }
 
   /** The symbols that count beyond K; negative while `solve` cannot succeed. */
@@ -65,6 +66,37 @@ export class PendingBlock {
     return (
       (this.#store ?? this.#startIfEarned(count))?.addRun(first, count, packet, PAYLOAD_ID_LENGTH) ?? false
     );
+  }
+
+  /** Takes a piece of the block's own bytes. */
+  addPiece(start: number, piece: Uint8Array): void {
+    this.#fragments ??= new Fragments(this.block);
+    this.#fragments.add(start, piece, {
+      wants: (id) => !this.isDetermined && !this.#has(id),
+      take: (id, symbol) => this.add(id, symbol, 0),
+    });
+  }
+
+  /** The fewest bytes that finish the block, by their offsets in it. */
+  *wanted(): Steps<ByteRange[]> {
+    if (this.isDetermined) return [];
+    const keptRepair =
+      this.#store?.ledger.keptRepair ??
+      [...(this.#early?.keys() ?? [])].filter((id) => id >= this.block.code.K);
+    return yield* wantedBytes(this.block, { has: (id) => this.#has(id), keptRepair }, this.#fragments?.known);
+  }
+
+  /** The pieces of the block's bytes that are known. They may overlap. */
+  *knownPieces(): Generator<[start: number, piece: Uint8Array]> {
+    const { block, solvedBytes } = this;
+    if (solvedBytes !== undefined) return yield [0, solvedBytes];
+    yield* this.#fragments ?? [];
+    for (let id = 0, T = block.symbolSize; id < block.code.K; id++) {
+      const symbol = this.#store?.ledger.has(id) ? view(this.#store.source, id * T, T) : this.#early?.get(id);
+      if (symbol === undefined) continue;
+      for (const { start, end, column } of subSymbolsOf(block, id))
+        yield [start, view(symbol, column, end - start)];
+    }
   }
 
   /** The least number of further symbols. Until the block has its buffer, that is K less those received. */
@@ -94,6 +126,7 @@ export class PendingBlock {
       giveBack(symbols);
     }
     this.#store = undefined;
+    this.#fragments = undefined;
     this.#isSolved = true;
     return true;
   }
@@ -103,9 +136,10 @@ export class PendingBlock {
     return this.#isSolved ? this.#memory?.subarray(0, this.block.length) : undefined;
   }
 
-  copyTo(store: SymbolStore): void {
-    for (const [id, symbol] of this.#early ?? []) store.add(id, symbol);
-    this.#store?.copyTo(store);
+  copyTo(draft: BlockDraft): void {
+    for (const [id, symbol] of this.#early ?? []) draft.take(id, symbol);
+    this.#store?.copyTo(draft.store);
+    for (const [start, piece] of this.#fragments ?? []) draft.addPiece(start, piece);
   }
 
   /** Once solved: the block's bytes, which then belong to the caller. */
@@ -115,12 +149,26 @@ export class PendingBlock {
     return memory.subarray(0, this.block.length);
   }
 
+  /** Once solved: moves its bytes to their place in the object. */
+  *moveTo(object: Buffer): Steps {
+    const { offset, length } = this.block;
+    if (this.#isPlaced || this.#memory === undefined) return;
+    yield* copyBytes(object, offset, this.#memory.subarray(0, length));
+    this.#memory = object.subarray(offset, offset + length);
+    this.#isPlaced = true;
+  }
+
   release(): void {
     this.#store?.release();
     if (this.#memory !== undefined && !this.#isPlaced) giveBack(this.#memory);
     this.#early = undefined;
     this.#store = undefined;
+    this.#fragments = undefined;
     this.#memory = undefined;
+  }
+
+  #has(id: number): boolean {
+    return this.#store?.ledger.has(id) ?? this.#early?.has(id) ?? false;
   }
 
   #startIfEarned(arriving: number): SymbolStore | undefined {

@@ -27,14 +27,16 @@ export function* batchesOf(
   block: BlockLayout,
   selection: PacketSelection,
   batchBytes: number = BATCH_BYTES,
+  sourceBytes: number = batchBytes,
 ): Generator<Batch> {
   const repair = selection.repairRun(block);
-  const size = Math.min(BATCH_PACKETS, Math.ceil(batchBytes / (repair.group * block.symbolSize)));
+  const sizeFor = (bytes: number): number =>
+    Math.min(BATCH_PACKETS, Math.ceil(bytes / (repair.group * block.symbolSize)));
   if (selection.source) {
     const source = consecutiveRun(0, Math.ceil(block.code.K / repair.group), repair.group);
-    for (const run of splitRun(source, size)) yield { run, kind: 'source' };
+    for (const run of splitRun(source, sizeFor(sourceBytes))) yield { run, kind: 'source' };
   }
-  for (const run of splitRun(repair, size))
+  for (const run of splitRun(repair, sizeFor(batchBytes)))
     yield { run, kind: run.count === repair.count ? 'only' : 'repair' };
 }
 

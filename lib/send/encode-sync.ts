@@ -51,5 +51,5 @@ export function encodeSync(data: Uint8Array, options: EncodeSyncOptions = {}): E
     runSync(writePlaces(new PacketWriter(block, blockBytes(data, layout, block)), places));
     runSync(store.list(places));
   }
-  return { oti, packets: store.packets };
+  return { oti, packets: runSync(store.ordered()) };
 }

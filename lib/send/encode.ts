@@ -81,5 +81,5 @@ export async function encode(data: Uint8Array, options: EncodeOptions = {}): Pro
     await encodeBlock({ background, store, block, places, callerBytes });
     background.advance(block.length, layout.transferLength);
   });
-  return { oti, packets: store.packets };
+  return { oti, packets: await background.run(store.ordered()) };
 }

@@ -22,7 +22,7 @@ export class Encoder extends ObjectEncoder {
     this.#layout = layout;
   }
 
-  /** Makes packets as they are asked for: block by block, source packets and then repair packets. */
+  /** Makes packets as they are asked for. Each block's source packets come before its repair packets. */
   packets(options: PacketOptions = {}): IterableIterator<Buffer> {
     checkOptions(options, PACKET_OPTIONS);
     return this.transmit(systematicSelection(this.#layout, this.symbolsPerPacket, options));

@@ -6,12 +6,17 @@ import { Closable } from '../closable.js';
 import { closedError, invalid } from '../errors.js';
 import { MAX_ESI } from '../rfc5053/payload-id.js';
 import { runSync } from '../steps.js';
-import { type Batch, batchesOf } from './batches.js';
+import { BATCH_BYTES, type Batch, batchesOf } from './batches.js';
+import { takeTurns } from './interleaving.js';
 import { PacketWriter } from './packet-writer.js';
 import type { PacketSelection } from './selection.js';
+import { packetCount } from './selection.js';
 
 /** Solved blocks are kept up to this size, so that packets in any order stay cheap. */
 const SOLVED_BLOCKS_BYTES = 256 * 2 ** 20;
+
+/** When blocks are interleaved, every one has a batch in hand. */
+const INTERLEAVED_SOURCE_BYTES = 2 ** 16;
 
 /** Throws if the caller's buffer has been detached or has shrunk since its length was taken. */
 function checkUnchanged(data: Uint8Array, layout: ObjectLayout): void {
@@ -66,20 +71,30 @@ export abstract class ObjectEncoder extends Closable {
     this.#data = undefined;
   }
 
-  /** @internal Block by block, source packets first. */
+  /** @internal Each block's source packets come before its repair packets. */
   protected transmit(selection: PacketSelection): IterableIterator<Buffer> {
     this.#openData();
-    return this.#generate(selection);
+    return selection.isInterleaved ? this.#interleave(selection) : this.#generate(selection);
   }
 
   *#generate(selection: PacketSelection): Generator<Buffer> {
-    const layout = this.#layout;
-    for (let sbn = 0; sbn < layout.blockCount; sbn++) {
-      const block = layout.block(sbn);
-      const writer = new PacketWriter(block, blockBytes(this.#openData(), layout, block));
-      for (const batch of batchesOf(block, selection)) yield* this.#generateBatch(writer, batch);
-      writer.release();
-    }
+    for (let sbn = 0; sbn < this.#layout.blockCount; sbn++)
+      yield* this.#generateBlock(this.#layout.block(sbn), selection);
+  }
+
+  *#interleave(selection: PacketSelection): Generator<Buffer> {
+    const blocks = Array.from({ length: this.#layout.blockCount }, (_, sbn) => this.#layout.block(sbn));
+    const packets = blocks.map((block) => this.#generateBlock(block, selection, INTERLEAVED_SOURCE_BYTES));
+    for (const sbn of takeTurns(blocks.map((block) => packetCount(block, selection))))
+      yield packets[sbn].next().value;
+    for (const rest of packets) yield* rest;
+  }
+
+  *#generateBlock(block: BlockLayout, selection: PacketSelection, sourceBytes?: number): Generator<Buffer> {
+    const writer = new PacketWriter(block, blockBytes(this.#openData(), this.#layout, block));
+    for (const batch of batchesOf(block, selection, BATCH_BYTES, sourceBytes))
+      yield* this.#generateBatch(writer, batch);
+    writer.release();
   }
 
   *#generateBatch(writer: PacketWriter, batch: Batch): Generator<Buffer> {

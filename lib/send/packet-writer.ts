@@ -75,7 +75,7 @@ export class PacketWriter {
   }
 
   /** The source symbols in order, perhaps without their padding. */
-  *#sourceSymbols(): Steps<Uint8Array> {
+  *sourceSymbols(): Steps<Uint8Array> {
     const { block } = this;
     if (block.subSymbolSizes.length === 1) return this.#bytes;
     if (this.#interleaved === undefined) {
@@ -87,7 +87,7 @@ export class PacketWriter {
   }
 
   *#writeSource(run: EsiRun, payloads: Rows): Steps {
-    const symbols = yield* this.#sourceSymbols();
+    const symbols = yield* this.sourceSymbols();
     const width = run.group * this.block.symbolSize;
     const start = run.first * this.block.symbolSize;
     const whole = Math.min(run.count, Math.floor((symbols.length - start) / width));
@@ -100,7 +100,7 @@ export class PacketWriter {
   *#writeRepair(run: EsiRun, kind: Batch['kind'], outputs: Rows): Steps {
     const { code, symbolSize: T } = this.block;
     if (this.#intermediate === undefined) {
-      const symbols = yield* this.#sourceSymbols();
+      const symbols = yield* this.sourceSymbols();
       if (kind === 'only') return yield* encodeRun(code, symbols, T, run, outputs, this.#stride);
       this.#intermediate = yield* IntermediateSymbols.solve(code, symbols, T, this.#stride);
     }

@@ -14,13 +14,16 @@ export interface PacketOptions {
   source?: boolean | undefined;
   /** Each block's repair symbols start at this ESI. The default is the block's number of source symbols. */
   firstRepairEsi?: number | undefined;
+  /** With 'interleaved', each block's packets are spread over the whole transmission. The default, 'blocks', sends one block after another. */
+  order?: 'blocks' | 'interleaved' | undefined;
 }
 
-export const PACKET_OPTIONS: readonly string[] = ['repair', 'source', 'firstRepairEsi'];
+export const PACKET_OPTIONS: readonly string[] = ['repair', 'source', 'firstRepairEsi', 'order'];
 
 /** Which packets to send for each block: its source packets, if any, then a run of repair packets. */
 export interface PacketSelection {
   readonly source: boolean;
+  readonly isInterleaved?: boolean;
   repairRun(block: BlockLayout): EsiRun;
 }
 
@@ -52,10 +55,14 @@ export function systematicSelection(
   esiLimit: (K: number) => number = distinctEsiLimit,
 ): PacketSelection {
   checkType('source', options.source, 'boolean');
+  const { order = 'blocks' } = options;
+  if (order !== 'blocks' && order !== 'interleaved')
+    throw invalid('order', '"blocks" or "interleaved"', order);
   const firstRepairEsi = optionalInteger('firstRepairEsi', options.firstRepairEsi, 0, MAX_ESI);
   const countFor = repairCounter(layout, G, options.repair);
   return checkSelection(layout, {
     source: options.source ?? true,
+    isInterleaved: order === 'interleaved',
     repairRun(block: BlockLayout): EsiRun {
       const { K } = block.code;
       const first = firstRepairEsi ?? K;
@@ -64,4 +71,15 @@ export function systematicSelection(
       return consecutiveRun(first, checkRepairCount(block, countFor(block, available), available), G);
     },
   });
+}
+
+export function packetCount(block: BlockLayout, selection: PacketSelection): number {
+  const { count, group } = selection.repairRun(block);
+  return count + (selection.source ? Math.ceil(block.code.K / group) : 0);
+}
+
+/** For streams and files, which hold only a few blocks at a time. */
+export function checkBlockOrder({ isInterleaved }: PacketSelection): void {
+  if (isInterleaved)
+    throw invalid('order', '"blocks" for a stream or a file, which goes block by block', 'interleaved');
 }

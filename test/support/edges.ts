@@ -24,9 +24,26 @@ export async function edgeFile(data, options) {
   return readFileSync(at('out'));
 }
 
+export const rangesOf = (request) =>
+  [...request.headers.range.matchAll(/(\d+)-(\d+)/g)].map(([, first, last]) => [Number(first), Number(last)]);
+
+export function multipartAnswer(file, ranges, boundary = 'PART') {
+  const parts = ranges.flatMap(([first, last]) => [
+    `\r\n--PART\r\nContent-Type: text/plain\r\nContent-Range: bytes ${first}-${last}/${file.length}\r\n\r\n`,
+    file.subarray(first, last + 1),
+  ]);
+  const headers = { 'content-type': `multipart/byteranges; boundary=${boundary}`, etag: '"1"' };
+  return {
+    status: 206,
+    headers,
+    body: Buffer.concat([...parts, '\r\n--PART--'].map((part) => Buffer.from(part))),
+  };
+}
+
 /** The answer of a well-behaved static server. */
 export function rangeAnswer(file, request) {
-  const [first, wanted] = /^bytes=(\d+)-(\d+)$/.exec(request.headers.range).slice(1).map(Number);
+  if (rangesOf(request).length > 1) return multipartAnswer(file, rangesOf(request));
+  const [first, wanted] = rangesOf(request)[0];
   if (first >= file.length) return { status: 416, headers: { 'content-range': `bytes */${file.length}` } };
   const last = Math.min(wanted, file.length - 1);
   const headers = {
@@ -50,7 +67,7 @@ export async function serve(file, change = (answer) => answer) {
   return { url: `http://127.0.0.1:${server.address().port}/object.raptor`, requests };
 }
 
-/** Serves a folder on loopback, by single ranges. Returns its host and port. */
+/** Serves a folder on loopback, by ranges. Returns its host and port. */
 export async function serveFolder(folder) {
   const { url } = await serve(Buffer.alloc(0), (_answer, _n, request) => {
     const path = join(folder, decodeURIComponent(new URL(request.url, 'http://127.0.0.1').pathname));

@@ -25,11 +25,23 @@ export async function encoded(content, options = {}) {
 
 export const inspectFile = (path) => inspectInput(localInput(path), new Background({}));
 
+async function fileHandlePrototype() {
+  const handle = await open(process.execPath);
+  await handle.close();
+  return Object.getPrototypeOf(handle);
+}
+
+/** Makes every write fail, until the function that it returns is called. */
+export async function fillDisk() {
+  const failure = Object.assign(new Error('ENOSPC: no space left on device, write'), { code: 'ENOSPC' });
+  const spy = vi.spyOn(await fileHandlePrototype(), 'write').mockRejectedValue(failure);
+  onTestFinished(() => spy.mockRestore());
+  return () => spy.mockRestore();
+}
+
 /** Makes every read that touches these bytes of a file fail, as a bad sector does. */
 export async function spoilSector(path, start, end) {
-  const handle = await open(path);
-  const prototype = Object.getPrototypeOf(handle);
-  await handle.close();
+  const prototype = await fileHandlePrototype();
   const { read } = prototype;
   const { ino } = statSync(path, { bigint: true });
   const spy = vi.spyOn(prototype, 'read').mockImplementation(function (buffer, offset, length, position) {

@@ -4,9 +4,10 @@ import { cpSync, mkdirSync, readFileSync, utimesSync, writeFileSync } from 'node
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
-import { fetchRepair } from '../../lib/edge/index.js';
-import { Decoder } from '../../lib/index.js';
-import { coded, expectBytes } from '../support/data.js';
+import { totalLength } from '../../lib/byte-ranges.js';
+import { fetchRepair, fetchSource } from '../../lib/edge/index.js';
+import { Decoder, encodeSync } from '../../lib/index.js';
+import { coded, expectBytes, lossyChannel } from '../support/data.js';
 import { shortDecoder } from '../support/edges.js';
 import { command, output, root, scratch } from '../support/programs.js';
 import { freePort, startServer } from '../support/servers.js';
@@ -27,6 +28,16 @@ async function startNginx(folder, port, block) {
   const stop = await startServer('nginx', ['-e', 'stderr', '-p', folder, '-c', 'nginx.conf'], port);
   const requests = () => readFileSync(join(folder, 'access.log'), 'utf8').split('\n').slice(0, -1);
   return { port, stop, requests, url: `http://127.0.0.1:${port}/${encodeURIComponent('real file.raptor')}` };
+}
+
+async function startCache(folder, upstream, settings) {
+  const port = await freePort();
+  const block = settings
+    .replace('127.0.0.1:8080', 'UPSTREAM')
+    .replace('8081', port)
+    .replace('UPSTREAM', `127.0.0.1:${upstream.port}`)
+    .replace('/var/cache/repair', join(folder, 'cached'));
+  return startNginx(folder, port, block);
 }
 
 async function startEdges(at, count, repair) {
@@ -103,11 +114,7 @@ test.each([2, 3])(
 test('through a cache, a second receiver with other losses never reaches the edge', async () => {
   const at = scratch();
   const [edge] = await startEdges(at, 1, '15%');
-  const port = await freePort();
-  const block = CACHE_BLOCK.replace('8081', port)
-    .replace('127.0.0.1:8080', `127.0.0.1:${edge.port}`)
-    .replace('/var/cache/repair', at('cached'));
-  const cache = await startNginx(at('cache'), port, block);
+  const cache = await startCache(at('cache'), edge, CACHE_BLOCK);
   const receive = async (loss, seed) => {
     const { decoder } = shortDecoder(data, loss, { seed });
     await fetchRepair(decoder, cache.url);
@@ -133,4 +140,33 @@ test('two nginx mirrors behind one URL, whose copies have different times, serve
   const { decoder } = shortDecoder(data, 0.08);
   await fetchRepair(decoder, (await startNginx(at('balancer'), port, block)).url);
   expectBytes(decoder.result(), data);
+});
+
+test('fetchSource stays within 1.25 times the least, directly and through both kinds of cache', async () => {
+  const at = scratch();
+  mkdirSync(at('files'));
+  writeFileSync(at('files/real file.raptor'), data);
+  const port = await freePort();
+  const origin = await startNginx(
+    at('origin'),
+    port,
+    EDGE_BLOCK.replace('8080', port).replace('/srv/repair', at('files')),
+  );
+  const sliced = await startCache(at('sliced'), origin, CACHE_BLOCK);
+  const whole = await startCache(at('whole'), origin, CACHE_BLOCK.replace(/.*slice.*\n/g, ''));
+  const { oti, packets } = encodeSync(data, { repair: '10%' });
+  for (const [server, mostRequests] of [
+    [origin, 8],
+    [whole, 60],
+    [whole, 8],
+    [sliced, 600],
+  ]) {
+    const decoder = new Decoder(oti);
+    for (const packet of lossyChannel(packets, 0.15, 1)) decoder.push(packet);
+    const least = totalLength(decoder.wantedRanges());
+    const { bytes, requests } = await fetchSource(decoder, server.url);
+    expectBytes(decoder.result(), data);
+    expect(bytes).toBeLessThan(1.25 * least);
+    expect(requests).toBeLessThan(mostRequests);
+  }
 });

@@ -50,6 +50,7 @@ class FallbackPlanner implements api.Planner {
 
 class FallbackCode extends Code implements api.Code {
   readonly bytes: number = BYTES_PER_COLUMN * this.parameters.L;
+  readonly release: () => void = leaveToTheCollector;
 
   *plan(sourceIsPresent: Uint8Array, repair: api.Triples, width: number = WIDEST): Steps<api.Planner> {
     return new FallbackPlanner(yield* Planner.create(this, sourceIsPresent, repair, width));

@@ -110,13 +110,18 @@ function isLink(path: string): Promise<boolean> {
     );
 }
 
+/** The file that writing to `path` replaces. */
+export async function targetOf(path: string): Promise<string> {
+  return (await isLink(path)) ? resolveLinks(path) : path;
+}
+
 /** `output` gets all that is written, or stays as it was. A symbolic link stays one. */
 export function toFile(output: Path, { overwrite = true }: OutputOptions): Destination {
   const path = toPath('output', output);
   checkType('overwrite', overwrite, 'boolean');
   return async (inputs, write) => {
     const replaced = await checkOutput(path, overwrite, inputs);
-    const target = (await isLink(path)) ? await resolveLinks(path) : path;
+    const target = await targetOf(path);
     return withTemporary(target, creationMode(inputs, replaced), async (file, temporary) => {
       // A new output is restricted before it holds anything. Writing would clear a replaced one's set-user-ID bit.
       if (replaced === undefined) await settlePermissions(file, inputs, replaced);

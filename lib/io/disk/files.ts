@@ -1,5 +1,6 @@
 import type { BigIntStats } from 'node:fs';
 import { node } from '../../builtins.js';
+import type { ByteRange } from '../../byte-ranges.js';
 import { RaptorError } from '../../errors.js';
 import type { DiskHandle } from './calls.js';
 import { disk } from './calls.js';
@@ -86,6 +87,21 @@ export class OpenFile {
     return new OpenFile(path, handle, factsOf(await handle.stat({ bigint: true })));
   }
 
+  /** Lends the file `actual`, which stands in for `path`, and is created if it is absent. */
+  static async update<Result>(
+    path: string,
+    actual: string,
+    use: (file: OpenFile) => Promise<Result>,
+  ): Promise<Result> {
+    const { O_RDWR, O_CREAT } = node.fs.constants;
+    const handle = await attempt('write', path, disk().open(actual, O_RDWR | O_CREAT));
+    try {
+      return await use(new OpenFile(path, handle, factsOf(await handle.stat({ bigint: true }))));
+    } finally {
+      await attempt('close', path, handle.close());
+    }
+  }
+
   /** The start of `buffer`, filled as far as the file goes. */
   async read(buffer: Buffer, position: number): Promise<Buffer> {
     let done = 0;
@@ -127,6 +143,10 @@ export class OpenFile {
 
   get unreadableBytes(): number {
     return this.#badSectors.size * SECTOR;
+  }
+
+  get unreadableRanges(): ByteRange[] {
+    return [...this.#badSectors].map((sector) => ({ start: sector * SECTOR, end: (sector + 1) * SECTOR }));
   }
 
   /** Whether it has been written to since it was opened. */

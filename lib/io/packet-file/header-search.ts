@@ -5,6 +5,7 @@ import { MAX_SYMBOL_SIZE } from '../../rfc5053/oti.js';
 import type { Steps } from '../../steps.js';
 import type { ByteSource } from './byte-source.js';
 import { slideOver } from './byte-source.js';
+import { isHealthySize } from './checksum-table.js';
 import type { Header } from './format.js';
 import { decodeHeader, FORMAT_VERSION, HEADER_LENGTH, headerError, MAGIC, versionOf } from './format.js';
 import { isInsideAnotherFile } from './nesting.js';
@@ -148,7 +149,7 @@ export async function findHeader(source: ByteSource, background: Background): Pr
   const { size, isSequential, isRemote } = source;
   const first = headerIn(front);
   const atFront = first && { header: first, first: 0, last: 0 };
-  if (atFront && (size === undefined || isSequential || size === first.layout.fileLength)) return atFront;
+  if (atFront && (size === undefined || isSequential || isHealthySize(first.layout, size))) return atFront;
 
   const backAt = (size ?? 0) - HEADER_LENGTH;
   const back = backAt > 0 && !isSequential ? await readHeaderBytes(source, backAt) : undefined;

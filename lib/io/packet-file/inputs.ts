@@ -113,12 +113,12 @@ export class Inputs {
     return [...this.failures, ...damage];
   }
 
-  shortError({ hasReader }: Lineup, shortfall: Shortfall[]): RaptorError {
+  shortError({ hasReader }: Lineup, shortfall: Shortfall[], ...remarks: string[]): RaptorError {
     if (!hasReader) return this.#unusableError();
     const causes = [...this.failures, ...this.#damage()].map(({ message }) => message);
     return incompleteError(
       shortfall.sort((a, b) => a.sbn - b.sbn),
-      causes.join('; '),
+      [...remarks, ...causes].join('; '),
     );
   }
 
@@ -151,7 +151,7 @@ export class Inputs {
 
   #lineup(groups: readonly (readonly Input[])[], identity: Identity): Lineup {
     const admit = (input: Input): Promise<PacketFileReader | undefined> => this.#admit(input, lineup);
-    const readersOf = (inputs: readonly Input[]): AsyncIterable<PacketFileReader> => ({
+    const groupOf = (inputs: readonly Input[]): AsyncIterable<PacketFileReader> => ({
       async *[Symbol.asyncIterator](): AsyncGenerator<PacketFileReader> {
         for (const input of inputs) {
           const reader = await admit(input);
@@ -159,7 +159,7 @@ export class Inputs {
         }
       },
     });
-    const lineup: Lineup = { groups: groups.map(readersOf), identity, hasReader: false };
+    const lineup: Lineup = { groups: groups.map(groupOf), identity, hasReader: false };
     return lineup;
   }
 
@@ -196,4 +196,9 @@ export class Inputs {
     this.#opened.set(input, opening);
     return opening;
   }
+}
+
+/** The files of all groups, each opened only when it is reached. */
+export async function* readersOf({ groups }: Lineup): AsyncGenerator<PacketFileReader> {
+  for (const readers of groups) yield* readers;
 }

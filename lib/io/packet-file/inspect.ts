@@ -2,9 +2,10 @@ import { Ledger } from '../../block/ledger.js';
 import type { Background } from '../../engine/background.js';
 import type { RaptorError, Shortfall } from '../../errors.js';
 import { PAYLOAD_ID_LENGTH, readPayloadId } from '../../rfc5053/payload-id.js';
-import { forEachBlock, laneCount } from '../lanes.js';
+import { forEachBlock, LaneBuffer, laneCount } from '../lanes.js';
 import type { SymbolSink } from './block-reader.js';
 import { keepPackets } from './block-reader.js';
+import { ChecksumReader } from './checksum-reader.js';
 import type { Header } from './format.js';
 import { sliceRange } from './format.js';
 import type { Input } from './inputs.js';
@@ -14,6 +15,8 @@ export interface Inspection {
   readonly header: Header;
   readonly intactHeaders: number;
   readonly intactRecords: number;
+  /** Whether any of a sidecar's checksums are there. */
+  readonly hasChecksums: boolean;
   /** Whether bytes have been inserted or removed before some of the records. */
   readonly hasMoved: boolean;
   /** The fewest symbols beyond K that any block has. */
@@ -23,6 +26,8 @@ export interface Inspection {
 }
 
 const WINDOW = 2 ** 21;
+/** Small enough to be checked while it is still in the cache. */
+const QUICK_WINDOW = 2 ** 18;
 
 /** Checks every record of a packet file, and the rank of every block, without solving any. */
 export async function inspect(reader: PacketFileReader, background: Background): Promise<Inspection> {
@@ -61,7 +66,16 @@ export async function inspect(reader: PacketFileReader, background: Background):
   });
   missing.sort((a, b) => a.sbn - b.sbn);
   const intactHeaders = await reader.intactHeaders();
-  return { header, intactHeaders, intactRecords, hasMoved: reader.isShifted, leastSurplus, missing };
+  const hasChecksums = (await new ChecksumReader(reader).read(0)).length > 0;
+  return {
+    header,
+    hasChecksums,
+    intactHeaders,
+    intactRecords,
+    hasMoved: reader.isShifted,
+    leastSurplus,
+    missing,
+  };
 }
 
 export async function inspectInput(input: Input, background: Background): Promise<Inspection> {
@@ -72,4 +86,23 @@ export async function inspectInput(input: Input, background: Background): Promis
   // Records that a server did not send say nothing about the file.
   if (failure !== undefined) throw failure;
   return inspection;
+}
+
+/** A quicker check than `inspect`, which stops at the first record that is not intact in its place. */
+export async function hasAllRecords(reader: PacketFileReader): Promise<boolean> {
+  const { layout } = reader.header;
+  const step = Math.ceil(QUICK_WINDOW / layout.recordLength);
+  const scratch = new LaneBuffer();
+  try {
+    for (let sbn = 0; sbn < layout.object.blockCount; sbn++) {
+      const range = layout.repairRecords(layout.object.block(sbn));
+      for (let start = 0; start < range.run.count; start += step) {
+        const part = sliceRange(range, start, step);
+        if ((await reader.read(part, scratch))?.length !== part.run.count) return false;
+      }
+    }
+    return true;
+  } finally {
+    scratch.release();
+  }
 }

@@ -9,6 +9,7 @@ import { batchesOf } from '../../send/batches.js';
 import type { EncodeOptions } from '../../send/encode.js';
 import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../../send/encode-sync.js';
 import { PacketWriter } from '../../send/packet-writer.js';
+import { checkBlockOrder } from '../../send/selection.js';
 import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
 
 /** Takes an object's bytes, and gives its packets. */
@@ -107,6 +108,7 @@ export function createEncodeStream(transferLength: number, options: EncodeOption
   checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
   const background = new Background(options);
   const plan = planEncoding(transferLength, options);
+  checkBlockOrder(plan.selection);
   const stream = pacedDuplex(
     { readableObjectMode: true, readableHighWaterMark: 64 },
     background,

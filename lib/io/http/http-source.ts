@@ -1,9 +1,10 @@
-import type { OnWarning } from '../errors.js';
-import { RaptorError } from '../errors.js';
-import { isHttpUrl, toPath } from '../io/disk/paths.js';
-import type { ByteSource } from '../io/packet-file/byte-source.js';
-import type { Input } from '../io/packet-file/inputs.js';
-import { localInput } from '../io/packet-file/inputs.js';
+import type { OnWarning } from '../../errors.js';
+import { RaptorError } from '../../errors.js';
+import type { Path } from '../disk/paths.js';
+import { isHttpUrl, toPath } from '../disk/paths.js';
+import type { ByteSource } from '../packet-file/byte-source.js';
+import type { Input } from '../packet-file/inputs.js';
+import { localInput } from '../packet-file/inputs.js';
 import type { HttpClient } from './http-client.js';
 import { toHttpUrl } from './http-client.js';
 import { HttpFailure } from './http-exchange.js';
@@ -139,7 +140,7 @@ export function remoteInput(url: URL, client: HttpClient): Input {
   return { open: async (onWarning) => new HttpSource(url, client, onWarning) };
 }
 
-/** For the command, whose inputs are paths and URLs alike. */
-export function toInput(text: string, client: HttpClient): Input {
+/** For inputs that may be paths and URLs alike. */
+export function toInput(text: Path, client: HttpClient): Input {
   return isHttpUrl(text) ? remoteInput(toHttpUrl(text), client) : localInput(toPath('each input', text));
 }

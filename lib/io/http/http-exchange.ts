@@ -1,8 +1,8 @@
 // One GET request and its answer, with the redirects, statuses and dates of RFC 9110.
 
-import type { ByteRange } from '../byte-ranges.js';
-import { messageOf } from '../errors.js';
-import { isHttpUrl, systemCode } from '../io/disk/paths.js';
+import type { ByteRange } from '../../byte-ranges.js';
+import { messageOf } from '../../errors.js';
+import { isHttpUrl, systemCode } from '../disk/paths.js';
 import type { HttpClient } from './http-client.js';
 
 /** A body must deliver this much within each timeout, so that a trickle cannot hold a call for long. */
@@ -51,6 +51,11 @@ export function isCompressed(headers: Headers): boolean {
 export function wholeLength(headers: Headers): number | undefined {
   const length = isCompressed(headers) ? null : headers.get('content-length');
   return length === null ? undefined : Number(length);
+}
+
+/** Names the version of the file, as well as the server does (§8.8). */
+export function versionIn(headers: Headers): string {
+  return String(headers.get('etag') ?? headers.get('last-modified'));
 }
 
 /** The range of a Content-Range header, and the file's length if the server says (§14.4). */

@@ -1,23 +1,22 @@
 import type { Command } from 'commander';
-import { toInput } from '../edge/http-source.js';
-import { fileBackground } from '../io/lanes.js';
-import { FORMAT_VERSION } from '../io/packet-file/format.js';
-import { inspectInput } from '../io/packet-file/inspect.js';
-import { describeShortfall } from '../receive/incomplete.js';
-import type { HttpFlags } from './flags.js';
-import { addExamples, addHttpFlags, httpClientOf } from './flags.js';
-import { describeParameters } from './parameter-flags.js';
-import { withProgress } from './progress.js';
-import { describeRepair, describeSurvival, spareRecords, survivableBytes } from './protection.js';
-import { printWarning } from './report.js';
-import { formatSize, printFacts } from './values.js';
+import { toInput } from '../../io/http/http-source.js';
+import { fileBackground } from '../../io/lanes.js';
+import { ChecksumTable } from '../../io/packet-file/checksum-table.js';
+import { FORMAT_VERSION } from '../../io/packet-file/format.js';
+import { inspectInput } from '../../io/packet-file/inspect.js';
+import { describeShortfall } from '../../receive/incomplete.js';
+import type { HttpFlags } from '../flags.js';
+import { addExamples, addHttpFlags, httpClientOf } from '../flags.js';
+import { describeParameters } from '../parameter-flags.js';
+import { withProgress } from '../progress.js';
+import { describeRepair, describeSurvival, spareRecords, survivableBytes } from '../protection.js';
+import { printWarning } from '../report.js';
+import { formatSize, printFacts } from '../values.js';
 
 async function info(file: string, flags: HttpFlags & { json?: boolean }): Promise<void> {
   const input = toInput(file, httpClientOf(flags, printWarning));
-  const { header, intactHeaders, intactRecords, hasMoved, leastSurplus, missing } = await withProgress(
-    'checking',
-    (onProgress) => inspectInput(input, fileBackground({ onProgress })),
-  );
+  const { header, hasChecksums, intactHeaders, intactRecords, hasMoved, leastSurplus, missing } =
+    await withProgress('checking', (onProgress) => inspectInput(input, fileBackground({ onProgress })));
   const { layout, sha256 } = header;
   const { oti, G, recordCount, recordLength, hasSource } = layout;
   const decodable = missing.length === 0;
@@ -40,20 +39,25 @@ async function info(file: string, flags: HttpFlags & { json?: boolean }): Promis
       missing,
       headers: { total: 2, intact: intactHeaders },
       shifted: hasMoved,
+      checksums: hasChecksums,
       survives: { records: spare, bytes: survivableBytes(layout, spare) },
     };
     console.log(JSON.stringify(facts, undefined, 2));
     return;
   }
   printFacts({
-    format: `version ${FORMAT_VERSION}, ${hasSource ? 'source and repair packets' : 'repair packets only'}`,
-    object: `${formatSize(oti.transferLength)}, encoded into ${formatSize(layout.fileLength)}`,
+    format: `version ${FORMAT_VERSION}, ${hasSource ? 'source and repair packets' : 'repair packets only'}${hasChecksums ? ', with checksums of the original' : ''}`,
+    object: `${formatSize(oti.transferLength)}, encoded into ${formatSize((hasChecksums ? new ChecksumTable(layout) : layout).fileLength)}`,
     sha256,
     parameters: describeParameters(oti, G),
     repair: describeRepair(layout),
     headers: intactHeaders === 2 ? 'both copies intact' : 'one of the two copies is damaged or missing',
     records: `${intactRecords} of ${recordCount} intact, ${recordLength} bytes each${hasMoved ? ', shifted by inserted or removed bytes' : ''}`,
-    [`${isDamaged ? 'still ' : ''}${hasSource ? 'survives' : 'mends'}`]: describeSurvival(layout, spare),
+    [`${isDamaged ? 'still ' : ''}${hasSource ? 'survives' : 'mends'}`]: describeSurvival(
+      layout,
+      spare,
+      hasChecksums,
+    ),
     decodable: decodable ? 'yes' : `not by itself: ${describeShortfall(missing)}`,
   });
 }

@@ -1,8 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { checkType, optionalInteger } from '../checks.js';
-import type { OnWarning } from '../errors.js';
-import { invalid, RaptorError } from '../errors.js';
-import { isHttpUrl } from '../io/disk/paths.js';
+import { node } from '../../builtins.js';
+import { checkType, optionalInteger } from '../../checks.js';
+import type { OnWarning } from '../../errors.js';
+import { invalid, RaptorError } from '../../errors.js';
+import { isHttpUrl } from '../disk/paths.js';
 import type { HttpFailure } from './http-exchange.js';
 
 /** These options say how to talk to HTTP servers. */
@@ -111,6 +111,6 @@ export class HttpClient {
       this.#maxRetryDelay,
       FIRST_BACKOFF * 2 ** (failures - 1) * (0.5 + Math.random()),
     );
-    return sleep(Math.max(retryAfter, backoff), undefined, { signal: this.signal });
+    return node.timers.setTimeout(Math.max(retryAfter, backoff), undefined, { signal: this.signal });
   }
 }

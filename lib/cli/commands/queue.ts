@@ -1,11 +1,11 @@
 import { type Command, Option } from 'commander';
-import type { QueueOptions } from '../queue/connection.js';
-import { enqueue } from '../queue/enqueue.js';
-import { startWorker, type WorkerOptions } from '../queue/worker.js';
-import { addExamples, addThreadsFlag } from './flags.js';
+import type { QueueOptions } from '../../queue/connection.js';
+import { enqueue } from '../../queue/enqueue.js';
+import { startWorker, type WorkerOptions } from '../../queue/worker.js';
+import { addExamples, addThreadsFlag } from '../flags.js';
+import { printError, reportError } from '../report.js';
+import { parseCount, parseDuration } from '../values.js';
 import { addCatalogueFlags, type CatalogueFlags, edgeOptions } from './pregenerate.js';
-import { printError, reportError } from './report.js';
-import { parseCount, parseDuration } from './values.js';
 
 function addQueueFlags(command: Command): Command {
   return command

@@ -1,5 +1,5 @@
 import type { HttpClient } from './http-client.js';
-import { HttpExchange, HttpFailure, parseContentRange, wholeLength } from './http-exchange.js';
+import { HttpExchange, HttpFailure, parseContentRange, versionIn, wholeLength } from './http-exchange.js';
 
 /** The answer to a request for one range. A server may send another range, or the whole file (§14.2, §15.3.7). */
 export class RangeResponse {
@@ -33,7 +33,7 @@ export class RangeResponse {
         throw new HttpFailure(`it sent the wrong range, ${JSON.stringify(headers.get('content-range'))}`);
       [this.position, this.#end, this.total] = [range.start, range.end, range.total];
     }
-    this.validator = `${headers.get('etag') ?? headers.get('last-modified')} ${this.total}`;
+    this.validator = `${versionIn(headers)} ${this.total}`;
   }
 
   /** Skips to `first`, and fills `target` as far as the body goes. `position` tells how far, even on an error. */

@@ -1,13 +1,13 @@
 import { type Command, InvalidArgumentError } from 'commander';
-import { checkEdgeOptions, type Edge, type EdgeOptions } from '../edge/pregenerate.js';
-import type { PregenerateResult } from '../edge/pregenerate-all.js';
-import { pregenerateEach } from '../edge/pregenerate-all.js';
-import { messageOf } from '../errors.js';
-import type { ParameterOptions } from '../rfc5053/derivation.js';
-import { addExamples, addRepairFlags, addThreadsFlag, type RepairFlags, repairOf } from './flags.js';
-import { addParameterFlags, parameterOptions } from './parameter-flags.js';
-import { clearProgress, withProgress } from './progress.js';
-import { reportError } from './report.js';
+import { checkEdgeOptions, type Edge, type EdgeOptions } from '../../edge/pregenerate.js';
+import type { PregenerateResult } from '../../edge/pregenerate-all.js';
+import { pregenerateEach } from '../../edge/pregenerate-all.js';
+import { messageOf } from '../../errors.js';
+import type { ParameterOptions } from '../../rfc5053/derivation.js';
+import { addExamples, addRepairFlags, addThreadsFlag, type RepairFlags, repairOf } from '../flags.js';
+import { addParameterFlags, parameterOptions } from '../parameter-flags.js';
+import { clearProgress, withProgress } from '../progress.js';
+import { reportError } from '../report.js';
 
 export interface CatalogueFlags extends ParameterOptions, RepairFlags {
   output: string;

@@ -1,0 +1,185 @@
+import type { BlockDraft } from '../block/block-draft.js';
+import { subSymbolsOf, symbolsTouching } from '../block/symbol-places.js';
+import { wantedBytes } from '../block/wanted-bytes.js';
+import type { ByteRange } from '../byte-ranges.js';
+import { shifted, totalLength } from '../byte-ranges.js';
+import { checkSha256, wrongDigestError } from '../digest.js';
+import { Background } from '../engine/background.js';
+import { borrow, giveBack } from '../engine/memory.js';
+import { hasCode, RaptorError } from '../errors.js';
+import type { FileDecoder } from '../io/file-decoder/file-decoder.js';
+import type { Traffic } from '../io/http/http-client.js';
+import { HttpClient, toHttpUrls } from '../io/http/http-client.js';
+import type { Decoder } from '../receive/decoder.js';
+import { Download } from './download.js';
+import { Origin } from './origin.js';
+import type { AnyDecoder, Completer, FetchRepairOptions } from './rehearsal.js';
+import { checkFetch, Rehearsal } from './rehearsal.js';
+
+/** Without a digest, one further symbol is fetched for this many, to test the result. */
+const SYMBOLS_PER_WITNESS = 20;
+const MOST_WITNESSES = 16;
+
+export interface Digest {
+  readonly algorithm: 'sha256' | 'md5';
+  readonly hex: string;
+}
+
+function evenSample(ids: readonly number[], count: number): number[] {
+  const length = Math.min(count, ids.length);
+  return Array.from({ length }, (_, i) => ids[Math.floor(((i + 0.5) * ids.length) / length)]);
+}
+
+/**
+ * Bytes to fetch although they are not needed. Those that are held show another file. Those that will be rebuilt depend
+ * on about half of all that is fetched, so they show a changed one.
+ */
+function witnessesFor({ block, ledger }: BlockDraft, wanted: readonly ByteRange[]): ByteRange[] {
+  const count = Math.min(
+    MOST_WITNESSES,
+    Math.floor(totalLength(wanted) / block.symbolSize / SYMBOLS_PER_WITNESS),
+  );
+  const fetched = new Set(wanted.flatMap(({ start, end }) => symbolsTouching(block, start, end)));
+  const others = Array.from({ length: block.code.K }, (_, id) => id).filter((id) => !fetched.has(id));
+  const rebuilt = evenSample(
+    others.filter((id) => !ledger.has(id)),
+    count,
+  );
+  const held = evenSample(
+    others.filter((id) => ledger.has(id)),
+    Math.max(1, count - rebuilt.length),
+  );
+  return [...rebuilt, ...held].flatMap((id) => subSymbolsOf(block, id));
+}
+
+/** One try at an object, which reads from the first of its origins that has not failed. */
+class SourceFetch {
+  /** Those that have given bytes. */
+  readonly used = new Set<Origin>();
+  readonly #origins: Origin[];
+  readonly #background: Background;
+  readonly #hasDigest: boolean;
+  readonly #onFailure: (origin: Origin, error: RaptorError) => void;
+
+  constructor(
+    origins: readonly Origin[],
+    background: Background,
+    hasDigest: boolean,
+    onFailure: (origin: Origin, error: RaptorError) => void,
+  ) {
+    this.#origins = [...origins];
+    this.#background = background;
+    this.#hasDigest = hasDigest;
+    this.#onFailure = onFailure;
+  }
+
+  readonly complete: Completer = async (draft, keep) => {
+    const { block, ledger, fragments } = draft;
+    const wanted = await this.#background.run(wantedBytes(block, ledger, fragments.known));
+    const witnesses = this.#hasDigest || wanted.length === 0 ? [] : witnessesFor(draft, wanted);
+    const fetched = borrow(block.length);
+    try {
+      await this.#fill(new Download(fetched, block.offset, shifted([...wanted, ...witnesses], block.offset)));
+      for (const { start, end } of wanted) {
+        draft.addPiece(start, fetched.subarray(start, end));
+        keep({ isPiece: true, place: start, bytes: fetched.subarray(start, end) });
+      }
+      const bytes = await this.#background.run(draft.solve());
+      if (witnesses.every(({ start, end }) => bytes?.compare(fetched, start, end, start, end) === 0))
+        return bytes;
+      throw new RaptorError(
+        'ERR_RAPTOR_WRONG_OBJECT',
+        `${this.#origins[0].name} does not agree with what the decoder holds, so it is another file`,
+      );
+    } finally {
+      giveBack(fetched);
+    }
+  };
+
+  /** Only a digest can vouch for bytes from several origins. */
+  async #fill(download: Download): Promise<void> {
+    while (download.outstanding(1).length > 0) {
+      const [origin] = this.#origins;
+      this.used.add(origin);
+      try {
+        await origin.fill(download);
+      } catch (error) {
+        if (!this.#hasDigest || this.#origins.length === 1 || !hasCode(error, 'ERR_RAPTOR_FETCH'))
+          throw error;
+        this.#onFailure(origin, error as RaptorError);
+        this.#origins.shift();
+      }
+    }
+  }
+}
+
+function noOriginError(failures: readonly RaptorError[]): RaptorError {
+  if (failures.length === 1) return failures[0];
+  const { code } = failures[0];
+  return new RaptorError(
+    failures.every((failure) => failure.code === code) ? code : 'ERR_RAPTOR_FETCH',
+    `no URL could be used: ${failures.map(({ message }) => message).join('; ')}`,
+    { cause: new AggregateError(failures) },
+  );
+}
+
+/** `fetchSource` for a caller that knows any kind of digest. */
+export async function fetchSourceBy(
+  digest: Digest | undefined,
+  decoder: AnyDecoder,
+  urls: string | URL | readonly (string | URL)[],
+  options: FetchRepairOptions,
+): Promise<Traffic> {
+  const background = new Background(options);
+  const client = new HttpClient(options, background.signal);
+  const origins = toHttpUrls(urls).map(
+    (url) => new Origin(url, client, decoder.oti.transferLength, digest === undefined),
+  );
+  const failures = new Map<Origin, RaptorError>();
+  const onFailure = (origin: Origin, error: RaptorError): void => {
+    failures.set(origin, error);
+    if (failures.size < origins.length) options.onWarning?.(error);
+  };
+  const remaining = (): Origin[] => origins.filter((origin) => !failures.has(origin));
+  background.throwIfStopped();
+  while (remaining().length > 0) {
+    const attempt = new SourceFetch(remaining(), background, digest !== undefined, onFailure);
+    try {
+      await Rehearsal.use(decoder, background, async (rehearsal) => {
+        const actual = await rehearsal.run(attempt.complete, digest?.algorithm);
+        if (digest !== undefined && actual !== digest.hex) throw mismatchError(digest, actual, attempt.used);
+        await rehearsal.commit();
+      });
+      return client.traffic;
+    } catch (error) {
+      const isOrigins = hasCode(error, 'ERR_RAPTOR_FETCH', 'ERR_RAPTOR_WRONG_OBJECT', 'ERR_RAPTOR_CORRUPT');
+      if (!isOrigins || attempt.used.size === 0) throw error;
+      // A wrong digest may be due to an origin that has failed since, so the present one gets a try by itself.
+      if (attempt.used.size === 1 || !hasCode(error, 'ERR_RAPTOR_CORRUPT'))
+        onFailure(remaining()[0], error as RaptorError);
+    } finally {
+      for (const origin of origins) origin.close();
+    }
+  }
+  throw noOriginError([...failures.values()]);
+}
+
+function mismatchError({ algorithm, hex }: Digest, actual: string, used: ReadonlySet<Origin>): RaptorError {
+  if (used.size === 0) return wrongDigestError(hex, actual);
+  const names = [...used].map(({ name }) => name).join(' and ');
+  return new RaptorError(
+    'ERR_RAPTOR_CORRUPT',
+    `with the bytes of ${names}, the object's ${algorithm === 'md5' ? 'MD5' : 'SHA-256'} must be ${hex}, but is ${actual}: that is another file, or a packet was altered`,
+  );
+}
+
+/** Finishes a decoder from plain HTTP servers that have the object itself, fetching little more than it lacks. */
+export async function fetchSource(
+  decoder: Decoder | FileDecoder,
+  urls: string | URL | readonly (string | URL)[],
+  options: FetchRepairOptions = {},
+): Promise<Traffic> {
+  checkFetch(decoder, options);
+  const hex = checkSha256(options.sha256) ?? decoder.sha256;
+  return fetchSourceBy(hex === undefined ? undefined : { algorithm: 'sha256', hex }, decoder, urls, options);
+}

@@ -1,0 +1,120 @@
+// Fetched bytes are tried on copies of a decoder's blocks first, so that nothing unproven reaches the decoder.
+
+import { BlockDraft } from '../block/block-draft.js';
+import { node } from '../builtins.js';
+import { checkOptions } from '../checks.js';
+import { updateHash } from '../digest.js';
+import type { Background, WorkOptions } from '../engine/background.js';
+import { WORK_OPTIONS } from '../engine/background.js';
+import { pause } from '../engine/pacing.js';
+import type { Shortfall } from '../errors.js';
+import { invalid } from '../errors.js';
+import type { OpenFile } from '../io/disk/files.js';
+import { withTemporary } from '../io/disk/temporary.js';
+import type { Entry } from '../io/file-decoder/entries.js';
+import { entriesIn, packEntry } from '../io/file-decoder/entries.js';
+import { FileDecoder } from '../io/file-decoder/file-decoder.js';
+import type { HttpOptions } from '../io/http/http-client.js';
+import { HTTP_OPTIONS } from '../io/http/http-client.js';
+import { Decoder } from '../receive/decoder.js';
+import { rfcLayout } from '../rfc5053/partition.js';
+import { encodePayloadId } from '../rfc5053/payload-id.js';
+
+/** These are the options of the functions that finish a decoder over HTTP. */
+export interface FetchRepairOptions extends WorkOptions, HttpOptions {
+  /** Gives the object's digest, if the decoder does not have it. Files of other objects are then passed over. */
+  sha256?: string | Uint8Array | undefined;
+}
+
+export type AnyDecoder = Decoder | FileDecoder;
+
+export function checkFetch(decoder: AnyDecoder, options: FetchRepairOptions): void {
+  if (!(decoder instanceof Decoder || decoder instanceof FileDecoder))
+    throw invalid('decoder', 'a Decoder or a FileDecoder', decoder);
+  checkOptions(options, [...WORK_OPTIONS, ...HTTP_OPTIONS, 'sha256']);
+}
+
+/** Adds to a draft what it lacks, and names each addition. It resolves with the block's bytes if that was enough. */
+export type Completer = (draft: BlockDraft, keep: (entry: Entry) => void) => Promise<Buffer | undefined>;
+
+export class Rehearsal {
+  readonly shortfall: Shortfall[] = [];
+  readonly #decoder: AnyDecoder;
+  readonly #background: Background;
+  /** Holds what was fetched for a FileDecoder, whose object may be far larger than the memory. */
+  readonly #spool: OpenFile | undefined;
+  #spooled = 0;
+  #fetched: { sbn: number; load: () => Promise<Buffer> }[] = [];
+
+  private constructor(decoder: AnyDecoder, background: Background, spool?: OpenFile) {
+    this.#decoder = decoder;
+    this.#background = background;
+    this.#spool = spool;
+  }
+
+  static use<Result>(
+    decoder: AnyDecoder,
+    background: Background,
+    work: (rehearsal: Rehearsal) => Promise<Result>,
+  ): Promise<Result> {
+    if (decoder instanceof Decoder) return work(new Rehearsal(decoder, background));
+    return withTemporary(decoder.scratchPath(), 0o600, (spool) =>
+      work(new Rehearsal(decoder, background, spool)),
+    );
+  }
+
+  /** Returns the digest of the object that results. The decoder may go on taking packets meanwhile. */
+  async run(complete: Completer, algorithm = 'sha256'): Promise<string> {
+    const layout = rfcLayout(this.#decoder.oti);
+    const wasDone = this.#decoder.done;
+    const hash = node.crypto.createHash(algorithm);
+    this.#background.restartProgress();
+    for (let sbn = 0; sbn < layout.blockCount && this.#decoder.done === wasDone; sbn++) {
+      await BlockDraft.use(layout.block(sbn), async (draft) => {
+        const bytes = (await this.#decoder.copyBlock(draft)) ?? (await this.#complete(draft, complete));
+        if (bytes === undefined) this.shortfall.push({ sbn, needed: draft.ledger.needed() });
+        else await this.#background.run(updateHash(hash, bytes));
+        this.#background.advance(draft.block.length, layout.transferLength);
+      });
+    }
+    if (this.#decoder.done === wasDone) return hash.digest('hex');
+    // The decoder has been finished by others, so only its own bytes count.
+    this.#fetched = [];
+    this.shortfall.length = 0;
+    return this.run(complete, algorithm);
+  }
+
+  /** Gives the decoder all that was fetched. */
+  async commit(): Promise<void> {
+    const decoder = this.#decoder;
+    const layout = rfcLayout(decoder.oti);
+    for (const { sbn, load } of this.#fetched) {
+      const { offset } = layout.block(sbn);
+      for (const { isPiece, place, bytes } of entriesIn(await load())) {
+        await (isPiece
+          ? decoder.addBytes(offset + place, bytes)
+          : decoder.push(Buffer.concat([encodePayloadId(sbn, place), bytes])));
+        await pause();
+      }
+    }
+  }
+
+  async #complete(draft: BlockDraft, complete: Completer): Promise<Buffer | undefined> {
+    const entries: Buffer[] = [];
+    const bytes = await complete(draft, (entry) => entries.push(packEntry(entry)));
+    this.#fetched.push({ sbn: draft.block.sbn, load: await this.#store(Buffer.concat(entries)) });
+    return bytes;
+  }
+
+  async #store(list: Buffer): Promise<() => Promise<Buffer>> {
+    if (this.#spool === undefined) return async () => list;
+    await this.#spool.write(list, this.#spooled);
+    this.#spooled += list.length;
+    return readLater(this.#spool, this.#spooled - list.length, list.length);
+  }
+}
+
+/** A function of its own, so that the closure does not keep the bytes alive. */
+function readLater(file: OpenFile, position: number, length: number): () => Promise<Buffer> {
+  return () => file.read(Buffer.allocUnsafe(length), position);
+}

@@ -18,7 +18,7 @@ const project = (name: string, include: string[], { kernel = '', exclude = [] } 
 
 const everyday = [
   ...[...addon.kernels, 'js'].map((kernel) =>
-    project(kernel, ['block', 'rfc5053', 'send', 'receive', 'io', 'edge', 'draft'], { kernel }),
+    project(kernel, ['block', 'rfc5053', 'send', 'receive', 'io', 'edge', 'flute', 'draft'], { kernel }),
   ),
   project('once', ['engine', 'queue', 'cli', 'docs']),
 ];

@@ -36,24 +36,25 @@ function measure(count, least, most, rounds) {
   });
 }
 
-function catalogue() {
-  const rows = [
+async function catalogue() {
+  const rows = [];
+  for (const [title, ...workload] of [
     ['1,000 of 20 KB to 4 MB', 1000, 2e4, 4e6, 7],
     ['10,000 of 20 KB to 4 MB', 10_000, 2e4, 4e6, 3],
     ['100,000 of 1 to 20 KB', 100_000, 1e3, 2e4, 3],
     ['40 of 1 to 200 MB', 40, 1e6, 2e8, 3],
-  ].map(([title, ...workload]) => {
-    const [floor, ...ours] = measure(...workload);
+  ]) {
+    const [floor, ...ours] = await measure(...workload);
     const cells = ours.map(
       ({ seconds }) => `${rounded(seconds)} s (${(seconds / floor.seconds).toFixed(2)})`,
     );
-    return [
+    rows.push([
       title,
       `${rounded(floor.seconds)} s`,
       ...cells,
       `${rounded(Math.max(ours[0].peak, ours[1].peak))} MiB`,
-    ];
-  });
+    ]);
+  }
   publish(
     'performance.md',
     'catalogue',

@@ -64,8 +64,8 @@ function decoderRow(megabytes, rounds) {
   });
 }
 
-function fileDecoder() {
-  const rows = [decoderRow(1000, 5), ...(process.argv.includes('--record') ? [decoderRow(10_000, 1)] : [])];
+async function fileDecoder() {
+  const rows = [await decoderRow(1000, 5), await decoderRow(10_000, 1)];
   publish(PAGE, 'file-decoder', table(['', '`decodeFile`', '`FileDecoder`, in order', 'interleaved'], rows));
 }
 
@@ -85,12 +85,9 @@ function zeroSectors(path) {
   closeSync(file);
 }
 
-function sidecar() {
+async function sidecar() {
   const par2 = installPar2();
-  const rows = [
-    ['memory', '/dev/shm'],
-    ['disk', tmpdir()],
-  ].flatMap(([place, parent]) =>
+  const rowsFor = (place, parent) =>
     inFolder(parent, (at) => {
       makeFile(at('in'), 500);
       const mend = (...args) => {
@@ -115,8 +112,8 @@ function sidecar() {
           times(theirs / ours),
         ];
       });
-    }),
-  );
+    });
+  const rows = [...(await rowsFor('memory', '/dev/shm')), ...(await rowsFor('disk', tmpdir()))];
   publish(PAGE, 'sidecar', table(['', 'raptor-fec', 'par2cmdline-turbo', 'we are faster by'], rows));
 }
 

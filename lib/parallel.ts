@@ -19,6 +19,11 @@ export class Turns {
   #last: Promise<unknown> = Promise.resolve();
   #count = 0;
 
+  /** The tasks that run or wait. */
+  get length(): number {
+    return this.#count;
+  }
+
   get isIdle(): boolean {
     return this.#count === 0;
   }

@@ -25,10 +25,10 @@ export function timeProcess(args, program = process.execPath) {
 }
 
 /** Lends a function from a name to a path in a new folder. */
-export function inFolder(parent, use) {
+export async function inFolder(parent, use) {
   const folder = mkdtempSync(join(parent, 'raptor-fec-bench-'));
   try {
-    return use((...names) => join(folder, ...names));
+    return await use((...names) => join(folder, ...names));
   } finally {
     rmSync(folder, { recursive: true });
   }

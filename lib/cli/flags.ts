@@ -52,17 +52,29 @@ export interface HttpFlags {
   header?: string[];
 }
 
-export function addHttpFlags(command: Command): Command {
-  return command
-    .option('--timeout <time>', 'how long to wait for a server before retrying (default: 10s)', parseDuration)
-    .option(
-      '-H, --header <name: value>',
-      'send this header to the URLs; may be repeated',
-      (line: string, lines: string[] = []) => [...lines, line],
-    );
+export function addHeaderFlag(command: Command): Command {
+  return command.option(
+    '-H, --header <name: value>',
+    'send this header to the URLs; may be repeated',
+    (line: string, lines: string[] = []) => [...lines, line],
+  );
 }
 
-export function httpClientOf({ timeout, header = [] }: HttpFlags, onWarning: OnWarning): HttpClient {
+export function addHttpFlags(command: Command): Command {
+  return addHeaderFlag(
+    command.option(
+      '--timeout <time>',
+      'how long to wait for a server before retrying (default: 10s)',
+      parseDuration,
+    ),
+  );
+}
+
+export function httpClientOf({ timeout, header }: HttpFlags, onWarning: OnWarning): HttpClient {
+  return new HttpClient({ timeout, headers: headersOf(header), onWarning }, undefined);
+}
+
+export function headersOf(header: readonly string[] = []): Record<string, string> {
   const headers = new Map<string, string>();
   for (const line of header) {
     // Not checked by the parser, which would print the line, and with it a secret.
@@ -74,5 +86,5 @@ export function httpClientOf({ timeout, header = [] }: HttpFlags, onWarning: OnW
       );
     headers.set(name, [headers.get(name), value.trim()].filter((each) => each !== undefined).join(', '));
   }
-  return new HttpClient({ timeout, headers: Object.fromEntries(headers), onWarning }, undefined);
+  return Object.fromEntries(headers);
 }

@@ -7,7 +7,9 @@ import { addEncode } from './commands/encode.js';
 import { addInfo } from './commands/info.js';
 import { addPregenerate } from './commands/pregenerate.js';
 import { addQueueCommands } from './commands/queue.js';
+import { addReceive } from './commands/receive.js';
 import { addRepair } from './commands/repair.js';
+import { addSend } from './commands/send.js';
 import { addSimulate } from './commands/simulate.js';
 import { addVerify } from './commands/verify.js';
 import { addExamples } from './flags.js';
@@ -26,6 +28,8 @@ export function createProgram(): Command {
     addVerify,
     addRepair,
     addInfo,
+    addSend,
+    addReceive,
     addSimulate,
     addPregenerate,
     addQueueCommands,

@@ -2,9 +2,17 @@ import { hasCode, messageOf } from '../errors.js';
 import { clearProgress } from './progress.js';
 import { inUsersWords } from './typed-flags.js';
 
-function printLine(text: string): void {
+/** Escapes the characters with which text from elsewhere could steer a terminal. JSON stays valid. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+export function printLine(text: string): void {
   clearProgress();
-  console.error(`raptor-fec: ${text.trim().replace(/\s*\n\s*/g, ' ')}`);
+  console.error(`raptor-fec: ${printable(text.trim().replace(/\s*\n\s*/g, ' '))}`);
 }
 
 /** One line on stderr. `about` names the file, where the error does not. */

@@ -14,7 +14,7 @@ export function watchFlags(program: Command): Command {
 }
 
 /** These may hold secrets, so their values are never repeated. */
-const SECRET = ['redis', 'header'];
+const SECRET = ['redis', 'header', 'baseUrl'];
 
 /** Rewords a message of the library, which names options, so that it names flags and the values typed. */
 export function inUsersWords(message: string): string {

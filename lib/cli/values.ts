@@ -11,10 +11,10 @@ export function parseCount(text: string): number {
   return Number(tidy(text));
 }
 
-/** k, M and G are powers of 1024, with or without "iB" or "B". */
+/** k, M, G and T are powers of 1024, with or without "iB" or "B". */
 export function parseSize(text: string): number {
-  const match = /^(\d+(?:\.\d+)?)\s*(?:([kmg])i?)?(?:b|bytes?)?$/i.exec(tidy(text));
-  const unit = match?.[2] === undefined ? 1 : 1024 ** ('kmg'.indexOf(match[2].toLowerCase()) + 1);
+  const match = /^(\d+(?:\.\d+)?)\s*(?:([kmgt])i?)?(?:b|bytes?)?$/i.exec(tidy(text));
+  const unit = match?.[2] === undefined ? 1 : 1024 ** ('kmgt'.indexOf(match[2].toLowerCase()) + 1);
   if (match === null || (unit === 1 && match[1].includes('.'))) {
     throw new InvalidArgumentError('Expected a size, such as 1280, 256k or 1.5MiB.');
   }
@@ -35,6 +35,20 @@ export function parseDuration(text: string): number {
   const milliseconds = Math.round(Number(digits) * ({ ms: 1, s: 1000, h: 3_600_000 }[unit] ?? 60_000));
   if (milliseconds >= 1 && milliseconds < 2 ** 30) return milliseconds;
   throw new InvalidArgumentError('Expected a time above zero and under 12 days, such as 10s, 500ms or 2m.');
+}
+
+/** Bits per second, where k, M and G are powers of 1000. "MB" would mean bytes, and is refused. */
+export function parseRate(text: string): number {
+  const [, digits, prefix] =
+    /^(\d+(?:\.\d+)?)\s*([kKmMgG]?)(?:b|bps|b\/s|[bB]its?(?:\/s)?)?$/.exec(tidy(text)) ?? [];
+  const rate = Number(digits) * 1000 ** ['', 'k', 'm', 'g'].indexOf(prefix?.toLowerCase());
+  if (rate >= 1000) return rate;
+  throw new InvalidArgumentError('Expected at least 1000 bits per second, such as 500k, 40M or 1.5Gbit/s.');
+}
+
+export function formatRate(bitsPerSecond: number): string {
+  const power = Math.min(3, Math.floor(Math.log10(Math.max(1, bitsPerSecond)) / 3));
+  return `${Number((bitsPerSecond / 1000 ** power).toPrecision(3))} ${['', 'k', 'M', 'G'][power]}bit/s`;
 }
 
 export function formatPercent(share: number): string {

@@ -1,5 +1,4 @@
-import { node } from '../builtins.js';
-import { updateHash } from '../digest.js';
+import { createSha256, updateHash } from '../digest.js';
 import type { Background } from '../engine/background.js';
 import { borrow, giveBack } from '../engine/memory.js';
 import type { OpenFile } from './disk/files.js';
@@ -8,13 +7,9 @@ import type { OpenFile } from './disk/files.js';
 const SMALL_WINDOW = 2 ** 18;
 const LARGE_WINDOW = 2 ** 21;
 
-/** The digest of a file, in hex. What cannot be read counts as zeros. */
-export async function digestOf(
-  file: OpenFile,
-  background: Background,
-  algorithm = 'sha256',
-): Promise<string> {
-  const hash = node.crypto.createHash(algorithm);
+/** The SHA-256 of a file, in hex. What cannot be read counts as zeros. */
+export async function digestOf(file: OpenFile, background: Background): Promise<string> {
+  const hash = createSha256();
   const { size } = file.stats;
   // With a second thread, the next window is read while this one is hashed.
   const window = background.threads > 1 ? LARGE_WINDOW : SMALL_WINDOW;

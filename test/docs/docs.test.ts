@@ -51,6 +51,7 @@ test.each([
   ['index', 'api'],
   ['edge/index', 'edge'],
   ['queue/index', 'edge'],
+  ['flute/index', 'flute'],
   ['draft/index', 'draft'],
 ])('every export of lib/%s is in docs/%s.md', async (entry, page) => {
   const text = read(`docs/${page}.md`);

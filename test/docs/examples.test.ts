@@ -4,13 +4,13 @@ import { decodeSync } from '../../lib/index.js';
 import { expectBytes, lossyChannel, pattern } from '../support/data.js';
 import { listener, output, scratch } from '../support/programs.js';
 
-test('the UDP sender and receiver move a file through loss', async () => {
+test('the FLUTE sender and receiver move a file', async () => {
   const at = scratch();
   writeFileSync(at('in'), pattern(1_500_000));
-  const { port, outcome } = await listener(['examples/udp-receiver.js', '0', at('out')]);
-  await output(process.execPath, ['examples/udp-sender.js', port, at('in'), '0.1', '100%']);
-  expect(await outcome).toMatchObject({ status: 0, stdout: expect.stringContaining('SHA-256 verified') });
-  expectBytes(readFileSync(at('out')), pattern(1_500_000));
+  const { port, outcome } = await listener(['examples/flute-receive.js', '0', at('out')]);
+  await output(process.execPath, ['examples/flute-send.js', port, at('in')]);
+  expect(await outcome).toMatchObject({ status: 0, stdout: expect.stringContaining('received: "in"') });
+  expectBytes(readFileSync(at('out', 'in')), pattern(1_500_000));
 });
 
 test('the upload service answers with packets, and refuses a bad request', async () => {

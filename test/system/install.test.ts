@@ -38,7 +38,7 @@ describe('the tarball', () => {
     const cwd = await installed('npm', '--ignore-scripts');
     await expectWorks(cwd, engine.kernel);
     expect(await node(cwd, '-p', "require('raptor-fec').engine.kernel")).toBe(`${engine.kernel}\n`);
-    for (const subpath of ['edge', 'queue', 'draft']) {
+    for (const subpath of ['edge', 'queue', 'flute', 'draft']) {
       const same = `import('raptor-fec/${subpath}').then((module) => console.log(module === require('raptor-fec/${subpath}')))`;
       expect(await node(cwd, '-e', same)).toBe('true\n');
     }

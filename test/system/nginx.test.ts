@@ -1,5 +1,3 @@
-import { createSocket } from 'node:dgram';
-import { once } from 'node:events';
 import { cpSync, mkdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -7,7 +5,7 @@ import { expect, test } from 'vitest';
 import { totalLength } from '../../lib/byte-ranges.js';
 import { fetchRepair, fetchSource } from '../../lib/edge/index.js';
 import { Decoder, encodeSync } from '../../lib/index.js';
-import { coded, expectBytes, lossyChannel } from '../support/data.js';
+import { coded, expectBytes, lossyChannel, sha256 } from '../support/data.js';
 import { shortDecoder } from '../support/edges.js';
 import { command, output, root, scratch } from '../support/programs.js';
 import { freePort, startServer } from '../support/servers.js';
@@ -68,36 +66,12 @@ async function startEdges(at, count, repair) {
   return edges;
 }
 
-/** What arrives from the example sender, which sends no repair and drops a tenth. Each call gives a new decoder. */
-async function receiveOverUdp(file) {
-  const datagrams = [];
-  const socket = createSocket({ type: 'udp4', recvBufferSize: 2 ** 22 }).on('message', (datagram) =>
-    datagrams.push(datagram),
-  );
-  await once(socket.bind(0, '127.0.0.1'), 'listening');
-  await output(process.execPath, [
-    'examples/udp-sender.js',
-    String(socket.address().port),
-    file,
-    '0.1',
-    '0%',
-  ]);
-  await sleep(100);
-  socket.close();
-  const announcement = datagrams.find((datagram) => datagram[0] === 0);
-  return () => {
-    const decoder = new Decoder(announcement.subarray(1, 15), { sha256: announcement.subarray(15) });
-    for (const datagram of datagrams) if (datagram[0] === 1) decoder.push(datagram.subarray(1));
-    return decoder;
-  };
-}
-
 test.each([2, 3])(
-  'a lossy UDP transfer is finished by two of %i edges, neither of which holds enough',
+  'a lossy transfer is finished by two of %i edges, neither of which holds enough',
   async (count) => {
     const at = scratch();
     const edges = await startEdges(at, count, '8%');
-    const receiver = await receiveOverUdp(at('real file'));
+    const receiver = () => shortDecoder(data, 0.1, { sha256: sha256(data) }).decoder;
     for (const { url } of edges)
       await expect(fetchRepair(receiver(), url)).rejects.toEqual(coded('INCOMPLETE'));
     if (count === 3) await edges[0].stop();

@@ -1,10 +1,10 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
-import { frame, receiveFile, sendFile } from '../../examples/flute.js';
-import { BlockDecoder, decodeOti, encodePayloadId, encodeSync, repairSymbols } from '../../lib/index.js';
+import { BlockDecoder, encodeOti, encodePayloadId, encodeSync, repairSymbols } from '../../lib/index.js';
 import { expectBytes, lossyChannel, pattern, range } from '../support/data.js';
+import { datagram, datagramsOf, expectFiles, expectReceives, filesOfSizes, named } from '../support/flute.js';
 import { output, root, scratch } from '../support/programs.js';
 
 const folder = join(root, 'test/system/peers');
@@ -49,30 +49,62 @@ test.each([...range(4, 40), 64, 100, 255, 256, 500, 1000, 1024, 2047, 4096, 6667
 );
 
 const objects = [
-  { F: 5000, T: 256, Z: 1, N: 1 },
-  { F: 300_001, T: 1024, Z: 3, N: 1 },
-  { F: 300_001, T: 1400, Z: 3, N: 4 },
+  { F: 5000, T: 256, N: 1 },
+  { F: 300_001, T: 1024, N: 1 },
+  { F: 1_300_001, T: 1400, N: 4 },
 ];
 
-test.each(objects)('we decode what the FLUTE sender emits: %j', ({ F, T, N }) => {
+test.each(objects)("we receive Raptor from the flute crate's sender: %j", async ({ F, T, N }) => {
   const data = pattern(F);
-  const received = receiveFile(lossyChannel(fromList(peer(data, 'flute', T, 100, 60, N, 4)), 0.2, 1));
-  expectBytes(received.data, data);
-  expect(received.oti).toMatchObject({ transferLength: F, symbolSize: T, subBlocks: N });
-  expect(decodeOti(received.inBandOti)).toEqual(received.oti);
+  await expectReceives(lossyChannel(fromList(peer(data, 'flute', T, 100, 60, N, 4)), 0.2, 1), {
+    'object.bin': data,
+  });
 });
 
-test.each(objects.flatMap((object) => [true, false].map((inBandOti) => ({ ...object, inBandOti }))))(
-  "flute-alc's receiver accepts our packets: %j",
-  ({ F, T, Z, N, inBandOti }) => {
+test.each([0, 1, 2, 3])(
+  "we receive No-Code from flute-alc's sender, with the content encoding %i",
+  async (encoding) => {
     const at = scratch();
-    const data = pattern(F);
-    const options = { symbolSize: T, sourceBlocks: Z, subBlocks: N, repair: 60, inBandOti };
-    const datagrams = [...sendFile(data, 'object.bin', options)].filter((_, i) => i % 5 !== 1);
-    execFileSync(python, [join(folder, 'flute_receiver.py'), at()], { input: toList(datagrams) });
-    expectBytes(readFileSync(at('object.bin')), data);
+    const files = { ...filesOfSizes(0, 1, 1_500_000), text: Buffer.from('some text\n'.repeat(30_000)) };
+    for (const [name, data] of Object.entries(files)) writeFileSync(at(name), data);
+    const args = [
+      join(folder, 'flute_sender.py'),
+      String(encoding),
+      ...Object.keys(files).map((name) => at(name)),
+    ];
+    const { of } = await expectReceives(fromList(execFileSync(python, args, { maxBuffer: 2 ** 28 })), files);
+    expect(of('warning')).toEqual([]);
   },
 );
+
+function theirReceiver(datagrams) {
+  const at = scratch();
+  execFileSync(python, [join(folder, 'flute_receiver.py'), at()], {
+    input: toList(datagrams),
+    stdio: 'pipe',
+  });
+  return at();
+}
+
+test.each([
+  {},
+  { gzip: true },
+  { profile: '3gpp', baseUrl: 'http://example.com/' },
+  { fec: 'none' },
+  { maxPayloadSize: 100, carousel: 2 },
+])("flute-alc's receiver gets our files through 10%% loss: %j", async (options) => {
+  const files = filesOfSizes(0, 1, 3840, 3841, 70_000, 900_001, ...range(100, 140));
+  const datagrams = await datagramsOf(named(files), { ...options, repair: { loss: 0.1 } });
+  const survivors = new Set(lossyChannel(datagrams, 0.1, 1));
+  expectFiles(theirReceiver(datagrams.filter((each) => survivors.has(each))), files);
+});
+
+test("flute-alc's receiver joins a carousel late, and hears a sender that was started again", async () => {
+  const [first, second] = [filesOfSizes(200_000), filesOfSizes(200_001)];
+  const carousel = await datagramsOf(named(first), { carousel: 3 });
+  const late = carousel.slice(carousel.length / 2).filter((each) => (each[1] & 2) === 0);
+  expectFiles(theirReceiver([...late, ...(await datagramsOf(named(second)))]), { ...first, ...second });
+});
 
 test("flute-alc's Python sender cannot select Raptor, which is why its crate sends above", async () => {
   const attempt = `
@@ -107,7 +139,11 @@ test("tshark's ALC dissector reads the same OTI and Payload IDs", async () => {
   const datagrams = cases.map(
     ([transferLength, symbolSize, sourceBlocks, subBlocks, alignment, sbn, esi]) => {
       const oti = { transferLength, symbolSize, sourceBlocks, subBlocks, alignment };
-      return frame({ tsi: 1, toi: 1, oti }, Buffer.concat([encodePayloadId(sbn, esi), pattern(16)]));
+      return datagram(
+        { toi: 1, codepoint: 1, extensions: [Buffer.of(64, 4), encodeOti(oti)] },
+        encodePayloadId(sbn, esi),
+        pattern(16),
+      );
     },
   );
   const file = scratch()('alc.pcap');
@@ -134,3 +170,36 @@ test("tshark's ALC dissector reads the same OTI and Payload IDs", async () => {
       .map((line) => line.split('\t').map(Number)),
   ).toEqual(cases);
 });
+
+test.each([{}, { gzip: true, tsi: 70_000 }])(
+  'tshark dissects our datagrams and our FDT with no warning: %j',
+  async (options) => {
+    const file = scratch()('flute.pcap');
+    const sessions = [0, 1281, 30_000].map((size) =>
+      datagramsOf({ name: 'a & b.txt', data: pattern(size) }, options),
+    );
+    const datagrams = (await Promise.all(sessions)).flat();
+    writeFileSync(file, capture(datagrams));
+    const fields = ['frame.protocols', '_ws.expert', '_ws.malformed', 'xml.attribute'].flatMap((name) => [
+      '-e',
+      name,
+    ]);
+    const printed = await output('tshark', [
+      '-n',
+      '-r',
+      file,
+      '-d',
+      'udp.port==4000,alc',
+      '-T',
+      'fields',
+      ...fields,
+    ]);
+    const rows = printed
+      .split('\n')
+      .slice(0, -1)
+      .map((line) => line.split('\t'));
+    expect(rows.filter(([protocols]) => protocols.includes('alc:rmt-lct'))).toHaveLength(datagrams.length);
+    expect(rows.filter(([, expert, malformed]) => expert || malformed)).toEqual([]);
+    expect(rows[0][3]).toContain('Content-Location="file:///a%20%26%20b.txt"');
+  },
+);

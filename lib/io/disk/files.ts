@@ -181,3 +181,16 @@ export async function withInput<Result>(
     await file.close();
   }
 }
+
+/** A file's bytes, each piece in memory of its own. The next piece is read while the caller works on one. */
+export async function* piecesOf(file: OpenFile, size: number): AsyncGenerator<Buffer> {
+  const { size: end } = file.stats;
+  const read = (position: number): Promise<Buffer> =>
+    file.read(Buffer.allocUnsafe(Math.max(0, Math.min(size, end - position))), position);
+  for (let position = 0, piece = await read(0); piece.length > 0; position += size) {
+    const next = read(position + size);
+    next.catch(() => undefined);
+    yield piece;
+    piece = await next;
+  }
+}

@@ -37,21 +37,40 @@ export function temporaryName(target: string): string {
   return [...(isAbsolute(target) ? [] : [process.cwd()]), dirname(target), name].join(sep);
 }
 
-/** Lends a new file beside `target`, and removes it afterwards, on Ctrl-C and `process.exit()` too. */
+export interface Temporary {
+  readonly file: OpenFile;
+  readonly path: string;
+  /** It never fails, since that could hide the failure that led to it. */
+  remove(): Promise<void>;
+}
+
+/** Makes a new file beside `target`, which also goes on Ctrl-C and `process.exit()`. */
+export async function createTemporary(target: string, mode: number): Promise<Temporary> {
+  const path = temporaryName(target);
+  const forget = guard(path);
+  try {
+    const file = await OpenFile.create(target, path, mode);
+    const remove = async (): Promise<void> => {
+      await Promise.allSettled([file.close().finally(() => disk().rm(path, { force: true }))]);
+      forget();
+    };
+    return { file, path, remove };
+  } catch (error) {
+    forget();
+    throw error;
+  }
+}
+
+/** Lends a temporary file, and removes it afterwards. */
 export async function withTemporary<Result>(
   target: string,
   mode: number,
   use: (file: OpenFile, temporary: string) => Promise<Result>,
 ): Promise<Result> {
-  const temporary = temporaryName(target);
-  const forget = guard(temporary);
-  let file: OpenFile | undefined;
+  const { file, path, remove } = await createTemporary(target, mode);
   try {
-    file = await OpenFile.create(target, temporary, mode);
-    return await use(file, temporary);
+    return await use(file, path);
   } finally {
-    // A failure here must not hide the one that brought us here.
-    await Promise.allSettled([file?.close().finally(() => disk().rm(temporary, { force: true }))]);
-    forget();
+    await remove();
   }
 }

@@ -32,6 +32,11 @@ export class BlockTally implements HeldSymbols {
     return this.#ids.size >= this.#leastCount;
   }
 
+  /** At least this many more symbols must come. Unlike `needed`, it takes no planning. */
+  get leastNeeded(): number {
+    return Math.max(1, this.#leastCount - this.#ids.size);
+  }
+
   get keptRepair(): number[] {
     return this.#ids.list(this.block.code.K);
   }

@@ -100,6 +100,13 @@ export class FileDecoder {
 
   /** Takes a packet, as `Decoder.push` does. The packet's memory may be reused as soon as the call has returned. */
   async push(packet: Uint8Array): Promise<PushStatus> {
+    const status = this.offer(packet);
+    if (typeof status === 'string' && ++this.#pushes % PACKETS_PER_STEP === 0) await pause();
+    return status;
+  }
+
+  /** @internal Like `push`, but makes a promise only if it must wait, which most packets need not. */
+  offer(packet: Uint8Array): PushStatus | Promise<PushStatus> {
     if (!this.#turns.isIdle || this.#blocks.isBehind) {
       const copy = isBytes(packet) ? Buffer.copyBytesFrom(packet) : packet;
       return this.#inTurn(async () => {
@@ -109,9 +116,7 @@ export class FileDecoder {
       });
     }
     const tally = this.#accept(packet);
-    if (typeof tally !== 'string') return this.#inTurn(() => this.#settle(tally));
-    if (++this.#pushes % PACKETS_PER_STEP === 0) await pause();
-    return tally;
+    return typeof tally === 'string' ? tally : this.#inTurn(() => this.#settle(tally));
   }
 
   /** Takes any piece of the object itself, which starts at `offset`. It must not change until the promise settles. */
@@ -197,6 +202,16 @@ export class FileDecoder {
       if (this.#phase === 'finished') throw closedError('decoder');
       return this.#blocks.copyBlock(draft);
     });
+  }
+
+  /** @internal A quick lower bound on the symbols that must still come. */
+  leastNeeded(): number {
+    const blocks = this.#blocks;
+    let symbols = 0;
+    for (let sbn = 0; sbn < blocks.layout.blockCount; sbn++)
+      if (!blocks.isDetermined(sbn))
+        symbols += blocks.tallyOf(sbn)?.leastNeeded ?? blocks.layout.block(sbn).code.K;
+    return symbols;
   }
 
   /** @internal Temporary files beside this name go with the state, even after a kill. */

@@ -1,0 +1,110 @@
+import type { Command } from 'commander';
+import { plural } from '../../errors.js';
+import type { FluteEvent, ReceiveResult } from '../../flute/receiving/events.js';
+import type { ReceiveFilesOptions } from '../../flute/receiving/receive-files.js';
+import { quoted } from '../../io/disk/paths.js';
+import { addExamples, addHeaderFlag, headersOf } from '../flags.js';
+import { untilInterrupted } from '../interruption.js';
+import { clearProgress, withProgress } from '../progress.js';
+import { printable, printLine, printWarning, reportError } from '../report.js';
+import { formatSize, parseCount, parseDuration, parseSize } from '../values.js';
+
+interface Flags extends Omit<ReceiveFilesOptions, 'headers'> {
+  output: string;
+  json?: boolean;
+  header?: string[];
+}
+
+const VIA = { link: '', http: ', finished over HTTP', folder: ', which was there already' };
+
+function describeEvent(event: FluteEvent): string | undefined {
+  switch (event.type) {
+    case 'received':
+      return `${event.path}: received ${formatSize(event.length ?? 0)}${VIA[event.via]}`;
+    case 'refused':
+      return `${quoted(event.location.slice(0, 200))}: refused, because ${event.reason}`;
+    case 'short': {
+      const amount = event.missingBytes ? ` by at least ${formatSize(event.missingBytes)}` : '';
+      const whole = event.length === undefined ? '' : ` of ${formatSize(event.length)}`;
+      return `${event.path}: short${amount && amount + whole}${event.reason === undefined ? '' : `; ${event.reason}`}`;
+    }
+    default:
+      return undefined;
+  }
+}
+
+function printEvent(event: FluteEvent, asJson: boolean): void {
+  const line = asJson ? JSON.stringify(event) : describeEvent(event);
+  if (event.type === 'listening')
+    printLine(
+      `listening on ${event.address.includes(':') ? `[${event.address}]` : event.address}:${event.port}`,
+    );
+  else if (event.type === 'warning') printWarning(event.message);
+  if (line === undefined) return;
+  clearProgress();
+  console.log(printable(line));
+}
+
+function summarise({ received, failures }: ReceiveResult): string {
+  if (received === 0 && failures.length === 0) return 'no file was announced';
+  const countOf = (type: string): number => failures.filter((failure) => failure.type === type).length;
+  const problems = ['short', 'refused'].filter(countOf).map((type) => `${countOf(type)} ${type}`);
+  return [`${plural(received, 'file')} received`, ...problems].join(', ');
+}
+
+async function receive({ output, json = false, header, ...rest }: Flags): Promise<void> {
+  // Loaded here, so that the other commands do without the XML parser.
+  const { receiveFiles } = await import('../../flute/index.js');
+  const options = {
+    ...rest,
+    headers: headersOf(header),
+    onEvent: (event: FluteEvent) => printEvent(event, json),
+  };
+  const result = await untilInterrupted((signal) =>
+    withProgress('receiving', (onProgress) =>
+      receiveFiles(output, {
+        ...options,
+        signal,
+        onProgress: process.stderr.isTTY && !json ? onProgress : undefined,
+      }),
+    ),
+  );
+  if (!result.isWhole) reportError(summarise(result));
+  else if (!json) console.log(summarise(result));
+}
+
+export function addReceive(program: Command): void {
+  const command = program
+    .command('receive')
+    .description('receive files that are sent by FLUTE; exits with 0 only if every announced file is whole')
+    .requiredOption('--listen <host:port>', 'an address of this machine, or a multicast group to join')
+    .requiredOption('-o, --output <folder>', 'gets the files, which replace any of the same name')
+    .option('--tsi <n>', 'receive only this session (default: any)', parseCount)
+    .option(
+      '--timeout <time>',
+      'end after this much silence (default: 10s, once something has come)',
+      parseDuration,
+    )
+    .option('--keep-listening', 'go on after a session has ended, until Ctrl-C')
+    .option('--repair-from <base URLs...>', 'finish short files from <base URL>/<path>.raptor')
+    .option('--origin <base URLs...>', 'finish short files from <base URL>/<path>')
+    .option(
+      '--repair-wait <time>',
+      'wait for a random time up to this, before asking those (default: 2s)',
+      (text) => (/^0(m?s)?$/.test(text) ? 0 : parseDuration(text)),
+    )
+    .option('--interface <address>', 'join the group on the interface that has this address or name')
+    .option('--max-disk-use <size>', 'add at most this much to the folder (default: 1T)', parseSize)
+    .option(
+      '--max-unzipped-size <size>',
+      'for each file (default: 512M, or 100 times its zipped size)',
+      parseSize,
+    )
+    .option('--json', 'print one line of JSON for each event')
+    .action(receive);
+  addExamples(
+    addHeaderFlag(command),
+    'receive --listen 127.0.0.1:4000 -o inbox',
+    'receive --listen 127.0.0.1:4000 -o inbox --keep-listening --origin https://origin.example/files',
+  );
+}

@@ -1,0 +1,17 @@
+const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+
+/** The first Ctrl-C aborts the signal, so that the work can end in good order. A second one ends the process. */
+export async function untilInterrupted<Result>(
+  work: (signal: AbortSignal) => Promise<Result>,
+): Promise<Result> {
+  const controller = new AbortController();
+  const forget = (): void => {
+    for (const name of SIGNALS) process.off(name, stop);
+  };
+  const stop = (name: NodeJS.Signals): void => {
+    setImmediate(forget);
+    controller.abort(name);
+  };
+  for (const name of SIGNALS) process.on(name, stop);
+  return work(controller.signal).finally(forget);
+}

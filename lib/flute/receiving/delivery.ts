@@ -1,0 +1,143 @@
+// From a whole object to a checked file in its place.
+
+import { createHash, type Hash } from 'node:crypto';
+import { join } from 'node:path';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { RaptorError } from '../../errors.js';
+import type { OpenFile } from '../../io/disk/files.js';
+import { piecesOf, withInput } from '../../io/disk/files.js';
+import { attempt } from '../../io/disk/paths.js';
+import { withTemporary } from '../../io/disk/temporary.js';
+import type { FileDescription } from '../wire/fdt-reader.js';
+import { LIMITS } from './limits.js';
+import type { OutputFolder } from './output-folder.js';
+import { ENTRY_BYTES } from './output-folder.js';
+import { unzip } from './unzip.js';
+
+const PIECE = 2 ** 20;
+/** A turn of the event loop reads at most 32 datagrams, so hashing must make room far more often than other work does. */
+const HASH_STEP = 2 ** 17;
+
+/** An object that has been decoded: its bytes, or a file that may be moved. */
+export type WholeObject = Buffer | { readonly file: OpenFile; readonly path: string };
+
+export interface Order {
+  readonly path: string;
+  readonly description: FileDescription;
+  readonly isEncoded: boolean;
+  readonly maxUnzippedSize: number | undefined;
+  isWanted(): boolean;
+}
+
+async function feed(hash: Hash, piece: Buffer): Promise<void> {
+  for (let start = 0; start < piece.length; start += HASH_STEP) {
+    if (start > 0) await nextTurn();
+    hash.update(piece.subarray(start, start + HASH_STEP));
+  }
+}
+
+async function* hashing(
+  pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
+  hash: Hash | undefined,
+): AsyncGenerator<Buffer> {
+  for await (const piece of pieces) {
+    if (hash !== undefined) await feed(hash, piece);
+    yield piece;
+  }
+}
+
+async function md5OfPieces(
+  pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
+  isWanted: () => boolean,
+): Promise<string> {
+  const hash = createHash('md5');
+  for await (const _ of hashing(pieces, hash)) if (!isWanted()) break;
+  return hash.digest('hex');
+}
+
+function wrongMd5(): RaptorError {
+  return new RaptorError('ERR_RAPTOR_CORRUPT', 'its Content-MD5 is wrong, so a packet was altered or forged');
+}
+
+/** Whether the folder has this very file already, as after a restart. */
+export async function isInPlace(
+  folder: OutputFolder,
+  { path, description: { md5 }, isWanted }: Order,
+): Promise<boolean> {
+  return (
+    (await withInput(join(folder.root, path), (file) => md5OfPieces(piecesOf(file, PIECE), isWanted))) === md5
+  );
+}
+
+function unzippedLimit(
+  { description, maxUnzippedSize }: Order,
+  transferLength: number,
+): { limit: number; expected: number | undefined } {
+  // By HTTP's rule, which some senders follow, Content-Length would be the zipped length.
+  const expected = description.contentLength === transferLength ? undefined : description.contentLength;
+  const limit = maxUnzippedSize ?? Math.max(LIMITS.unzippedBytes, LIMITS.unzippedRatio * transferLength);
+  if ((expected ?? 0) > limit)
+    throw new RaptorError('ERR_RAPTOR_TOO_LARGE', `it unzips to more than ${limit} bytes`);
+  return { limit: expected ?? limit, expected };
+}
+
+async function writeAndPlace(
+  folder: OutputFolder,
+  order: Order,
+  pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
+  check?: (length: number) => void,
+): Promise<number> {
+  return withTemporary(await folder.workPath('file'), 0o666, async (file, temporary) => {
+    let length = 0;
+    folder.spend(ENTRY_BYTES);
+    try {
+      for await (const piece of pieces) {
+        folder.spend(piece.length);
+        length += piece.length;
+        await file.write(piece, length - piece.length);
+      }
+      check?.(length);
+      await folder.place(file, temporary, order.path, order.isWanted);
+      return length;
+    } catch (error) {
+      folder.refund(ENTRY_BYTES + length);
+      throw error;
+    }
+  });
+}
+
+/** Returns the file's length. */
+export async function deliver(folder: OutputFolder, order: Order, object: WholeObject): Promise<number> {
+  const { md5 } = order.description;
+  const pieces = Buffer.isBuffer(object)
+    ? [object].filter(({ length }) => length > 0)
+    : piecesOf(object.file, PIECE);
+  const transferLength = Buffer.isBuffer(object) ? object.length : object.file.stats.size;
+  if (!order.isEncoded) {
+    // The disk can take the bytes while they are being hashed.
+    const flushing = Buffer.isBuffer(object)
+      ? undefined
+      : attempt('write', order.path, object.file.handle.sync());
+    const [actual] = await Promise.all([md5 && md5OfPieces(pieces, () => true), flushing]);
+    if (actual !== md5) throw wrongMd5();
+    if (Buffer.isBuffer(object)) return writeAndPlace(folder, order, [object]);
+    await folder.place(object.file, object.path, order.path, order.isWanted);
+    return transferLength;
+  }
+  const { limit, expected } = unzippedLimit(order, transferLength);
+  // 3GPP hashes the bytes that are sent, and other senders the unzipped file.
+  const hashes = md5 === undefined ? [] : [createHash('md5'), createHash('md5')];
+  return writeAndPlace(
+    folder,
+    order,
+    hashing(unzip(hashing(pieces, hashes[0]), limit), hashes[1]),
+    (length) => {
+      if (md5 !== undefined && !hashes.some((hash) => hash.digest('hex') === md5)) throw wrongMd5();
+      if (length !== (expected ?? length))
+        throw new RaptorError(
+          'ERR_RAPTOR_CORRUPT',
+          `it unzips to ${length} bytes, but its Content-Length is ${expected}`,
+        );
+    },
+  );
+}

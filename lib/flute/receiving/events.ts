@@ -1,0 +1,89 @@
+/** Says which file an event is about. All of it comes from the sender, so treat it as untrusted text. */
+export interface FluteFile {
+  /** The file belongs to the session of this number. */
+  readonly tsi: number;
+  /** This is its number within the session, in decimal, since it can have 112 bits. */
+  readonly toi: string;
+  /** This is its Content-Location. */
+  readonly location: string;
+  /** This is its path within the output folder, with "/" between the parts. A refused file's path may be unsafe. */
+  readonly path: string;
+  /** The file has this many bytes, if that is known. */
+  readonly length?: number | undefined;
+  /** This is its media type, if the sender gave one. */
+  readonly contentType?: string | undefined;
+}
+
+/** Says that an FDT has described a new file. */
+export interface AnnouncedEvent extends FluteFile {
+  /** Tells this event from the others. */
+  readonly type: 'announced';
+}
+
+/** Says that a file is whole, checked and in its place. */
+export interface ReceivedEvent extends FluteFile {
+  /** Tells this event from the others. */
+  readonly type: 'received';
+  /** Says whether it came over the link alone, was finished over HTTP, or was in the folder already. */
+  readonly via: 'link' | 'http' | 'folder';
+}
+
+/** Says that a file was not whole when its session ended. */
+export interface ShortEvent extends FluteFile {
+  /** Tells this event from the others. */
+  readonly type: 'short';
+  /** At least this many more bytes of packets were needed, if that is known. */
+  readonly missingBytes: number | undefined;
+  /** Says what else went wrong with it, if anything did. */
+  readonly reason: string | undefined;
+}
+
+/** Says that a file will not be received. */
+export interface RefusedEvent extends FluteFile {
+  /** Tells this event from the others. */
+  readonly type: 'refused';
+  /** Says why, in words that may change between releases. */
+  readonly reason: string;
+}
+
+/** Says that a session that announced files has ended, after the events of all its files. */
+export interface EndedEvent {
+  /** Tells this event from the others. */
+  readonly type: 'ended';
+  /** This is the session's number. */
+  readonly tsi: number;
+  /** Says whether its sender closed it, it fell silent, the receiver was stopped, or there were too many sessions. */
+  readonly cause: 'closed' | 'silence' | 'stopped' | 'displaced';
+}
+
+/** Says that `receiveFiles` is ready for datagrams. */
+export interface ListeningEvent {
+  /** Tells this event from the others. */
+  readonly type: 'listening';
+  /** It listens on this address. */
+  readonly address: string;
+  /** It listens on this port, which the system chose if the port given was 0. */
+  readonly port: number;
+}
+
+/** Tells of trouble that the receiver has got past. */
+export interface WarningEvent {
+  /** Tells this event from the others. */
+  readonly type: 'warning';
+  /** Describes it, in words that may change between releases. */
+  readonly message: string;
+}
+
+/** Says what has happened in a receiver. Later releases may add types. */
+export type FluteEvent =
+  AnnouncedEvent | ReceivedEvent | ShortEvent | RefusedEvent | EndedEvent | ListeningEvent | WarningEvent;
+
+/** Says what became of the files that were announced. */
+export interface ReceiveResult {
+  /** Is true if at least one file was announced, and all are whole. */
+  readonly isWhole: boolean;
+  /** This many files were received. */
+  readonly received: number;
+  /** Lists the files that are short or were refused, up to 10,000 of them. */
+  readonly failures: readonly (ShortEvent | RefusedEvent)[];
+}

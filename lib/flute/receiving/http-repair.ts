@@ -1,0 +1,101 @@
+// Finishes short files over HTTP (3GPP TS 26.346 §9.3). The hosts are the user's, and a datagram gives only a path.
+
+import { setTimeout as sleep } from 'node:timers/promises';
+import { optionalInteger } from '../../checks.js';
+import { fetchRepair } from '../../edge/fetch-repair.js';
+import type { Digest } from '../../edge/fetch-source.js';
+import { fetchSourceBy } from '../../edge/fetch-source.js';
+import type { AnyDecoder, FetchRepairOptions } from '../../edge/rehearsal.js';
+import { messageOf } from '../../errors.js';
+import type { Traffic } from '../../io/http/http-client.js';
+import { HttpClient, LONGEST_TIMER, toHttpUrl } from '../../io/http/http-client.js';
+import { HttpFailure } from '../../io/http/http-exchange.js';
+import { inParallel } from '../../parallel.js';
+import { appendPath } from '../wire/location.js';
+import type { IncomingFile } from './incoming-file.js';
+
+/** These options say where a receiver finishes the files that are short when their session ends. */
+export interface HttpRepairOptions {
+  /** Under these base URLs lies `<path>.raptor` for each file, as `pregenerate` writes it. */
+  repairFrom?: string | URL | readonly (string | URL)[] | undefined;
+  /** Under these base URLs lies each file itself. They are tried after `repairFrom`. */
+  origin?: string | URL | readonly (string | URL)[] | undefined;
+  /** The first request comes after a random wait of up to this many milliseconds, to spread a crowd. The default is 2000. */
+  repairWait?: number | undefined;
+  /** These headers go with each request. */
+  headers?: Record<string, string> | undefined;
+}
+
+export const HTTP_REPAIR_OPTIONS: readonly string[] = ['repairFrom', 'origin', 'repairWait', 'headers'];
+
+const FILES_AT_ONCE = 4;
+/** Servers that have been down for this many files in a row are not asked for the rest. */
+const MOST_OUTAGES = 8;
+
+function isOutage(error: unknown): boolean {
+  if (error instanceof AggregateError) return error.errors.every(isOutage);
+  if (error instanceof HttpFailure) return error.retryAfter !== undefined;
+  return error instanceof Error && isOutage(error.cause);
+}
+
+interface Method {
+  readonly bases: readonly URL[];
+  readonly isOrigin: boolean;
+  outages: number;
+}
+
+export class HttpRepair {
+  readonly #repairFrom: readonly URL[];
+  readonly #origin: readonly URL[];
+  readonly #wait: number;
+  readonly #options: FetchRepairOptions;
+
+  constructor({ repairFrom = [], origin = [], repairWait, headers }: HttpRepairOptions, signal: AbortSignal) {
+    this.#repairFrom = [repairFrom].flat().map(toHttpUrl);
+    this.#origin = [origin].flat().map(toHttpUrl);
+    this.#wait = optionalInteger('repairWait', repairWait, 0, LONGEST_TIMER) ?? 2000;
+    this.#options = { headers: Object.fromEntries(new HttpClient({ headers }, signal).headers), signal };
+  }
+
+  async finish(files: readonly IncomingFile[]): Promise<void> {
+    const { signal } = this.#options;
+    const methods = [
+      { bases: this.#repairFrom, isOrigin: false, outages: 0 },
+      { bases: this.#origin, isOrigin: true, outages: 0 },
+    ].filter(({ bases }) => bases.length > 0);
+    if (methods.length === 0) return;
+    await sleep(Math.random() * this.#wait, undefined, { signal }).catch(() => undefined);
+    await inParallel(files, FILES_AT_ONCE, async (file) => {
+      for (const method of methods) {
+        // An origin that lacks the zipped bytes may still have the file itself.
+        const { contentEncoding, contentLength } = file.description;
+        const hasPlainForm = method.isOrigin && contentEncoding !== undefined && contentLength !== undefined;
+        for (const asPlain of hasPlainForm ? [false, true] : [false])
+          if (file.isOpen && !signal?.aborted && method.outages < MOST_OUTAGES)
+            await this.#try(file, method, asPlain);
+      }
+    });
+  }
+
+  async #try(file: IncomingFile, method: Method, asPlain: boolean): Promise<void> {
+    const { md5, contentEncoding } = file.description;
+    const isZipped = contentEncoding !== undefined && !asPlain;
+    const path = `${file.path}${isZipped ? '.gz' : ''}${method.isOrigin ? '' : '.raptor'}`;
+    const urls = method.bases.map((base) => appendPath(base, path));
+    // A zipped file's digest may be of either form, so it is checked only when the file is delivered.
+    const digest: Digest | undefined =
+      md5 === undefined || isZipped ? undefined : { algorithm: 'md5', hex: md5 };
+    const fetch = (decoder: AnyDecoder): Promise<Traffic> =>
+      method.isOrigin
+        ? fetchSourceBy(digest, decoder, urls, this.#options)
+        : fetchRepair(decoder, urls, this.#options);
+    try {
+      await file.finishBy(fetch, asPlain);
+      method.outages = 0;
+    } catch (error) {
+      if (this.#options.signal?.aborted) return;
+      method.outages = isOutage(error) ? method.outages + 1 : 0;
+      file.noteProblem(messageOf(error));
+    }
+  }
+}

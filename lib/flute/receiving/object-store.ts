@@ -1,0 +1,216 @@
+// The decoder of one file, in memory or on disk, behind one interface whose `push` never waits.
+
+import type { AnyDecoder } from '../../edge/rehearsal.js';
+import { pause } from '../../engine/pacing.js';
+import { FileDecoder } from '../../io/file-decoder/file-decoder.js';
+import { Decoder } from '../../receive/decoder.js';
+import type { PushStatus } from '../../receive/object-decoder.js';
+import type { Oti } from '../../rfc5053/oti.js';
+import type { WholeObject } from './delivery.js';
+import { LIMITS, OVERHEAD_BYTES } from './limits.js';
+import { ENTRY_BYTES } from './output-folder.js';
+import type { Workshop } from './workshop.js';
+
+/** A file may always queue this much, so that one that has filled the backlog does not starve the others. */
+const OWN_BACKLOG = 2 ** 20;
+const PACKETS_PER_STEP = 256;
+
+export interface StoreOwner {
+  onWhole(): void;
+  /** Packets have been dropped, but the store can go on. */
+  onTrouble(error: unknown): void;
+}
+
+export interface ObjectStore {
+  /** It copies what it keeps. */
+  push(packet: Buffer): void;
+  /** A quick lower bound. */
+  readonly missingBytes: number;
+  /** Resolves once all packets so far have reached the decoder. */
+  idle(): Promise<void>;
+  decoder(): Promise<AnyDecoder>;
+  /** Lends the whole object. The store is closed afterwards, unless `use` fails. */
+  finish(use: (object: WholeObject) => Promise<void>): Promise<void>;
+  close(keepsState: boolean): Promise<void>;
+}
+
+export function fitsMemory(oti: Oti): boolean {
+  return (
+    oti.transferLength <= LIMITS.smallFileBytes &&
+    Math.ceil(oti.transferLength / oti.symbolSize) <= LIMITS.smallBlockSymbols
+  );
+}
+
+/** The object, its repair symbols, and the state of each block. */
+export function memoryFor({ transferLength, symbolSize, sourceBlocks }: Oti): number {
+  return Math.ceil(1.25 * transferLength) + 4 * symbolSize + 16 * OVERHEAD_BYTES * sourceBlocks;
+}
+
+export class MemoryStore implements ObjectStore {
+  readonly #decoder: Decoder;
+  readonly #owner: StoreOwner;
+  readonly #workshop: Workshop;
+
+  constructor(oti: Oti, owner: StoreOwner, workshop: Workshop) {
+    this.#decoder = new Decoder(oti);
+    this.#owner = owner;
+    this.#workshop = workshop;
+  }
+
+  get missingBytes(): number {
+    const { oti, done, sorter } = this.#decoder;
+    const symbols = done ? 0 : sorter.shortfall().reduce((sum, { needed }) => sum + needed, 0);
+    return Math.min(oti.transferLength, symbols * oti.symbolSize);
+  }
+
+  push(packet: Buffer): void {
+    if (this.#decoder.push(packet) === 'complete') this.#owner.onWhole();
+  }
+
+  async idle(): Promise<void> {}
+
+  async decoder(): Promise<AnyDecoder> {
+    return this.#decoder;
+  }
+
+  async finish(use: (object: WholeObject) => Promise<void>): Promise<void> {
+    const bytes = this.#decoder.result();
+    const cost = bytes.length + 4 * OVERHEAD_BYTES;
+    this.#workshop.addBacklog(cost);
+    try {
+      await this.#workshop.inDeliveryLane(() => use(bytes));
+    } finally {
+      this.#workshop.addBacklog(-cost);
+    }
+    this.#decoder.close();
+  }
+
+  async close(): Promise<void> {
+    this.#decoder.close();
+  }
+}
+
+export class DiskStore implements ObjectStore {
+  readonly #oti: Oti;
+  readonly #name: string;
+  readonly #owner: StoreOwner;
+  readonly #workshop: Workshop;
+  /** The work on this file's state that must end first. */
+  readonly #earlier: Promise<unknown>;
+  #opening: Promise<FileDecoder> | undefined;
+  #decoder: FileDecoder | undefined;
+  #queue: Buffer[] = [];
+  #queuedBytes = 0;
+  #pumping: Promise<void> | undefined;
+  #spentBytes = 0;
+
+  constructor(oti: Oti, name: string, earlier: Promise<unknown>, owner: StoreOwner, workshop: Workshop) {
+    this.#oti = oti;
+    this.#name = name;
+    this.#earlier = earlier;
+    this.#owner = owner;
+    this.#workshop = workshop;
+  }
+
+  get missingBytes(): number {
+    const { transferLength, symbolSize } = this.#oti;
+    return Math.min(transferLength, (this.#decoder?.leastNeeded() ?? transferLength) * symbolSize);
+  }
+
+  push(packet: Buffer): void {
+    if (this.#pumping === undefined && this.#decoder?.done === false) {
+      const waiting = this.#offer(this.#decoder, packet);
+      if (waiting !== undefined) this.#pumping = this.#pump(waiting);
+      return;
+    }
+    if (this.#workshop.isOverloaded && this.#queuedBytes > OWN_BACKLOG) {
+      this.#workshop.reporter.warn('the disk is too slow for this rate, so packets are being dropped');
+      return;
+    }
+    this.#queue.push(Buffer.from(packet));
+    this.#queuedBytes += packet.length + OVERHEAD_BYTES;
+    this.#workshop.addBacklog(packet.length + OVERHEAD_BYTES);
+    this.#pumping ??= this.#pump();
+  }
+
+  async idle(): Promise<void> {
+    await this.#pumping;
+  }
+
+  decoder(): Promise<FileDecoder> {
+    this.#opening ??= this.#open();
+    return this.#opening;
+  }
+
+  async finish(use: (object: WholeObject) => Promise<void>): Promise<void> {
+    await (await this.decoder()).finishWith((file, path) => use({ file, path }));
+  }
+
+  async close(keepsState: boolean): Promise<void> {
+    await this.#pumping;
+    const decoder = await this.#opening?.catch(() => undefined);
+    await (keepsState ? decoder?.close() : decoder?.discard());
+    if (!keepsState) this.#workshop.folder.refund(this.#spentBytes);
+  }
+
+  async #open(): Promise<FileDecoder> {
+    try {
+      await this.#earlier;
+      this.#spend(4 * ENTRY_BYTES);
+      this.#decoder = await FileDecoder.open(await this.#workshop.folder.workPath(this.#name), this.#oti);
+      return this.#decoder;
+    } catch (error) {
+      this.#opening = undefined;
+      throw error;
+    }
+  }
+
+  #spend(bytes: number): void {
+    this.#workshop.folder.spend(bytes);
+    this.#spentBytes += bytes;
+  }
+
+  /** Returns a promise if the decoder must be waited for, or has failed. */
+  #offer(decoder: FileDecoder, packet: Buffer): Promise<void> | undefined {
+    const { folder } = this.#workshop;
+    const count = (status: PushStatus): undefined => {
+      if (status === 'accepted' || status === 'complete') this.#spentBytes += packet.length;
+      else folder.refund(packet.length);
+    };
+    try {
+      folder.spend(packet.length);
+      const status = decoder.offer(packet);
+      return typeof status === 'string' ? count(status) : status.then(count);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async #pump(first?: Promise<void>): Promise<void> {
+    try {
+      await first;
+      const decoder = await this.decoder();
+      while (this.#queue.length > 0 && !decoder.done)
+        await this.#pushAll(decoder, this.#queue.splice(0, PACKETS_PER_STEP));
+      if (decoder.done) this.#owner.onWhole();
+    } catch (error) {
+      this.#owner.onTrouble(error);
+    }
+    this.#queue = [];
+    this.#workshop.addBacklog(-this.#queuedBytes);
+    this.#queuedBytes = 0;
+    this.#pumping = undefined;
+  }
+
+  async #pushAll(decoder: FileDecoder, packets: readonly Buffer[]): Promise<void> {
+    let bytes = 0;
+    for (const packet of packets) {
+      const waiting = this.#offer(decoder, packet);
+      if (waiting !== undefined) await waiting;
+      bytes += packet.length + OVERHEAD_BYTES;
+    }
+    this.#queuedBytes -= bytes;
+    this.#workshop.addBacklog(-bytes);
+    await pause();
+  }
+}

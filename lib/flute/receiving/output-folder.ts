@@ -1,0 +1,161 @@
+import type { BigIntStats } from 'node:fs';
+import { lstat, mkdir, readdir, rm, rmdir } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { RaptorError } from '../../errors.js';
+import { makeFolder, publish, syncFolder } from '../../io/disk/atomic-output.js';
+import type { FileFacts, OpenFile } from '../../io/disk/files.js';
+import { factsOf } from '../../io/disk/files.js';
+import { attempt, ioError, quoted, systemCode } from '../../io/disk/paths.js';
+import { settlePermissions } from '../../io/disk/permissions.js';
+import { walk } from '../../io/disk/walk.js';
+import { Turns } from '../../parallel.js';
+import { WORK_FOLDER } from '../wire/location.js';
+
+const STALE_MILLISECONDS = 7 * 24 * 3_600_000;
+const MEASURING_PAUSE_MILLISECONDS = 60_000;
+/** What any file or folder takes of a disk, at least. */
+export const ENTRY_BYTES = 4096;
+
+function examine(path: string): Promise<BigIntStats | undefined> {
+  return lstat(path, { bigint: true }).catch((error) => {
+    if (systemCode(error) !== 'ENOENT') throw ioError('examine', path, error);
+    return undefined;
+  });
+}
+
+async function sizeUnder(folder: string): Promise<number> {
+  let total = 0;
+  for await (const path of walk(
+    folder,
+    () => true,
+    () => {},
+  ))
+    total += Math.max(ENTRY_BYTES, 512 * Number((await examine(path).catch(() => undefined))?.blocks ?? 0));
+  return total;
+}
+
+function obstacle(path: string, stats: BigIntStats, wanted: string): RaptorError {
+  const problem = stats.isSymbolicLink()
+    ? 'is a symbolic link, which could lead out of the folder'
+    : `is not a ${wanted}`;
+  return new RaptorError('ERR_RAPTOR_FORBIDDEN', `${quoted(path)} ${problem}`);
+}
+
+/** The folder that files are received into. Nothing is written through a link, or past the limit on disk use. */
+export class OutputFolder {
+  readonly root: string;
+  readonly diskLimit: number;
+  #used = 0;
+  #measuredAt = Number.NEGATIVE_INFINITY;
+  #opening: Promise<void> | undefined;
+  readonly #renames = new Map<string, Turns>();
+
+  constructor(root: string, diskLimit: number) {
+    this.root = resolve(root);
+    this.diskLimit = diskLimit;
+  }
+
+  /** Makes the folder, and counts what earlier receivers have left unfinished. What is a week old is removed. */
+  open(): Promise<void> {
+    this.#opening ??= (async () => {
+      await makeFolder(this.root);
+      const work = await this.#descend([WORK_FOLDER], true);
+      for (const name of await readdir(work).catch(() => [])) {
+        const path = join(work, name);
+        const stats = await examine(path);
+        const entries = stats?.isDirectory() ? await readdir(path).catch(() => []) : [];
+        const times = await Promise.all(
+          entries.map(async (entry) => Number((await examine(join(path, entry)))?.mtimeMs ?? 0)),
+        );
+        const newest = times.reduce((a, b) => Math.max(a, b), Number(stats?.mtimeMs));
+        if (Date.now() - newest > STALE_MILLISECONDS)
+          await attempt('remove', path, rm(path, { recursive: true, force: true }));
+      }
+      this.#used += await sizeUnder(work);
+    })();
+    return this.#opening;
+  }
+
+  /** A path for something unfinished. Another receiver may have tidied the folder away, so it is made each time. */
+  async workPath(name: string): Promise<string> {
+    await this.open();
+    return join(await this.#descend([WORK_FOLDER], true), name);
+  }
+
+  /** Counts bytes that are about to be written, or throws. */
+  spend(bytes: number): void {
+    if (this.#used + bytes > this.diskLimit) {
+      this.#measureAgain();
+      throw new RaptorError(
+        'ERR_RAPTOR_IO',
+        `the receiver has reached its limit on disk use, ${this.diskLimit} bytes`,
+      );
+    }
+    this.#used += bytes;
+  }
+
+  refund(bytes: number): void {
+    this.#used = Math.max(0, this.#used - bytes);
+  }
+
+  /** Returns the file that is at this path now. It throws ERR_RAPTOR_FORBIDDEN if no file may be put there. */
+  async inspect(path: string, mayCreate = false): Promise<FileFacts | undefined> {
+    await this.open();
+    const parts = path.split('/');
+    const target = join(await this.#descend(parts.slice(0, -1), mayCreate), ...parts.slice(-1));
+    const stats = await examine(target);
+    if (stats !== undefined && !stats.isFile()) throw obstacle(target, stats, 'regular file');
+    return stats && factsOf(stats);
+  }
+
+  /** Gives a finished file its name, unless it is no longer wanted by then. Files of one path go in turn. */
+  async place(file: OpenFile, temporary: string, path: string, isWanted: () => boolean): Promise<void> {
+    const turns = this.#renames.get(path) ?? new Turns();
+    this.#renames.set(path, turns);
+    try {
+      await turns.run(async () => {
+        if (!isWanted()) return;
+        const replaced = await this.inspect(path, true);
+        // Bytes from the network never get a set-user-ID bit.
+        await settlePermissions(file, [], replaced && { ...replaced, mode: replaced.mode & 0o777 });
+        await publish(file, temporary, join(this.root, path), true);
+        this.refund(replaced?.size ?? 0);
+      });
+    } finally {
+      if (turns.isIdle) this.#renames.delete(path);
+    }
+  }
+
+  /** Removes the folder of unfinished files, if it is empty. */
+  async tidy(): Promise<void> {
+    await this.#opening?.then(() => rmdir(join(this.root, WORK_FOLDER))).catch(() => undefined);
+  }
+
+  /** One part at a time, so that no link is followed. */
+  async #descend(parts: readonly string[], mayCreate: boolean): Promise<string> {
+    let folder = this.root;
+    for (const part of parts) {
+      const parent = folder;
+      folder = join(parent, part);
+      let stats = await examine(folder);
+      if (stats === undefined && mayCreate) {
+        if (part !== WORK_FOLDER) this.spend(ENTRY_BYTES);
+        await mkdir(folder).catch((error) => {
+          if (systemCode(error) !== 'EEXIST') throw ioError('create', folder, error);
+        });
+        await syncFolder(parent);
+        stats = await examine(folder);
+      }
+      if (stats !== undefined && !stats.isDirectory()) throw obstacle(folder, stats, 'folder');
+    }
+    return folder;
+  }
+
+  /** Files that have been moved away no longer count. */
+  #measureAgain(): void {
+    if (performance.now() - this.#measuredAt < MEASURING_PAUSE_MILLISECONDS) return;
+    this.#measuredAt = performance.now();
+    const before = this.#used;
+    void sizeUnder(this.root).then((size) => this.refund(Math.max(0, before - size)));
+  }
+}

@@ -1,0 +1,52 @@
+import { writeFdt } from '../wire/fdt-writer.js';
+import { FDT_ID_LIMIT, FDT_TOI, writeLct } from '../wire/lct.js';
+import { ntpSeconds } from '../wire/ntp.js';
+import { cutInto, NO_CODE, noCodeFti } from '../wire/object-code.js';
+import type { SenderSettings } from './options.js';
+import { attributesOf } from './outgoing-file.js';
+import type { Member } from './schedule.js';
+import type { Strand } from './strand.js';
+import { repeatingStrand } from './strand.js';
+
+const LIFETIME_MILLISECONDS = 24 * 3_600_000;
+const MILLISECONDS_PER_ID = 10;
+
+let lastId = 0;
+
+/** A session's ids rise by one. The first follows the clock, because a receiver may ignore an id that it has seen. */
+export function* fdtIds(): Generator<number, never> {
+  for (let id = Math.max(lastId + 1, Math.floor(Date.now() / MILLISECONDS_PER_ID)); ; id++) {
+    lastId = Math.max(lastId, id);
+    yield id % FDT_ID_LIMIT;
+  }
+}
+
+/** The FDT instance of one group of files. It is renewed long before it expires. */
+export class Announcement {
+  readonly group: readonly Member[];
+  readonly #settings: SenderSettings;
+  readonly #ids: Generator<number, never>;
+  #id = 0;
+  #issued = Number.NEGATIVE_INFINITY;
+
+  constructor(group: readonly Member[], settings: SenderSettings, ids: Generator<number, never>) {
+    this.group = group;
+    this.#settings = settings;
+    this.#ids = ids;
+  }
+
+  /** `copiesFor` is told how many packets one copy has. */
+  strand(copiesFor: (packets: number) => number): Strand {
+    const { tsi, symbolSize } = this.#settings;
+    if (Math.abs(Date.now() - this.#issued) > LIFETIME_MILLISECONDS / 2)
+      [this.#id, this.#issued] = [this.#ids.next().value, Date.now()];
+    const files = this.group.map(({ file, toi }) => attributesOf(file, toi, this.#settings));
+    const xml = writeFdt(files, ntpSeconds(this.#issued + LIFETIME_MILLISECONDS));
+    const header = writeLct(tsi, FDT_TOI, NO_CODE, {
+      id: this.#id,
+      fti: noCodeFti(cutInto(xml.length, symbolSize)),
+    });
+    const packets = Math.ceil(xml.length / symbolSize);
+    return repeatingStrand(header, 0, xml, symbolSize, packets * copiesFor(packets));
+  }
+}

@@ -1,0 +1,73 @@
+import { basename, relative, resolve, sep } from 'node:path';
+import { checkBytes, checkOptions, isBytes } from '../../checks.js';
+import { invalid, RaptorError } from '../../errors.js';
+import type { Path } from '../../io/disk/paths.js';
+import { quoted, toPath } from '../../io/disk/paths.js';
+import { isFolder, walk } from '../../io/disk/walk.js';
+import { pathProblem, WORK_FOLDER } from '../wire/location.js';
+
+/** Holds a file that is in memory. */
+export interface NamedBytes {
+  /** The receiver writes it to this path, whose parts are divided by "/". */
+  name: string;
+  /** These bytes must not change while they are being sent. */
+  data: Uint8Array;
+  /** This is its media type. By default that follows from the name. */
+  contentType?: string | undefined;
+}
+
+/** Names a file or a folder, or holds a file's bytes. */
+export type FluteInput = Path | NamedBytes;
+
+export interface NamedInput {
+  readonly name: string;
+  /** A path, or the bytes. */
+  readonly content: string | Uint8Array;
+  readonly contentType?: string | undefined;
+}
+
+function checkNamedBytes(input: NamedBytes): NamedInput {
+  checkOptions(input, ['name', 'data', 'contentType'], 'fields of an input');
+  const { name, data, contentType } = input;
+  if (typeof name !== 'string') throw invalid('name', 'a string', name);
+  if (contentType !== undefined && !(typeof contentType === 'string' && /^[ -~]{1,255}$/.test(contentType)))
+    throw invalid('contentType', 'a media type, such as "video/mp4"', contentType);
+  return { name, content: checkBytes('data', data), contentType };
+}
+
+export function checkInputs(inputs: FluteInput | readonly FluteInput[]): (string | NamedInput)[] {
+  return [inputs].flat().map((input) => {
+    if (isBytes(input)) throw invalid('each input', 'a path or { name, data }', input);
+    return typeof input !== 'object' || input instanceof URL
+      ? toPath('each input', input)
+      : checkNamedBytes(input);
+  });
+}
+
+function rethrow(error: unknown): never {
+  throw error;
+}
+
+/** A file keeps its own name, and a folder's files keep their paths within it. */
+export async function listInputs(inputs: readonly (string | NamedInput)[]): Promise<NamedInput[]> {
+  const byName = new Map<string, NamedInput>();
+  const add = (input: NamedInput): void => {
+    const { name, content } = input;
+    const earlier = byName.get(name)?.content ?? content;
+    const problem = earlier === content ? pathProblem(name, 'linux') : 'is that of two inputs';
+    if (problem !== undefined)
+      throw new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', `the name ${quoted(name)} ${problem}`);
+    byName.set(name, input);
+  };
+  for (const input of inputs) {
+    if (typeof input !== 'string') add(input);
+    else if (!(await isFolder(input))) add({ name: basename(input), content: input });
+    else {
+      // A folder that is being received into can be sent on.
+      for await (const path of walk(resolve(input), (path) => basename(path) !== WORK_FOLDER, rethrow))
+        add({ name: relative(input, path).replaceAll(sep, '/'), content: path });
+    }
+  }
+  if (byName.size === 0) throw new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', 'there is no file to send');
+  return [...byName.values()];
+}

@@ -1,0 +1,83 @@
+import type { BlockLayout, ObjectLayout } from '../../block/layout.js';
+import { invalid } from '../../errors.js';
+import { rfcLayout } from '../../rfc5053/partition.js';
+import { distinctEsiLimit } from '../../rfc5053/triple-generator.js';
+import { repairPacketsFor } from '../../send/failure-model.js';
+import type { Repair } from '../../send/repair-amount.js';
+import { DEFAULT_SHARE, parsePercentage, repairCounter } from '../../send/repair-amount.js';
+import { checkRepairCount } from '../../send/selection.js';
+import { cutInto, NO_CODE } from '../wire/object-code.js';
+
+const DEFAULT_FAILURE = 1e-6;
+/** For when the amount of repair says nothing about the link. */
+const ASSUMED_LOSS = 0.2;
+const LEAST_TABLE_COPIES = 3;
+const MOST_COPIES = 1000;
+
+/** Says how many packets each block gets in a round, and how often the FDT is repeated. */
+export class Redundancy {
+  readonly hasRaptor: boolean;
+  readonly #repair: Repair;
+  /** The most loss that a large file survives. What has no repair is repeated often enough for it. */
+  readonly #loss: number;
+  /** For a percentage: a loss that it covers with ease in a large file. Small files get enough for that too. */
+  readonly #easyLoss: number = 0;
+  readonly #failure: number = DEFAULT_FAILURE;
+  readonly #counts = new Map<string, number>();
+
+  constructor(hasRaptor: boolean, repair: Repair = hasRaptor ? DEFAULT_SHARE : 0) {
+    repairCounter(rfcLayout(cutInto(0, 4)), 1, repair);
+    this.hasRaptor = hasRaptor;
+    this.#repair = repair;
+    if (typeof repair === 'object') {
+      this.#loss = repair.loss;
+      this.#failure = repair.failure ?? DEFAULT_FAILURE;
+    } else if (typeof repair === 'string') {
+      const percent = parsePercentage(repair) ?? 0;
+      this.#loss = percent / (100 + percent);
+      this.#easyLoss = percent / (200 + percent);
+    } else {
+      this.#loss = repair === 0 ? 0 : ASSUMED_LOSS;
+    }
+    if (!hasRaptor && typeof repair !== 'object' && this.#loss > 0)
+      throw invalid(
+        'repair',
+        'left out when there is no FEC; give a loss, and the files are repeated as often as that needs',
+        repair,
+      );
+  }
+
+  /** Throws if a block cannot have that much repair. */
+  packetsOf(layout: ObjectLayout, block: BlockLayout, scheme: number): number {
+    const { code } = block;
+    if (scheme === NO_CODE)
+      return (
+        code.K * this.#copies(Math.ceil(layout.transferLength / layout.symbolSize), this.#loss, this.#failure)
+      );
+    const key = `${code.K} ${layout.blockCount}`;
+    let count = this.#counts.get(key);
+    if (count === undefined) {
+      const available = distinctEsiLimit(code.K) - code.K;
+      count = checkRepairCount(block, repairCounter(layout, 1, this.#repair)(block, available), available);
+      if (this.#easyLoss > 0)
+        count = Math.min(
+          available,
+          repairPacketsFor(code, 1, this.#easyLoss, this.#failure / layout.blockCount, count),
+        );
+      this.#counts.set(key, count);
+    }
+    return code.K + count;
+  }
+
+  /** How often to send something of this many packets that every file depends on. */
+  tableCopies(packets: number): number {
+    return Math.max(
+      LEAST_TABLE_COPIES,
+      this.#copies(packets, this.#loss || ASSUMED_LOSS, this.#failure / 10),
+    );
+  }
+
+  #copies(packets: number, loss: number, failure: number): number {
+    return Math.min(MOST_COPIES, Math.max(1, Math.ceil(Math.log(failure / packets) / Math.log(loss))));
+  }
+}

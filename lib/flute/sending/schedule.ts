@@ -1,0 +1,100 @@
+// The order of a session. Files go in groups, each with an FDT instance of its own. A group goes in windows, whose
+// blocks are in memory together and are interleaved.
+
+import { randomInt } from 'node:crypto';
+import type { BlockLayout } from '../../block/layout.js';
+import { partition, rfcLayout } from '../../rfc5053/partition.js';
+import { RAPTOR } from '../wire/object-code.js';
+import type { OutgoingFile } from './outgoing-file.js';
+import type { Redundancy } from './redundancy.js';
+
+const FILES_PER_GROUP = 32;
+/** Three blocks of default size. The next window is made while one is being sent, so twice this is held. */
+const WINDOW_BYTES = 40 * 2 ** 20;
+/** A block with more to send than this is read again, for a further window. */
+const STRAND_BYTES = 13 * 2 ** 20;
+
+export interface Member {
+  readonly file: OutgoingFile;
+  readonly toi: number;
+}
+
+/** Some of the packets of a block. They are counted from the first of the first round. */
+export interface Part extends Member {
+  /** Absent for an empty file. */
+  readonly block: BlockLayout | undefined;
+  readonly first: number;
+  readonly count: number;
+}
+
+export interface Window {
+  readonly parts: readonly Part[];
+  /** Its share of the files' bytes, for progress. */
+  readonly bytes: number;
+}
+
+interface BlockRound extends Member {
+  readonly block: BlockLayout | undefined;
+  readonly packets: number;
+}
+
+function blocksOf({ file, toi }: Member, redundancy: Redundancy): BlockRound[] {
+  const layout = rfcLayout(file.oti);
+  // Some receivers write an empty file only once a packet of it comes.
+  if (layout.blockCount === 0) return [{ file, toi, block: undefined, packets: redundancy.tableCopies(1) }];
+  return Array.from({ length: layout.blockCount }, (_, sbn) => {
+    const block = layout.block(sbn);
+    return { file, toi, block, packets: redundancy.packetsOf(layout, block, file.scheme) };
+  });
+}
+
+function bytesToSend({ file, block, packets }: BlockRound): number {
+  return file.scheme === RAPTOR ? packets * file.oti.symbolSize : (block?.length ?? 0);
+}
+
+function memoryOf(block: BlockRound): number {
+  return Math.min(STRAND_BYTES, bytesToSend(block));
+}
+
+/** Numbers the files, and puts them in groups. It throws if a file cannot have the repair that was asked for. */
+export function groupFiles(files: readonly OutgoingFile[], redundancy: Redundancy): Member[][] {
+  // A receiver that still has an earlier session would take a TOI that it knows for the same file.
+  const firstToi = randomInt(1, Math.max(2, 2 ** 16 - files.length));
+  const groups: Member[][] = [];
+  let room = 0;
+  for (const [index, file] of files.entries()) {
+    const member = { file, toi: firstToi + index };
+    const memory = blocksOf(member, redundancy).reduce((sum, block) => sum + memoryOf(block), 0);
+    if (groups.length === 0 || memory > room || groups[groups.length - 1].length === FILES_PER_GROUP) {
+      groups.push([]);
+      room = WINDOW_BYTES;
+    }
+    groups[groups.length - 1].push(member);
+    room -= memory;
+  }
+  return groups;
+}
+
+export function* windowsOf(
+  group: readonly Member[],
+  round: number,
+  redundancy: Redundancy,
+): Generator<Window> {
+  const blocks = group.flatMap((member) => blocksOf(member, redundancy));
+  const perWindow =
+    group.length > 1 ? blocks.length : Math.floor(WINDOW_BYTES / Math.max(1, memoryOf(blocks[0])));
+  const windows = Math.ceil(blocks.length / perWindow);
+  for (let index = 0; index < windows; index++) {
+    const { start, size } = partition(blocks.length, windows, index);
+    const together = blocks.slice(start, start + size);
+    const passes = Math.max(1, ...together.map((block) => Math.ceil(bytesToSend(block) / STRAND_BYTES)));
+    const bytes = together.reduce((sum, { block }) => sum + (block?.length ?? 0), 0) / passes;
+    for (let pass = 0; pass < passes; pass++) {
+      const parts = together.map(({ packets, ...place }) => {
+        const share = partition(packets, passes, pass);
+        return { ...place, first: round * packets + share.start, count: share.size };
+      });
+      yield { parts: parts.filter(({ count }) => count > 0), bytes };
+    }
+  }
+}

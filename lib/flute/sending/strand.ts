@@ -1,0 +1,149 @@
+import { consecutiveRun } from '../../block/block-code.js';
+import type { BlockLayout } from '../../block/layout.js';
+import { interleave } from '../../block/sub-blocks.js';
+import { encodeRun, IntermediateSymbols } from '../../block/symbol-encoding.js';
+import { rowsOf } from '../../engine/interface.js';
+import { borrow, giveBack, view } from '../../engine/memory.js';
+import { PAYLOAD_ID_LENGTH, writePayloadId } from '../../rfc5053/payload-id.js';
+import { splitRun } from '../../send/batches.js';
+import { takeTurns } from '../../send/interleaving.js';
+import type { Steps } from '../../steps.js';
+import { ITEMS_PER_STEP } from '../../steps.js';
+
+const DATAGRAMS_PER_BATCH = 64;
+
+/** Holds some packets of one block, which take turns with those of other strands. */
+export interface Strand {
+  readonly header: Buffer;
+  readonly sbn: number;
+  readonly count: number;
+  esiAt(index: number): number;
+  symbolOf(esi: number): Uint8Array;
+  release(): void;
+}
+
+/** Looks random, and is 0 for 0. Even spacing would let a link that drops every tenth datagram take all copies of one. */
+function scatter(seed: number, limit: number): number {
+  const mixed = Math.imul(seed ^ (Math.imul(seed, 0x9e3779b1) >>> 15), 0x85ebca6b);
+  return ((mixed ^ (mixed >>> 13)) >>> 0) % limit;
+}
+
+/** Sends a block's bytes by No-Code, round and round. The last symbol goes without padding (RFC 5445 §3.2.2). */
+export function repeatingStrand(
+  header: Buffer,
+  sbn: number,
+  bytes: Buffer,
+  T: number,
+  count: number,
+): Strand {
+  const K = Math.ceil(bytes.length / T) || 1;
+  return {
+    header,
+    sbn,
+    count,
+    esiAt: (index) => (index + scatter(Math.floor(index / K), K)) % K,
+    symbolOf: (esi) => view(bytes, esi * T, Math.min(T, bytes.length - esi * T)),
+    release: () => {},
+  };
+}
+
+/** Computes the repair symbols from ESI `first` up to `end`, into borrowed memory. */
+function* repairSymbolsOf(
+  { code, symbolSize: T }: BlockLayout,
+  source: Buffer,
+  first: number,
+  end: number,
+): Steps<Buffer> {
+  const run = consecutiveRun(first, end - first, 1);
+  const repair = borrow(run.count * T);
+  const rows = rowsOf(repair, T, run.count);
+  if (run.count <= code.K / 2) {
+    yield* encodeRun(code, source, T, run, rows);
+    return repair;
+  }
+  const intermediate = yield* IntermediateSymbols.solve(code, source, T);
+  for (const part of splitRun(run, ITEMS_PER_STEP))
+    yield* intermediate.encode(part, rowsOf(repair, T, part.count, (part.first - first) * T));
+  intermediate.release();
+  return repair;
+}
+
+/** Sends the ESIs from `first` up to `end`. It takes over `bytes`, which are borrowed and have room for the padding. */
+export function* raptorStrand(
+  header: Buffer,
+  block: BlockLayout,
+  bytes: Buffer,
+  first: number,
+  end: number,
+): Steps<Strand> {
+  const { sbn, symbolSize: T } = block;
+  const { K } = block.code;
+  let source = bytes.fill(0, block.length);
+  if (block.subSymbolSizes.length > 1) {
+    source = borrow(K * T);
+    yield* interleave(block, bytes, rowsOf(source, T, K));
+    giveBack(bytes);
+  }
+  const firstRepair = Math.max(K, first);
+  const repair = end > firstRepair ? yield* repairSymbolsOf(block, source, firstRepair, end) : undefined;
+  if (first >= K) giveBack(source);
+  return {
+    header,
+    sbn,
+    count: end - first,
+    esiAt: (index) => first + index,
+    symbolOf: (esi) =>
+      repair === undefined || esi < K ? view(source, esi * T, T) : view(repair, (esi - firstRepair) * T, T),
+    release: () => {
+      if (first < K) giveBack(source);
+      if (repair !== undefined) giveBack(repair);
+    },
+  };
+}
+
+/** Two strands of one block, whose ESIs do not overlap, one after the other. */
+export function inSequence(first: Strand, second: Strand): Strand {
+  const start = first.esiAt(0);
+  return {
+    ...first,
+    count: first.count + second.count,
+    esiAt: (index) => (index < first.count ? first.esiAt(index) : second.esiAt(index - first.count)),
+    symbolOf: (esi) => (esi >= start && esi < start + first.count ? first : second).symbolOf(esi),
+    release: () => {
+      first.release();
+      second.release();
+    },
+  };
+}
+
+/** Whose turn it is, in batches. The turns of a batch are shuffled, and each strand's own packets stay in order. */
+function* batchedTurns(strands: readonly Strand[]): Generator<number[]> {
+  let [turns, count] = [[] as number[], 0];
+  for (const turn of takeTurns(strands.map((strand) => strand.count))) {
+    const place = scatter(count++, turns.push(turn));
+    [turns[turns.length - 1], turns[place]] = [turns[place], turn];
+    if (turns.length < DATAGRAMS_PER_BATCH) continue;
+    yield turns;
+    turns = [];
+  }
+  if (turns.length > 0) yield turns;
+}
+
+/** The strands' datagrams, evenly mixed, some at a time. Each batch has memory of its own. */
+export function* weave(strands: readonly Strand[], symbolSize: number): Generator<Buffer[]> {
+  const longest = Math.max(...strands.map(({ header }) => header.length)) + PAYLOAD_ID_LENGTH + symbolSize;
+  const sent = strands.map(() => 0);
+  for (const turns of batchedTurns(strands)) {
+    const memory = Buffer.allocUnsafeSlow(turns.length * longest);
+    yield turns.map((turn, i) => {
+      const strand = strands[turn];
+      const esi = strand.esiAt(sent[turn]++);
+      const symbol = strand.symbolOf(esi);
+      const symbolAt = i * longest + strand.header.length + PAYLOAD_ID_LENGTH;
+      memory.set(strand.header, i * longest);
+      writePayloadId(memory, symbolAt - PAYLOAD_ID_LENGTH, strand.sbn, esi);
+      memory.set(symbol, symbolAt);
+      return memory.subarray(i * longest, symbolAt + symbol.length);
+    });
+  }
+}

@@ -1,0 +1,150 @@
+// Reads an FDT Instance (RFC 6726 §3.4.2). Senders use many namespaces, so elements are known by their local names.
+
+import { StringDecoder } from 'node:string_decoder';
+import sax from 'sax';
+import { describe, messageOf, RaptorError } from '../../errors.js';
+import type { Steps } from '../../steps.js';
+import type { Toi } from './lct.js';
+import { toToi } from './lct.js';
+
+export const MOST_FDT_DEPTH = 16;
+const MOST_ATTRIBUTES = 256;
+const LONGEST_VALUE = 4096;
+const BYTES_PER_STEP = 8192;
+const MOST_TOI = 2n ** 112n - 1n;
+
+/** What an FDT says of one file. */
+export interface FileDescription {
+  readonly toi: Toi;
+  readonly location: string;
+  readonly contentLength: number | undefined;
+  readonly transferLength: number | undefined;
+  readonly contentType: string | undefined;
+  /** In lower case, and absent if the file is sent as it is. */
+  readonly contentEncoding: string | undefined;
+  /** In hex. */
+  readonly md5: string | undefined;
+  readonly scheme: number | undefined;
+  readonly symbolSize: number | undefined;
+  readonly longestBlock: number | undefined;
+  readonly schemeInfo: string | undefined;
+  /** Names an attribute that cannot be read. */
+  readonly problem: string | undefined;
+}
+
+export interface FdtInstance {
+  /** In NTP seconds. */
+  readonly expires: number | undefined;
+  readonly files: readonly FileDescription[];
+  /** The File elements that have no usable TOI. */
+  readonly unusable: number;
+}
+
+type Attributes = Readonly<Record<string, string | undefined>>;
+
+const NOT_INHERITED = ['TOI', 'Content-Location', 'Content-MD5'];
+
+function localName(name: string): string {
+  return name.slice(name.indexOf(':') + 1);
+}
+
+function digitsOf(text: string | undefined): string | undefined {
+  return /^\+?(\d{1,40})$/.exec(text?.trim() ?? '')?.[1];
+}
+
+function md5Of(text: string): string | undefined {
+  if (/^[0-9a-f]{32}$/i.test(text)) return text.toLowerCase();
+  return /^[\w+/-]{22}(==)?$/.test(text) ? Buffer.from(text, 'base64').toString('hex') : undefined;
+}
+
+function describeFile(own: Attributes, common: Attributes): FileDescription | undefined {
+  const toi = BigInt(digitsOf(own.TOI) ?? 0);
+  if (toi === 0n || toi > MOST_TOI) return undefined;
+  let problem: string | undefined;
+  const read = <Value>(name: string, parse: (text: string) => Value | undefined): Value | undefined => {
+    const text = (own[name] ?? (NOT_INHERITED.includes(name) ? undefined : common[name]))?.trim();
+    if (!text) return undefined;
+    const value = text.length > LONGEST_VALUE ? undefined : parse(text);
+    if (value === undefined) problem ??= `its ${name} is ${describe(text)}, which cannot be read`;
+    return value;
+  };
+  const textOf = (name: string): string | undefined => read(name, (text) => text);
+  const numberOf = (name: string): number | undefined =>
+    read(name, (text) => (Number.isSafeInteger(Number(digitsOf(text))) ? Number(text) : undefined));
+  const encoding = textOf('Content-Encoding')?.toLowerCase();
+  const contentEncoding = encoding === 'identity' || encoding === 'null' ? undefined : encoding;
+  const contentLength = numberOf('Content-Length');
+  const fields = {
+    toi: toToi(toi),
+    location: textOf('Content-Location') ?? '',
+    contentLength,
+    transferLength:
+      numberOf('Transfer-Length') ?? (contentEncoding === undefined ? contentLength : undefined),
+    contentType: textOf('Content-Type'),
+    contentEncoding,
+    md5: read('Content-MD5', md5Of),
+    scheme: numberOf('FEC-OTI-FEC-Encoding-ID'),
+    symbolSize: numberOf('FEC-OTI-Encoding-Symbol-Length'),
+    longestBlock: numberOf('FEC-OTI-Maximum-Source-Block-Length'),
+    schemeInfo: textOf('FEC-OTI-Scheme-Specific-Info'),
+  };
+  return { ...fields, problem };
+}
+
+function badFdt(problem: string): RaptorError {
+  return new RaptorError('ERR_RAPTOR_FILE_FORMAT', problem);
+}
+
+/** Throws ERR_RAPTOR_FILE_FORMAT. The parser knows only XML's own five entities, and reads nothing but these bytes. */
+export function* readFdt(bytes: Buffer): Steps<FdtInstance> {
+  const options = { strictEntities: true, position: true };
+  const parser = sax.parser(true, options);
+  const files: FileDescription[] = [];
+  let [depth, attributeCount, unusable] = [0, 0, 0];
+  // ATSC wraps the instance in an element of its own.
+  let instance: { attributes: Attributes; depth: number; isOpen: boolean } | undefined;
+  parser.onerror = (error) => {
+    throw badFdt(`it is not well-formed XML (${error.message.split('\n')[0].slice(0, 80)})`);
+  };
+  parser.ondoctype = () => {
+    throw badFdt('it has a DTD, which is not allowed');
+  };
+  parser.onattribute = () => {
+    if (++attributeCount > MOST_ATTRIBUTES)
+      throw badFdt(`an element has more than ${MOST_ATTRIBUTES} attributes`);
+  };
+  parser.onopentag = ({ name, attributes }: sax.Tag) => {
+    attributeCount = 0;
+    if (++depth > MOST_FDT_DEPTH) throw badFdt(`it is nested more than ${MOST_FDT_DEPTH} deep`);
+    if (instance === undefined && localName(name) === 'FDT-Instance')
+      instance = { attributes, depth, isOpen: true };
+    if (!instance?.isOpen || depth !== instance.depth + 1 || localName(name) !== 'File') return;
+    const file = describeFile(attributes, instance.attributes);
+    if (file === undefined) unusable++;
+    else files.push(file);
+  };
+  parser.onclosetag = () => {
+    if (instance?.depth === depth--) instance.isOpen = false;
+  };
+
+  // Some senders count a string's closing zero, or fill the last symbol with zeros.
+  const text = bytes.subarray(0, bytes.findLastIndex((byte) => byte !== 0) + 1);
+  const isLatin1 = /^<\?xml[^>]*encoding=["']iso-8859-1/i.test(text.toString('latin1', 0, 100));
+  const decoder = new StringDecoder(isLatin1 ? 'latin1' : 'utf8');
+  try {
+    for (let start = 0; start < text.length; start += BYTES_PER_STEP) {
+      parser.write(decoder.write(text.subarray(start, start + BYTES_PER_STEP)));
+      yield;
+    }
+    parser.close();
+  } catch (error) {
+    throw error instanceof RaptorError ? error : badFdt(`it is not well-formed XML (${messageOf(error)})`);
+  }
+  if (instance === undefined) throw badFdt('it has no FDT-Instance element');
+  const expires = digitsOf(instance.attributes.Expires);
+  return {
+    expires: expires === undefined ? undefined : Number(BigInt.asUintN(32, BigInt(expires))),
+    files,
+    unusable,
+  };
+}

@@ -1,0 +1,202 @@
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { gunzipSync } from 'node:zlib';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { FluteSender } from '../../lib/flute/index.js';
+import { Pacer } from '../../lib/flute/sending/pacer.js';
+import { otiFromFdt } from '../../lib/index.js';
+import { coded, expectBytes, lossyChannel, noise, range } from '../support/data.js';
+import { datagramsOf, expectReceives, filesOfSizes, md5, named, ntp, toiOf } from '../support/flute.js';
+import { scratch } from '../support/programs.js';
+
+const isFdt = (datagram) => toiOf(datagram) === 0;
+const idsOf = (datagrams) => datagrams.filter((each) => !isFdt(each)).map((each) => each.readUInt32BE(12));
+const inOrder = (datagrams, loss, seed) => {
+  const survivors = new Set(lossyChannel(datagrams, loss, seed));
+  return datagrams.filter((each) => survivors.has(each));
+};
+
+function firstFdt(datagrams) {
+  const length = datagrams[0].readUIntBE(18, 6);
+  const xml = Buffer.concat(datagrams.slice(0, 99).map((each) => each.subarray(36))).toString(
+    'utf8',
+    0,
+    length,
+  );
+  const attributesIn = (text) =>
+    Object.fromEntries([...text.matchAll(/([\w-]+)="([^"]*)"/g)].map((match) => match.slice(1)));
+  return { xml, files: xml.match(/<File [^>]*>/g).map(attributesIn) };
+}
+
+test.each([
+  [{}, 0.08],
+  [{ repair: { loss: 0.4 } }, 0.4],
+  [{ gzip: true, profile: '3gpp' }, 0.08],
+  [{ fec: 'none' }, 0],
+  [{ fec: 'none', repair: { loss: 0.1 } }, 0.1],
+  [{ tsi: 70_000, maxPayloadSize: 1401 }, 0.08],
+])('with %j, files of every size arrive at a loss of %f', async (options, loss) => {
+  const files = filesOfSizes(0, 1, 1280, 3840, 3841, 5121, 70_000, 1_500_001, ...range(100, 140));
+  const outcome = await expectReceives(inOrder(await datagramsOf(named(files), options), loss, 1), files);
+  expect([outcome.isWhole, outcome.received, outcome.of('warning')]).toEqual([true, 48, []]);
+});
+
+test.each([5, 6, 8, 10, 12])('a link that drops every %ith datagram does no special harm', async (period) => {
+  const files = filesOfSizes(900, 1_200_000, ...range(1, 9));
+  for (const options of [{ repair: '30%' }, { repair: '30%', maxPayloadSize: 100 }]) {
+    const datagrams = await datagramsOf(named(files), options);
+    await expectReceives(
+      datagrams.filter((_, i) => i % period > 0),
+      files,
+    );
+  }
+});
+
+test("a folder's tree arrives, and names stay text", async () => {
+  const at = scratch();
+  const files = { 'a b/ü & %41#.txt': noise(9, 1), "it's.raptor": noise(9000, 2) };
+  mkdirSync(at('in', 'a b'), { recursive: true });
+  for (const [name, data] of Object.entries(files)) writeFileSync(at('in', name), data);
+  const datagrams = await datagramsOf([at('in')]);
+  await expectReceives(datagrams, files);
+  expect(firstFdt(datagrams).files[0]).toMatchObject({
+    'Content-Location': 'file:///a%20b/%C3%BC%20%26%20%2541%23.txt',
+    'Content-Type': 'text/plain',
+  });
+  const odd = await datagramsOf(
+    { name: '"/><x>\n', data: noise(1, 1), contentType: 'a/b; c="<&>"' },
+    { baseUrl: 'http://example.com/a&b' },
+  );
+  expect(firstFdt(odd).xml).toContain('"http://example.com/a&amp;b/%22/%3E%3Cx%3E%0A"');
+  expect(firstFdt(odd).xml).toContain('"a/b; c=&quot;&lt;&amp;&gt;&quot;"');
+});
+
+test('it writes what every stack reads', async () => {
+  const data = noise(100_000, 1);
+  const datagrams = await datagramsOf(
+    [
+      { name: 'a.mp4', data },
+      { name: 'tiny', data: data.subarray(0, 3840) },
+    ],
+    { tsi: 7 },
+  );
+  const {
+    xml,
+    files: [big, tiny],
+  } = firstFdt(datagrams);
+  expect(datagrams[0].toString('hex', 0, 18)).toMatch(/^101008000000000000070000c01.{5}4004$/);
+  expect(datagrams.find((each) => toiOf(each) === Number(big.TOI)).toString('hex', 0, 10)).toBe(
+    '10100301000000000007',
+  );
+  expect(datagrams.find((each) => toiOf(each) === Number(tiny.TOI)).toString('hex', 0, 4)).toBe('10100300');
+  expect(xml).toContain('xmlns="urn:IETF:metadata:2005:FLUTE:FDT"');
+  expect(Number(/Expires="(\d+)"/.exec(xml)[1])).toBeGreaterThan(ntp(3600));
+  expect(big).toEqual({
+    'Content-Location': 'file:///a.mp4',
+    TOI: expect.any(String),
+    'Content-Length': '100000',
+    'Transfer-Length': '100000',
+    'Content-Type': 'video/mp4',
+    'Content-MD5': md5(data),
+    'FEC-OTI-FEC-Encoding-ID': '1',
+    'FEC-OTI-Encoding-Symbol-Length': '1280',
+    'FEC-OTI-Scheme-Specific-Info': 'AAEBBA==',
+    'FEC-OTI-Maximum-Source-Block-Length': '79',
+    'FEC-OTI-Max-Number-of-Encoding-Symbols': String(
+      datagrams.filter((each) => toiOf(each) === Number(big.TOI)).length,
+    ),
+  });
+  const closes = datagrams.map((each) => (each[1] & 2) !== 0);
+  expect(closes.slice(closes.indexOf(true))).toEqual(Array(9).fill(true));
+  const wide = await datagramsOf({ name: 'a', data }, { tsi: 65_536 });
+  expect(wide[0].toString('hex', 0, 16)).toBe('10a00900000000000001000000000000');
+  expect((await datagramsOf({ name: 'a', data }))[0].readUInt32BE(12)).not.toBe(
+    datagrams[0].readUInt32BE(12),
+  );
+});
+
+test('the MD5 of a zipped file follows the profile, and 3GPP gets sub-blocks under 256 KB', async () => {
+  const data = noise(3_000_000, 1);
+  expect(firstFdt(await datagramsOf({ name: 'a', data }, { gzip: true })).files[0]).toMatchObject({
+    'Content-Encoding': 'gzip',
+    'Content-MD5': md5(data),
+  });
+  const plain = await datagramsOf({ name: 'a', data }, { gzip: true, profile: '3gpp', fec: 'none' });
+  const zipped = Buffer.concat(plain.filter((each) => !isFdt(each)).map((each) => each.subarray(16)));
+  expectBytes(gunzipSync(zipped), data);
+  expect(firstFdt(plain).files[0]['Content-MD5']).toBe(md5(zipped));
+  const { subBlocks } = otiFromFdt(
+    firstFdt(await datagramsOf({ name: 'a', data }, { profile: '3gpp' })).files[0],
+  );
+  expect(2344 * 4 * Math.ceil(320 / subBlocks)).toBeLessThan(256_000);
+});
+
+test('a percentage is exact for a large file, blocks take turns, and the FDT comes all the way through', async () => {
+  const files = filesOfSizes(5_000_000);
+  const datagrams = await datagramsOf(named(files), { repair: '10%', maxPayloadSize: 100 });
+  const blocks = idsOf(datagrams).map((id) => id >> 16);
+  expect([blocks.length, new Set(blocks.slice(100, 170)).size]).toEqual([50_000 + 7 * 715, 7]);
+  for (let start = 0; start < datagrams.length; start += 200)
+    expect(datagrams.slice(start, start + 300).some(isFdt)).toBe(true);
+  await expectReceives(datagrams.toSpliced(0, 3000), files);
+});
+
+test('each round of a carousel has new symbols until they run out, so a late joiner wastes none', async () => {
+  const files = filesOfSizes(64_000);
+  const datagrams = await datagramsOf(named(files), { carousel: 70, repair: 0, maxPayloadSize: 64 });
+  expect(idsOf(datagrams)).toEqual(range(0, 70_000).map((i) => i % 65_521));
+  const late = datagrams.slice(1700);
+  await expectReceives(late.slice(0, late.indexOf(late.filter((each) => !isFdt(each))[1030])), files);
+});
+
+test('an endless carousel renews its FDT, and closes the session when it is stopped', async () => {
+  vi.useFakeTimers({ toFake: ['Date'] });
+  onTestFinished(() => vi.useRealTimers());
+  const sender = new FluteSender({ name: 'a', data: noise(10, 1) }, { carousel: true });
+  const datagrams = [];
+  for await (const each of sender.datagrams()) {
+    if (datagrams.push(each) === 100) vi.setSystemTime(Date.now() + 20 * 3_600_000);
+    if (datagrams.length === 300) sender.stop();
+    expect(datagrams.length).toBeLessThan(400);
+  }
+  expect(new Set(datagrams.filter(isFdt).map((each) => each.readUInt32BE(12))).size).toBe(2);
+  expect(datagrams.at(-1)[1] & 2).toBe(2);
+});
+
+test('a file that changes is an error, after the session has been closed', async () => {
+  const at = scratch();
+  writeFileSync(at('a'), noise(9000, 1));
+  let last;
+  const send = async () => {
+    for await (last of new FluteSender(at('a'), { carousel: 5 }).datagrams()) writeFileSync(at('a'), 'other');
+  };
+  await expect(send()).rejects.toEqual(coded('LENGTH', /changed while/));
+  expect(last[1] & 2).toBe(2);
+});
+
+const some = { name: 'a', data: noise(9000, 1) };
+test.each([
+  [[], {}, /no file to send/],
+  [[some, { ...some, data: noise(1, 1) }], {}, /"a" is that of two inputs/],
+  [{ ...some, name: '../a' }, {}, /leads out/],
+  [some.data, {}, /a path or \{ name, data \}/],
+  [some, { repair: 70_000 }, /repair must be at most/],
+  [some, { fec: 'none', repair: '10%' }, /give a loss/],
+  [some, { baseUrl: 'files/' }, /baseUrl must be a URL/],
+  [some, { carousel: 0 }, /carousel must be/],
+])('a bad request is refused before any datagram: %#', async (inputs, options, message) => {
+  await expect((async () => new FluteSender(inputs, options).datagrams().next())()).rejects.toEqual(
+    coded('INVALID_ARGUMENT', message),
+  );
+});
+
+test('the pacer holds its rate with late timers and a stall, and never sends a long burst', () => {
+  const pacer = new Pacer(40e6);
+  const times = [];
+  for (let now = 0; now < 5000; ) {
+    const wait = pacer.admit(1250, now);
+    if (wait === 0) times.push(now);
+    else now += Math.ceil(wait) + 0.3 + (times.length > 4000 && now < 1050 ? 100 : 0);
+  }
+  expect(times.length / 20_000).toBeCloseTo(1, 2);
+  expect(Math.min(...times.slice(40).map((time, i) => time - times[i]))).toBeGreaterThan(3);
+});

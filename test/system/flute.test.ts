@@ -1,0 +1,149 @@
+// FLUTE over real sockets. Multicast stays inside network namespaces that each test makes for itself.
+import { existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { noise } from '../support/data.js';
+import { expectFiles, filesOfSizes, startReceiver, udpSocket } from '../support/flute.js';
+import { cli, command, output, run, scratch } from '../support/programs.js';
+
+const env = { PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
+const ip = (line) => output('ip', line.split(' '), { env });
+
+function inputFolder(files) {
+  const at = scratch();
+  mkdirSync(at('in'));
+  for (const [name, data] of Object.entries(files)) writeFileSync(at('in', name), data);
+  return at;
+}
+
+/** Hosts on one bridge, which has no other link. Each drops its own percentage of the datagrams that reach it. */
+async function privateNetwork(losses) {
+  const names = ['bridge', ...losses.keys()].map((name) => `raptor-fec-${process.pid}-${name}`);
+  const [bridge, ...hosts] = names;
+  for (const name of names) {
+    await ip(`netns add ${name}`);
+    onTestFinished(() => ip(`netns delete ${name}`));
+  }
+  await ip(`-n ${bridge} link add name hub up type bridge mcast_snooping 0`);
+  for (const [i, host] of hosts.entries()) {
+    await ip(`-n ${bridge} link add name port${i} up master hub type veth peer name wire netns ${host}`);
+    await ip(`-n ${host} link set wire addrgenmode none`);
+    await ip(`-n ${host} address add 192.0.2.${i + 1}/24 dev wire`);
+    await ip(`-n ${host} address add 2001:db8::${i + 1}/64 dev wire nodad`);
+    await ip(`-n ${host} link set wire up`);
+    const rules = `add table inet link; add chain inet link in { type filter hook input priority 0; }; add rule inet link in udp dport 4000 numgen random mod 100 < ${losses[i]} drop`;
+    if (losses[i] > 0) await output('ip', ['netns', 'exec', host, 'nft', rules], { env });
+  }
+  for (const host of hosts)
+    await vi.waitUntil(async () => (await ip(`-n ${host} link show wire`)).includes('state UP'), {
+      timeout: 10_000,
+    });
+  return hosts.map(
+    (host) => (args) => run('ip', ['netns', 'exec', host, process.execPath, command, ...args], { env }),
+  );
+}
+
+test.each([
+  ['239.255.0.1:4000', (host) => `192.0.2.${host}`],
+  ['[ff15::1]:4000', (host) => `2001:db8::${host}`],
+  ['[ff12::1]:4000', () => 'wire'],
+])(
+  'multicast to %s reaches three receivers, each with its own loss, and one of them late',
+  async (group, via) => {
+    const files = filesOfSizes(0, 500, 40_000, 2_000_000);
+    const at = inputFolder(files);
+    const [sender, ...hosts] = await privateNetwork([0, 2, 25, 10]);
+    const listen = (i) =>
+      startReceiver(at(`out-${i}`), ['--interface', via(i + 2)], { listen: group, start: hosts[i] });
+    const receivers = [await listen(0), await listen(1)];
+    const sending = sender([
+      'send',
+      at('in'),
+      '--to',
+      group,
+      '--interface',
+      via(1),
+      '--rate',
+      '20M',
+      '--carousel',
+      '--ttl',
+      '1',
+    ]);
+    onTestFinished(() => void sending.child.kill('SIGKILL'));
+    const hasAll = (i) =>
+      vi.waitUntil(() => Object.keys(files).every((name) => existsSync(at(`out-${i}`, name))), {
+        timeout: 60_000,
+      });
+    await hasAll(0);
+    receivers.push(await listen(2));
+    await Promise.all([hasAll(1), hasAll(2)]);
+    sending.child.kill('SIGINT');
+    expect(await sending).toMatchObject({ status: 0 });
+    for (const [i, { outcome }] of receivers.entries()) {
+      expect(await outcome).toMatchObject({ status: 0 });
+      expectFiles(at(`out-${i}`), files);
+    }
+  },
+);
+
+test.each(['[::1]:0', 'localhost:0'])('unicast on %s', async (listen) => {
+  const files = filesOfSizes(300_000);
+  const at = inputFolder(files);
+  const { to, outcome } = await startReceiver(at('out'), [], { listen });
+  await cli(['send', at('in'), '--to', to, '--rate', '10M', '--repair', '100%']);
+  expect(await outcome).toMatchObject({ status: 0 });
+  expectFiles(at('out'), files);
+});
+
+test('Ctrl-C closes the session, and leaves no temporary file', async () => {
+  const at = inputFolder(filesOfSizes(3_000_000));
+  mkdirSync(at('tmp'));
+  const datagrams = [];
+  const to = `127.0.0.1:${(await udpSocket((each) => datagrams.push(each))).address().port}`;
+  const sending = cli(['send', at('in'), '--to', to, '--rate', '100k', '--gzip'], {
+    env: { TMPDIR: at('tmp') },
+  });
+  await vi.waitUntil(() => datagrams.length > 2, { timeout: 30_000 });
+  sending.child.kill('SIGINT');
+  expect(await sending).toMatchObject({ status: 130, stdout: expect.stringContaining('stopped') });
+  await vi.waitUntil(() => datagrams.at(-1)[1] & 2);
+  expect(readdirSync(at('tmp'))).toEqual([]);
+});
+
+test.each(['SIGKILL', 'SIGINT'])(
+  'a receiver that gets %s during a carousel goes on where it was',
+  async (signal) => {
+    const files = { large: noise(6_000_000, 1) };
+    const at = inputFolder(files);
+    let [port, allowance] = [0, 0];
+    const relay = await udpSocket((each) => allowance-- > 0 && relay.send(each, port, '127.0.0.1'));
+    const sending = cli([
+      'send',
+      at('in'),
+      '--to',
+      `127.0.0.1:${relay.address().port}`,
+      '--rate',
+      '30M',
+      '--carousel',
+    ]);
+    onTestFinished(() => void sending.child.kill('SIGKILL'));
+    // Neither receiver gets enough by itself: the file has 4688 packets.
+    const pass = async (count) => {
+      const receiver = await startReceiver(at('out'), ['--timeout', '30s']);
+      [port, allowance] = [receiver.port, count];
+      await vi.waitUntil(() => allowance <= 0, { timeout: 60_000 });
+      return receiver;
+    };
+    const first = await pass(3500);
+    const journal = () =>
+      readdirSync(at('out'), { recursive: true }).find((name) => name.endsWith('block-0'));
+    await vi.waitUntil(() => journal() && statSync(at('out', journal())).size > 3e6, { timeout: 30_000 });
+    first.outcome.child.kill(signal);
+    expect((await first.outcome).status).toBe(signal === 'SIGINT' ? 1 : signal);
+    const second = await pass(3500);
+    await vi.waitUntil(() => existsSync(at('out/large')), { timeout: 30_000 });
+    second.outcome.child.kill('SIGINT');
+    expect(await second.outcome).toMatchObject({ status: 0 });
+    expect(readdirSync(at('out'))).toEqual(['large']);
+    expectFiles(at('out'), files);
+  },
+);

@@ -302,3 +302,17 @@ test('floods of sessions, of undescribed data and of open files end no other ses
   );
   expect([of('short').length, readdirSync(folder).sort()]).toEqual([300, ['early', 'honest']]);
 });
+
+test('a flood of entries pushes out only its own, and each is reported', async () => {
+  const location = (toi) => `${'x'.repeat(250)}/`.repeat(3) + toi;
+  const tables = range(0, 20).map((id) =>
+    fdt(range(1, 1001).map((i) => entry(1000 * id + i, location(1000 * id + i), data))),
+  );
+  const { of } = await survives(
+    tables.flatMap((xml, id) => fdtPackets(gzipSync(xml), { id, extensions: [Buffer.of(193, 3, 0, 0)] })),
+  );
+  expect([of('short').length, of('warning')]).toMatchObject([
+    20_000,
+    [{ message: 'session 1 has announced more files than can be held' }],
+  ]);
+});

@@ -10,7 +10,7 @@ import { encodeFile } from '../../lib/index.js';
 import { exampleFolder, examplesOf, needsRedis, PAGES, runExample } from '../support/doc-examples.js';
 import { serveFolder } from '../support/edges.js';
 import { cli, command, run } from '../support/programs.js';
-import { startRedis } from '../support/servers.js';
+import { freePort, startRedis } from '../support/servers.js';
 
 // Building, installing and bundling have tests of their own.
 const commandsOf = (page) => examplesOf(page, 'sh').filter((example) => !/^(npm|esbuild) /.test(example));
@@ -20,8 +20,12 @@ test.each(PAGES.filter((page) => commandsOf(page).length > 0))('the commands in 
   const host = await serveFolder(at('www'));
   const { redis } = await startRedis(at());
   writeFileSync(at('raptor-fec'), `#!/bin/sh\nexec "${process.execPath}" "${command}" "$@"`, { mode: 0o755 });
+  const udp = `127.0.0.1:${await freePort()}`;
   const local = (example) =>
-    example.replaceAll('127.0.0.1:8080', host).replaceAll('redis://localhost:6379', redis);
+    example
+      .replaceAll('127.0.0.1:4000', udp)
+      .replaceAll('127.0.0.1:8080', host)
+      .replaceAll('redis://localhost:6379', redis);
   for (const example of commandsOf(page)) {
     // A worker runs until it is told to stop.
     const lines = local(example).replace(

@@ -106,7 +106,7 @@ export class IncomingFile implements StoreOwner, Tenant {
       return;
     }
     this.#track(this.#lookInFolder());
-    if (transferLength === 0) this.#startEmpty();
+    this.writeIfEmpty();
   }
 
   /** Returns false for a packet that can be used only once the OTI is known. */
@@ -118,7 +118,7 @@ export class IncomingFile implements StoreOwner, Tenant {
     if (packet.fti !== undefined && this.#fti?.equals(packet.fti) === false) return true;
     this.lastUsed = now;
     this.#home.openFiles.noteUse(this);
-    if (code.oti.transferLength === 0) this.#startEmpty();
+    this.writeIfEmpty();
     for (const each of packetsOf(code, packet.payload))
       if (this.isOpen) this.#openStore(code.oti)?.push(each);
     return true;
@@ -150,6 +150,12 @@ export class IncomingFile implements StoreOwner, Tenant {
     this.#closeStore(this.#canResume);
   }
 
+  /** An empty file needs no packet. While the disk is behind it waits for one all the same, or for its session's end. */
+  writeIfEmpty(isForced = false): void {
+    if (this.isOpen && this.transferLength === 0 && this.#openStore(cutInto(0, 4), isForced) !== undefined)
+      this.onWhole();
+  }
+
   /** Resolves once nothing is being done with what has come. */
   async settled(): Promise<void> {
     for (let work: unknown; work !== this.#work; ) {
@@ -178,7 +184,15 @@ export class IncomingFile implements StoreOwner, Tenant {
     if (store === undefined) return;
     // It must keep its place while it is lent.
     this.#home.openFiles.leave(this);
-    await fetch(await store.decoder());
+    const { folder } = this.#workshop;
+    const bytes = store instanceof DiskStore ? store.missingBytes : 0;
+    folder.spend(bytes);
+    try {
+      await fetch(await store.decoder());
+    } catch (error) {
+      folder.refund(bytes);
+      throw error;
+    }
     this.#via = 'http';
     this.onWhole();
     await this.settled();
@@ -258,6 +272,8 @@ export class IncomingFile implements StoreOwner, Tenant {
 
   async #lookInFolder(): Promise<void> {
     const { folder, checkTurns } = this.#workshop;
+    // This only saves work, since the path is checked again before anything is written.
+    if (checkTurns.length >= LIMITS.checksWaiting) return;
     await checkTurns.run(async () => {
       if (!this.isOpen) return;
       const existing = await folder.inspect(this.path).catch((error) => {
@@ -271,10 +287,6 @@ export class IncomingFile implements StoreOwner, Tenant {
       this.#closeStore(false);
       this.#conclude({ type: 'received', ...this.#facts(), via: 'folder' });
     });
-  }
-
-  #startEmpty(): void {
-    if (this.#openStore(cutInto(0, 4), true) !== undefined) this.onWhole();
   }
 
   /** EXT_FTI comes before the FDT's attributes (RFC 6726 §5), unless the two disagree about the object's length. */

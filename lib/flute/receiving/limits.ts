@@ -22,6 +22,9 @@ export const LIMITS = {
   memoryBytes: 48 * MiB,
   /** The large files that are open. */
   filesOnDisk: 64,
+  openBlocks: 65_536,
+  /** The files that wait to be compared with what the folder has. */
+  checksWaiting: 20_000,
   blockBytes: 64 * MiB,
   /** What waits for the disk. Past the first figure `push` asks its caller to wait, and past the second it drops. */
   backlogToWait: 4 * MiB,

@@ -103,6 +103,7 @@ export class DiskStore implements ObjectStore {
   #queuedBytes = 0;
   #pumping: Promise<void> | undefined;
   #spentBytes = 0;
+  #openBlocks = 0;
 
   constructor(oti: Oti, name: string, earlier: Promise<unknown>, owner: StoreOwner, workshop: Workshop) {
     this.#oti = oti;
@@ -114,7 +115,7 @@ export class DiskStore implements ObjectStore {
 
   get missingBytes(): number {
     const { transferLength, symbolSize } = this.#oti;
-    return Math.min(transferLength, (this.#decoder?.leastNeeded() ?? transferLength) * symbolSize);
+    return Math.min(transferLength, (this.#decoder?.status.leastNeeded ?? transferLength) * symbolSize);
   }
 
   push(packet: Buffer): void {
@@ -143,12 +144,14 @@ export class DiskStore implements ObjectStore {
   }
 
   async finish(use: (object: WholeObject) => Promise<void>): Promise<void> {
+    this.#countBlocks(0);
     await (await this.decoder()).finishWith((file, path) => use({ file, path }));
   }
 
   async close(keepsState: boolean): Promise<void> {
     await this.#pumping;
     const decoder = await this.#opening?.catch(() => undefined);
+    this.#countBlocks(0);
     await (keepsState ? decoder?.close() : decoder?.discard());
     if (!keepsState) this.#workshop.folder.refund(this.#spentBytes);
   }
@@ -170,13 +173,31 @@ export class DiskStore implements ObjectStore {
     this.#spentBytes += bytes;
   }
 
+  /** Each file keeps a share, whatever the others hold. */
+  get #hasTooManyBlocks(): boolean {
+    return (
+      this.#workshop.openBlocks >= LIMITS.openBlocks &&
+      this.#openBlocks >= LIMITS.openBlocks / LIMITS.filesOnDisk
+    );
+  }
+
+  #countBlocks(count: number): void {
+    this.#workshop.openBlocks += count - this.#openBlocks;
+    this.#openBlocks = count;
+  }
+
   /** Returns a promise if the decoder must be waited for, or has failed. */
   #offer(decoder: FileDecoder, packet: Buffer): Promise<void> | undefined {
     const { folder } = this.#workshop;
     const count = (status: PushStatus): undefined => {
       if (status === 'accepted' || status === 'complete') this.#spentBytes += packet.length;
       else folder.refund(packet.length);
+      this.#countBlocks(decoder.status.openCount);
     };
+    if (this.#hasTooManyBlocks && decoder.status.tallyOf(packet.readUInt16BE()) === undefined) {
+      this.#workshop.reporter.warn('too many blocks are open at once, so packets are being dropped');
+      return undefined;
+    }
     try {
       folder.spend(packet.length);
       const status = decoder.offer(packet);

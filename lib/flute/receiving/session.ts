@@ -73,7 +73,10 @@ export class Session {
       );
     this.#early.clear();
     this.#fdts.clear();
-    await inParallel([...this.files.unfinished], 8, (file) => file.settled());
+    await inParallel([...this.files.unfinished], 8, (file) => {
+      file.writeIfEmpty(true);
+      return file.settled();
+    });
     if (this.files.unfinished.size > 0) await repair?.([...this.files.unfinished]);
     await this.files.end();
   }

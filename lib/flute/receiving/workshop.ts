@@ -21,6 +21,8 @@ export class Workshop {
   /** Is told of an error that is the program's, and not the sender's or the disk's. */
   readonly fail: (error: unknown) => void;
   readonly #deliveries = Array.from({ length: DELIVERIES_AT_ONCE }, () => new Turns());
+  /** The blocks of all large files that have had something, but not enough. */
+  openBlocks = 0;
   #backlog = 0;
   #room: { promise: Promise<void>; resolve: () => void } | undefined;
 

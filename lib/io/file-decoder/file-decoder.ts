@@ -204,14 +204,9 @@ export class FileDecoder {
     });
   }
 
-  /** @internal A quick lower bound on the symbols that must still come. */
-  leastNeeded(): number {
-    const blocks = this.#blocks;
-    let symbols = 0;
-    for (let sbn = 0; sbn < blocks.layout.blockCount; sbn++)
-      if (!blocks.isDetermined(sbn))
-        symbols += blocks.tallyOf(sbn)?.leastNeeded ?? blocks.layout.block(sbn).code.K;
-    return symbols;
+  /** @internal Says how far the blocks have come. */
+  get status(): Pick<StoredBlocks, 'openCount' | 'leastNeeded' | 'tallyOf'> {
+    return this.#blocks;
   }
 
   /** @internal Temporary files beside this name go with the state, even after a kill. */

@@ -41,6 +41,20 @@ export class StoredBlocks {
     return this.journal.isFull || this.#due.size > 0;
   }
 
+  /** How many blocks have had something, but not enough. */
+  get openCount(): number {
+    return this.#tallies.size;
+  }
+
+  /** A lower bound on the symbols that must still come. It takes no planning, and looks only at blocks that have had some. */
+  get leastNeeded(): number {
+    const { layout } = this;
+    let symbols = Math.ceil(layout.transferLength / layout.symbolSize);
+    for (const sbn of this.#determined) symbols -= layout.block(sbn).code.K;
+    for (const { block, leastNeeded } of this.#tallies.values()) symbols -= block.code.K - leastNeeded;
+    return symbols;
+  }
+
   isDetermined(sbn: number): boolean {
     return this.#determined.has(sbn);
   }

@@ -78,6 +78,17 @@ test.each([
   expectReceives([...fdtPackets(change(fdt([entry(1, 'a', data)]))), ...packets], { a: data }),
 );
 
+test('an FDT is read in the encoding that it names, and is not guessed at', async () => {
+  const xml = fdt([entry(1, 'café', data)]);
+  const wide = Buffer.from(`\uFEFF${xml}`, 'utf16le');
+  const declared = Buffer.from(`<?xml version="1.0" encoding="ISO-8859-1"?>${xml}`, 'latin1');
+  for (const bytes of [wide, Buffer.from(wide).swap16(), declared])
+    await expectReceives([...fdtPackets(bytes), ...packets], { café: data });
+  expect((await receive(fdtPackets(Buffer.from(xml, 'latin1')))).of('warning')[0].message).toMatch(
+    /not valid.*utf-8/,
+  );
+});
+
 test.each([
   ['http://example.com:80/d/a%20b.txt', 'd/a b.txt'],
   ['file:///d/a', 'd/a'],

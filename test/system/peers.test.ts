@@ -130,6 +130,14 @@ function capture(datagrams) {
   ]);
 }
 
+/** What tshark prints of these fields, with a line for each datagram. */
+function dissect(datagrams, fields) {
+  const file = scratch()('alc.pcap');
+  writeFileSync(file, capture(datagrams));
+  const args = ['-n', '-r', file, '-d', 'udp.port==4000,alc', '-T', 'fields'];
+  return output('tshark', [...args, ...fields.flatMap((name) => ['-e', name])]);
+}
+
 test("tshark's ALC dissector reads the same OTI and Payload IDs", async () => {
   const cases = [
     [5000, 256, 1, 1, 4, 0, 0],
@@ -146,23 +154,9 @@ test("tshark's ALC dissector reads the same OTI and Payload IDs", async () => {
       );
     },
   );
-  const file = scratch()('alc.pcap');
-  writeFileSync(file, capture(datagrams));
   const fti = ['transfer_length', 'encoding_symbol_length', 'num_blocks', 'num_subblocks', 'alignment'];
-  const fields = [...fti.map((name) => `fti.${name}`), 'sbn', 'esi'].flatMap((name) => [
-    '-e',
-    `rmt-fec.${name}`,
-  ]);
-  const printed = await output('tshark', [
-    '-n',
-    '-r',
-    file,
-    '-d',
-    'udp.port==4000,alc',
-    '-T',
-    'fields',
-    ...fields,
-  ]);
+  const fields = [...fti.map((name) => `fti.${name}`), 'sbn', 'esi'].map((name) => `rmt-fec.${name}`);
+  const printed = await dissect(datagrams, fields);
   expect(
     printed
       .trim()
@@ -174,26 +168,12 @@ test("tshark's ALC dissector reads the same OTI and Payload IDs", async () => {
 test.each([{}, { gzip: true, tsi: 70_000 }])(
   'tshark dissects our datagrams and our FDT with no warning: %j',
   async (options) => {
-    const file = scratch()('flute.pcap');
     const sessions = [0, 1281, 30_000].map((size) =>
       datagramsOf({ name: 'a & b.txt', data: pattern(size) }, options),
     );
     const datagrams = (await Promise.all(sessions)).flat();
-    writeFileSync(file, capture(datagrams));
-    const fields = ['frame.protocols', '_ws.expert', '_ws.malformed', 'xml.attribute'].flatMap((name) => [
-      '-e',
-      name,
-    ]);
-    const printed = await output('tshark', [
-      '-n',
-      '-r',
-      file,
-      '-d',
-      'udp.port==4000,alc',
-      '-T',
-      'fields',
-      ...fields,
-    ]);
+    const fields = ['frame.protocols', '_ws.expert', '_ws.malformed', 'xml.attribute'];
+    const printed = await dissect(datagrams, fields);
     const rows = printed
       .split('\n')
       .slice(0, -1)

@@ -3,7 +3,7 @@ import type { Allowance, Holder } from './limits.js';
 import { OVERHEAD_BYTES } from './limits.js';
 
 function costOf({ payload, fti }: AlcPacket): number {
-  return OVERHEAD_BYTES + payload.length + (fti?.length ?? 0);
+  return 3 * OVERHEAD_BYTES + payload.length + (fti?.length ?? 0);
 }
 
 /** Holds a session's packets that cannot be used until an FDT, or an OTI, has come. */

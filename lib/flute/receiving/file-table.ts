@@ -1,4 +1,5 @@
 import type { Progress } from '../../engine/background.js';
+import { pause } from '../../engine/pacing.js';
 import { quoted } from '../../io/disk/paths.js';
 import { inParallel } from '../../parallel.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
@@ -103,13 +104,17 @@ export class FileTable implements Holder {
     const [oldest] = this.#done.size > 0 ? this.#done : this.#entries.keys();
     if (!oldest.isDone)
       this.#workshop.reporter.warn(`session ${this.#home.tsi} has announced more files than can be held`);
+    oldest.isPushedOut = true;
     this.#remove(oldest);
   }
 
   /** Reports the files that are short, and closes all. */
   async end(): Promise<void> {
-    await inParallel([...this.#entries.keys()], 8, (file) => file.end());
-    for (const file of this.#entries.keys()) this.#remove(file);
+    await inParallel([...this.#entries.keys()], 8, async (file) => {
+      await file.end();
+      if (this.#entries.has(file)) this.#remove(file);
+      await pause();
+    });
     await Promise.all(this.#leaving);
   }
 
@@ -119,7 +124,7 @@ export class FileTable implements Holder {
     const rival = this.#byPath.get(file.path);
     const rivalEdition = rival && this.#entries.get(rival)?.edition;
     const isVersion = rival?.description.location === location;
-    const cost = 2 * OVERHEAD_BYTES + 4 * location.length + 2 * (contentType?.length ?? 0);
+    const cost = 5 * OVERHEAD_BYTES + 4 * location.length + 2 * (contentType?.length ?? 0);
     file.expiresAt = edition.expiresAt;
     this.#entries.set(file, { edition, cost });
     this.#byToi.set(description.toi, file);

@@ -45,6 +45,8 @@ export class IncomingFile implements StoreOwner, Tenant {
   /** By our clock. Packets after this wait for a new FDT (RFC 6726 §3.3). */
   expiresAt = Number.POSITIVE_INFINITY;
   lastUsed = 0;
+  /** It has had to give way to others, so it gets no further work. */
+  isPushedOut = false;
   #state: 'open' | 'delivering' | 'done' = 'open';
   readonly #home: Home;
   readonly #workshop: Workshop;
@@ -275,7 +277,7 @@ export class IncomingFile implements StoreOwner, Tenant {
     // This only saves work, since the path is checked again before anything is written.
     if (checkTurns.length >= LIMITS.checksWaiting) return;
     await checkTurns.run(async () => {
-      if (!this.isOpen) return;
+      if (!this.isOpen || this.isPushedOut) return;
       const existing = await folder.inspect(this.path).catch((error) => {
         if (!hasCode(error, 'ERR_RAPTOR_FORBIDDEN')) throw error;
         if (this.isOpen) this.#refuse(messageOf(error));

@@ -12,7 +12,7 @@ export const LIMITS = {
   fdtPacketBytes: 40 * MiB,
   /** Large or zipped instances that wait to be read. */
   fdtsWaiting: 8,
-  /** The entries of all announced files, which is room for about 100,000. */
+  /** The entries of all announced files, which is room for about 50,000. */
   entryBytes: 64 * MiB,
   /** A file up to this size is decoded in memory. */
   smallFileBytes: MiB,

@@ -43,7 +43,7 @@ export function fitsMemory(oti: Oti): boolean {
 
 /** The object, its repair symbols, and the state of each block. */
 export function memoryFor({ transferLength, symbolSize, sourceBlocks }: Oti): number {
-  return Math.ceil(1.25 * transferLength) + 4 * symbolSize + 16 * OVERHEAD_BYTES * sourceBlocks;
+  return Math.ceil(1.25 * transferLength) + 4 * symbolSize + 32 * OVERHEAD_BYTES * sourceBlocks;
 }
 
 export class MemoryStore implements ObjectStore {
@@ -75,7 +75,7 @@ export class MemoryStore implements ObjectStore {
 
   async finish(use: (object: WholeObject) => Promise<void>): Promise<void> {
     const bytes = this.#decoder.result();
-    const cost = bytes.length + 4 * OVERHEAD_BYTES;
+    const cost = bytes.length + 32 * OVERHEAD_BYTES;
     this.#workshop.addBacklog(cost);
     try {
       await this.#workshop.inDeliveryLane(() => use(bytes));

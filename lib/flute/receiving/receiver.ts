@@ -190,6 +190,7 @@ export class FluteReceiver {
     this.#last = undefined;
     if (cause === 'closed') this.#closed.set(key, true, 1);
     this.#hasEndedSession ||= session.files.hasAnnounced && cause !== 'displaced';
+    if (cause === 'displaced') for (const file of session.files.unfinished) file.isPushedOut = true;
     const ending: Promise<void> = session
       .end(cause === 'displaced' ? undefined : (files) => this.#repair.finish(files))
       .then(() => {

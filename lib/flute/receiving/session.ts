@@ -1,4 +1,5 @@
 import { Background } from '../../engine/background.js';
+import { pause } from '../../engine/pacing.js';
 import { plural, RaptorError } from '../../errors.js';
 import { inParallel } from '../../parallel.js';
 import type { Steps } from '../../steps.js';
@@ -73,9 +74,10 @@ export class Session {
       );
     this.#early.clear();
     this.#fdts.clear();
-    await inParallel([...this.files.unfinished], 8, (file) => {
-      file.writeIfEmpty(true);
-      return file.settled();
+    await inParallel([...this.files.unfinished], 8, async (file) => {
+      file.writeIfEmpty(!file.isPushedOut);
+      await file.settled();
+      await pause();
     });
     if (this.files.unfinished.size > 0) await repair?.([...this.files.unfinished]);
     await this.files.end();

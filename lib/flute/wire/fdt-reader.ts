@@ -1,6 +1,5 @@
 // Reads an FDT Instance (RFC 6726 §3.4.2). Senders use many namespaces, so elements are known by their local names.
 
-import { StringDecoder } from 'node:string_decoder';
 import sax from 'sax';
 import { describe, messageOf, RaptorError } from '../../errors.js';
 import type { Steps } from '../../steps.js';
@@ -95,6 +94,14 @@ function badFdt(problem: string): RaptorError {
   return new RaptorError('ERR_RAPTOR_FILE_FORMAT', problem);
 }
 
+/** By the byte order mark or the declaration (XML 1.0 §4.3.3). */
+function encodingOf(bytes: Buffer): string {
+  const start = bytes.toString('latin1', 0, 100);
+  if (start.startsWith('\xff\xfe')) return 'utf-16le';
+  if (start.startsWith('\xfe\xff')) return 'utf-16be';
+  return /^<\?xml[^>]*encoding=["'](?!utf-16)([\w-]+)/i.exec(start)?.[1] ?? 'utf-8';
+}
+
 /** Throws ERR_RAPTOR_FILE_FORMAT. The parser knows only XML's own five entities, and reads nothing but these bytes. */
 export function* readFdt(bytes: Buffer): Steps<FdtInstance> {
   const options = { strictEntities: true, position: true };
@@ -128,12 +135,13 @@ export function* readFdt(bytes: Buffer): Steps<FdtInstance> {
   };
 
   // Some senders count a string's closing zero, or fill the last symbol with zeros.
-  const text = bytes.subarray(0, bytes.findLastIndex((byte) => byte !== 0) + 1);
-  const isLatin1 = /^<\?xml[^>]*encoding=["']iso-8859-1/i.test(text.toString('latin1', 0, 100));
-  const decoder = new StringDecoder(isLatin1 ? 'latin1' : 'utf8');
+  const length = bytes.findLastIndex((byte) => byte !== 0) + 1;
+  const encoding = encodingOf(bytes);
+  const text = bytes.subarray(0, encoding === 'utf-16le' ? length + (length % 2) : length);
   try {
+    const decoder = new TextDecoder(encoding, { fatal: true });
     for (let start = 0; start < text.length; start += BYTES_PER_STEP) {
-      parser.write(decoder.write(text.subarray(start, start + BYTES_PER_STEP)));
+      parser.write(decoder.decode(text.subarray(start, start + BYTES_PER_STEP), { stream: true }));
       yield;
     }
     parser.close();

@@ -103,14 +103,14 @@ async function loopback() {
     ]) {
       makeFile(at('in'), megabytes);
       errors.push(
-        `${(100 * ((await measure('sender', at('in'), rate)).bits / rate - 1)).toFixed(1)}% at ${rate / 1e6}M`,
+        `${Math.abs(100 * ((await measure('sender', at('in'), rate)).bits / rate - 1)).toFixed(1)}% at ${rate / 1e6}M`,
       );
     }
     return [
       ['A bare `node:dgram` loop at each end', `${rounded(bare)} datagrams a second`],
       ['`send` to the bare receiver', `${rounded(ours)} (${share(ours / bare)})`],
       ['`send` to `receive`, as fast as the file still arrives', `${rounded(held)} (${share(held / bare)})`],
-      ['The rate received, beside `--rate`', errors.join(', ')],
+      ['How far the rate received is from `--rate`', errors.join(', ')],
     ];
   });
   publish(PAGE, 'loopback', table(['Over loopback', 'Result'], rows));

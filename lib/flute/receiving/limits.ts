@@ -27,7 +27,7 @@ export const LIMITS = {
   checksWaiting: 20_000,
   blockBytes: 64 * MiB,
   /** What waits for the disk. Past the first figure `push` asks its caller to wait, and past the second it drops. */
-  backlogToWait: 4 * MiB,
+  backlogToWait: MiB / 2,
   backlogToDrop: 48 * MiB,
   /** The defaults of options. */
   diskBytes: 2 ** 40,

@@ -211,8 +211,11 @@ export class DiskStore implements ObjectStore {
     try {
       await first;
       const decoder = await this.decoder();
-      while (this.#queue.length > 0 && !decoder.done)
-        await this.#pushAll(decoder, this.#queue.splice(0, PACKETS_PER_STEP));
+      while (this.#queue.length > 0 && !decoder.done) {
+        const bytes = await this.#pushAll(decoder, this.#queue.splice(0, PACKETS_PER_STEP));
+        this.#queuedBytes -= bytes;
+        this.#workshop.addBacklog(-bytes);
+      }
       if (decoder.done) this.#owner.onWhole();
     } catch (error) {
       this.#owner.onTrouble(error);
@@ -223,15 +226,15 @@ export class DiskStore implements ObjectStore {
     this.#pumping = undefined;
   }
 
-  async #pushAll(decoder: FileDecoder, packets: readonly Buffer[]): Promise<void> {
+  /** Returns what the packets counted for in the backlog. */
+  async #pushAll(decoder: FileDecoder, packets: readonly Buffer[]): Promise<number> {
     let bytes = 0;
     for (const packet of packets) {
       const waiting = this.#offer(decoder, packet);
       if (waiting !== undefined) await waiting;
       bytes += packet.length + OVERHEAD_BYTES;
     }
-    this.#queuedBytes -= bytes;
-    this.#workshop.addBacklog(-bytes);
     await pause();
+    return bytes;
   }
 }

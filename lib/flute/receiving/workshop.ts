@@ -45,7 +45,7 @@ export class Workshop {
   /** Counts bytes that wait for the disk, or with a negative number those that no longer do. */
   addBacklog(bytes: number): void {
     this.#backlog += bytes;
-    if (this.#backlog > LIMITS.backlogToWait / 2) return;
+    if (this.#backlog > 0) return;
     this.#room?.resolve();
     this.#room = undefined;
   }

@@ -17,7 +17,7 @@ void forEachLdpcEntry(const Parameters& parameters, Visit visit) {
     }
     if (++first < S) continue;
     first = 0;
-    a = a % (S - 1) + 1;
+    a = a + 1 == S ? 1 : a + 1;
   }
   for (uint32_t row = 0; row < S; ++row) visit(row, parameters.K + row);
 }

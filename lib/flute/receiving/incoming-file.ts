@@ -8,23 +8,17 @@ import type { FileDescription } from '../wire/fdt-reader.js';
 import type { AlcPacket } from '../wire/lct.js';
 import { pathOf, pathProblem } from '../wire/location.js';
 import type { ObjectCode } from '../wire/object-code.js';
-import {
-  codeFromFdt,
-  codeFromFti,
-  cutInto,
-  longestBlockOf,
-  NO_CODE,
-  packetsOf,
-  unsupportedScheme,
-} from '../wire/object-code.js';
+import { cutInto, NO_CODE, packetsOf, unsupportedScheme } from '../wire/object-code.js';
+import { blockProblem, chooseCode, codeForFetching } from './code-choice.js';
 import type { Order } from './delivery.js';
 import { deliver, isInPlace } from './delivery.js';
+import { DiskStore } from './disk-store.js';
 import type { FluteEvent, FluteFile, ReceivedEvent } from './events.js';
 import { LIMITS } from './limits.js';
+import { fitsMemory, MemoryStore, memoryFor } from './memory-store.js';
 import type { ObjectStore, StoreOwner } from './object-store.js';
-import { DiskStore, fitsMemory, MemoryStore, memoryFor } from './object-store.js';
 import type { OpenFiles, Tenant } from './open-files.js';
-import { ENCODING_NAMES, encodingProblem } from './unzip.js';
+import { encodingProblem } from './unzip.js';
 import type { Workshop } from './workshop.js';
 
 /** After the disk has failed, a file's packets are dropped for this long. */
@@ -181,8 +175,8 @@ export class IncomingFile implements StoreOwner, Tenant {
       await plain.finishBy(fetch, false).finally(() => plain.end(false));
       return;
     }
-    const oti = this.#otiForFetching();
-    const store = this.#openStore(oti, true);
+    this.#code ??= codeForFetching(this.description);
+    const store = this.#openStore(this.#code.oti, true);
     if (store === undefined) return;
     // It must keep its place while it is lent.
     this.#home.openFiles.leave(this);
@@ -291,52 +285,20 @@ export class IncomingFile implements StoreOwner, Tenant {
     });
   }
 
-  /** EXT_FTI comes before the FDT's attributes (RFC 6726 §5), unless the two disagree about the object's length. */
-  #learnCode({ codepoint, fti, contentEncoding }: AlcPacket): ObjectCode | undefined {
-    const { description } = this;
-    const { scheme = codepoint } = description;
-    const encoding = description.contentEncoding ?? ENCODING_NAMES[contentEncoding ?? 0];
-    // Where only EXT_CENC says that the file is zipped, Content-Length was taken for the length that is sent.
-    const isLengthFirm =
-      encoding === description.contentEncoding || description.transferLength !== description.contentLength;
-    const attempt = (read: () => ObjectCode | undefined): ObjectCode | undefined => {
-      try {
-        return read();
-      } catch (error) {
-        this.#problem = `its OTI is impossible: ${messageOf(error)}`;
-        return undefined;
-      }
-    };
-    this.#problem = unsupportedScheme(scheme) ?? this.#problem;
-    if (unsupportedScheme(scheme) !== undefined) return undefined;
-    const inBand = fti && attempt(() => codeFromFti(scheme, fti));
-    const length = inBand?.oti.transferLength;
-    if (inBand !== undefined && isLengthFirm && length !== (description.transferLength ?? length))
+  #learnCode(packet: AlcPacket): ObjectCode | undefined {
+    const choice = chooseCode(this.description, packet);
+    if (typeof choice !== 'object') {
+      this.#problem = choice ?? this.#problem;
       return undefined;
-    const code = inBand ?? attempt(() => codeFromFdt(scheme, description));
-    if (code === undefined) return undefined;
-    const isTooWide = longestBlockOf(code.oti) * code.oti.symbolSize > LIMITS.blockBytes;
-    const reason = isTooWide
-      ? `it has a block of more than ${LIMITS.blockBytes} bytes`
-      : this.#sizeProblem(code.oti.transferLength);
+    }
+    const { code, description, fti } = choice;
+    const reason = blockProblem(code) ?? this.#sizeProblem(code.oti.transferLength);
     if (reason !== undefined) {
       this.#refuse(reason);
       return undefined;
     }
-    this.description = { ...description, contentEncoding: encoding, transferLength: code.oti.transferLength };
-    [this.#code, this.#fti, this.#problem] = [code, inBand && fti && Buffer.from(fti), undefined];
+    [this.#code, this.description, this.#fti, this.#problem] = [code, description, fti, undefined];
     return code;
-  }
-
-  /** A file of which no packet has come can be cut in any way. */
-  #otiForFetching(): Oti {
-    const { scheme = NO_CODE, transferLength } = this.description;
-    if (transferLength === undefined && this.#code === undefined)
-      throw new RaptorError('ERR_RAPTOR_INVALID_OTI', 'the FDT does not give its length');
-    this.#code ??= codeFromFdt(scheme, this.description) ?? { oti: cutInto(transferLength ?? 0, 1280) };
-    const { oti } = this.#code;
-    if (longestBlockOf(oti) * oti.symbolSize <= LIMITS.blockBytes) return oti;
-    throw new RaptorError('ERR_RAPTOR_TOO_LARGE', `it has a block of more than ${LIMITS.blockBytes} bytes`);
   }
 
   #openStore(oti: Oti, isForced = false): ObjectStore | undefined {

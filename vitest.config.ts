@@ -16,9 +16,14 @@ const project = (name: string, include: string[], { kernel = '', exclude = [] } 
   },
 });
 
+// Fetching and FLUTE do no arithmetic of their own, so one native kernel and the fallback are enough for them.
+const protocolsOn = (kernel: string) => ([addon.kernels[0], 'js'].includes(kernel) ? ['edge', 'flute'] : []);
+
 const everyday = [
   ...[...addon.kernels, 'js'].map((kernel) =>
-    project(kernel, ['block', 'rfc5053', 'send', 'receive', 'io', 'edge', 'flute', 'draft'], { kernel }),
+    project(kernel, ['block', 'rfc5053', 'send', 'receive', 'io', 'draft', ...protocolsOn(kernel)], {
+      kernel,
+    }),
   ),
   project('once', ['engine', 'queue', 'cli', 'docs']),
 ];

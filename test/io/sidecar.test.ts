@@ -177,6 +177,10 @@ test('with an output the file stays as it is, and a whole packet file brings bac
     coded('INVALID_ARGUMENT', /is both/),
   );
   rmSync(at('in'));
+  expect(await verifyFile(at('in'))).toMatchObject({
+    status: 'lost',
+    error: coded('INCOMPLETE', /does not exist/),
+  });
   await expectMends(at('whole'));
 });
 

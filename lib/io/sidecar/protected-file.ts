@@ -1,5 +1,6 @@
 import { BlockDraft } from '../../block/block-draft.js';
 import type { ObjectLayout } from '../../block/layout.js';
+import { node } from '../../builtins.js';
 import { createSha256, updateHash, wrongDigestError } from '../../digest.js';
 import type { Background, WorkOptions } from '../../engine/background.js';
 import { WORK_OPTIONS } from '../../engine/background.js';
@@ -170,7 +171,9 @@ export class ProtectedFile {
   }
 
   #doubts(damagedBytes: number): string[] {
-    if (this.file === undefined || damagedBytes < this.#layout.transferLength) return [];
+    if (this.file === undefined)
+      return node.fs.existsSync(this.path) ? [] : [`${quoted(this.path)} does not exist`];
+    if (damagedBytes < this.#layout.transferLength) return [];
     return [
       `no packet of ${quoted(this.path)} is right, so it may be another file, or its bytes may have shifted`,
     ];

@@ -32,10 +32,6 @@ export class RangeSet {
   /** Starts and ends in turn, rising. */
   readonly #edges: number[] = [];
 
-  constructor(ranges: Iterable<ByteRange> = []) {
-    for (const { start, end } of ranges) this.add(start, end);
-  }
-
   add(start: number, end: number): void {
     if (start >= end) return;
     const [from, to] = [this.#edgesUpTo(start - 1), this.#edgesUpTo(end)];

@@ -89,6 +89,16 @@ export function closedError(what: string): RaptorError {
   return new RaptorError('ERR_RAPTOR_CLOSED', `this ${what} has been closed`);
 }
 
+/** Sums up why each of several inputs failed. */
+export function noneUsableError(kind: 'input' | 'URL', failures: readonly RaptorError[]): RaptorError {
+  const { code } = failures[0];
+  return new RaptorError(
+    kind === 'input' || failures.every((failure) => failure.code === code) ? code : 'ERR_RAPTOR_FETCH',
+    `no ${kind} could be used: ${failures.map(({ message }) => message).join('; ')}`,
+    { cause: new AggregateError(failures) },
+  );
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

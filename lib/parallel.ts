@@ -14,6 +14,12 @@ export async function inParallel<Item>(
   if (failures.length > 0) throw failures[0];
 }
 
+/** Like `Promise.all`, but a failure waits for the other tasks, which may still be using the caller's memory. */
+export async function settleAll(tasks: readonly (Promise<unknown> | undefined)[]): Promise<void> {
+  for (const outcome of await Promise.allSettled(tasks))
+    if (outcome.status === 'rejected') throw outcome.reason;
+}
+
 /** Runs tasks one after another, in the order in which they were given. */
 export class Turns {
   #last: Promise<unknown> = Promise.resolve();

@@ -25,7 +25,8 @@ export function printError(error: unknown, about?: string): void {
   );
   const message = isAboutOptions ? inUsersWords(messageOf(error)) : messageOf(error);
   const hint = hasCode(error, 'ERR_RAPTOR_EXISTS') ? '; use --force to replace it' : '';
-  printLine([about, message.trim() + hint].filter(Boolean).join(': '));
+  const isNamed = about !== undefined && messageOf(error).includes(about);
+  printLine([isNamed ? undefined : about, message.trim() + hint].filter(Boolean).join(': '));
 }
 
 /** Also makes the exit status a failure. */

@@ -6,7 +6,7 @@ import { shifted, totalLength } from '../byte-ranges.js';
 import { checkSha256, wrongDigestError } from '../digest.js';
 import { Background } from '../engine/background.js';
 import { borrow, giveBack } from '../engine/memory.js';
-import { hasCode, RaptorError } from '../errors.js';
+import { hasCode, noneUsableError, RaptorError } from '../errors.js';
 import type { FileDecoder } from '../io/file-decoder/file-decoder.js';
 import type { Traffic } from '../io/http/http-client.js';
 import { HttpClient, toHttpUrls } from '../io/http/http-client.js';
@@ -113,16 +113,6 @@ class SourceFetch {
   }
 }
 
-function noOriginError(failures: readonly RaptorError[]): RaptorError {
-  if (failures.length === 1) return failures[0];
-  const { code } = failures[0];
-  return new RaptorError(
-    failures.every((failure) => failure.code === code) ? code : 'ERR_RAPTOR_FETCH',
-    `no URL could be used: ${failures.map(({ message }) => message).join('; ')}`,
-    { cause: new AggregateError(failures) },
-  );
-}
-
 /** `fetchSource` for a caller that knows any kind of digest. */
 export async function fetchSourceBy(
   digest: Digest | undefined,
@@ -161,7 +151,8 @@ export async function fetchSourceBy(
       for (const origin of origins) origin.close();
     }
   }
-  throw noOriginError([...failures.values()]);
+  const errors = [...failures.values()];
+  throw errors.length === 1 ? errors[0] : noneUsableError('URL', errors);
 }
 
 function mismatchError({ algorithm, hex }: Digest, actual: string, used: ReadonlySet<Origin>): RaptorError {

@@ -1,5 +1,6 @@
 import { checkSignal, checkType, optionalInteger } from '../checks.js';
 import { throwIfAborted } from '../errors.js';
+import { settleAll } from '../parallel.js';
 import type { Steps } from '../steps.js';
 import { runSync } from '../steps.js';
 import { whenAdmitted } from './admission.js';
@@ -102,9 +103,7 @@ export class Background {
   /** Runs two computations side by side, unless the call has one thread. It settles only when both have. */
   async runBoth(first: Steps, second: Steps): Promise<void> {
     if (this.threads === 1) return this.run(first).then(() => this.run(second));
-    for (const outcome of await Promise.allSettled([this.run(first), this.run(second)])) {
-      if (outcome.status === 'rejected') throw outcome.reason;
-    }
+    await settleAll([this.run(first), this.run(second)]);
   }
 
   /** Runs a block's work as one of several lanes. */

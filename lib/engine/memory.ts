@@ -79,6 +79,11 @@ export function view(bytes: Uint8Array, start: number, length: number): Uint8Arr
   return length === bytes.length ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset + start, length);
 }
 
+/** A copy in memory of its own, not in Node's pool, where a few small copies could keep many slabs alive. */
+export function ownCopy(bytes: Uint8Array): Buffer {
+  return Buffer.from(new Uint8Array(bytes).buffer);
+}
+
 /** Like `view`, but a copy filled up with zeros where the bytes end early. */
 export function paddedView(bytes: Uint8Array, start: number, length: number): Uint8Array {
   return start + length <= bytes.length

@@ -1,9 +1,10 @@
 import type { BlockLayout } from '../block/layout.js';
 import { checkOptions } from '../checks.js';
-import { createSha256, updateHash } from '../digest.js';
+import { createSha256 } from '../digest.js';
 import { type Background, WORK_OPTIONS } from '../engine/background.js';
 import { rowsOf } from '../engine/interface.js';
 import { RaptorError } from '../errors.js';
+import { settleAll } from '../parallel.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { batchesOf } from '../send/batches.js';
 import type { EncodeOptions } from '../send/encode.js';
@@ -16,7 +17,7 @@ import { toFile } from './disk/atomic-output.js';
 import { type OpenFile, withInput } from './disk/files.js';
 import type { Path } from './disk/paths.js';
 import { quoted } from './disk/paths.js';
-import { fileBackground, forEachBlock, type Lane, laneCount } from './lanes.js';
+import { fileBackground, forEachBlock, hashInTurn, type Lane, laneCount } from './lanes.js';
 import { ChecksumTable, packetChecksums } from './packet-file/checksum-table.js';
 import { FileLayout, HEADER_LENGTH } from './packet-file/format.js';
 import { sealRecords } from './packet-file/records.js';
@@ -58,11 +59,6 @@ async function writeRecords(
   const table = plan.hasChecksums ? new ChecksumTable(layout) : undefined;
   const hash = createSha256();
 
-  const hashInTurn = async (bytes: Buffer, lane: Lane): Promise<void> => {
-    await lane.turn;
-    await background.run(updateHash(hash, bytes));
-    lane.passTurn();
-  };
   const writeBlock = async (block: BlockLayout, bytes: Buffer, lane: Lane): Promise<void> => {
     const writer = new PacketWriter(block, bytes);
     let { index } = layout.sourceRecords(block);
@@ -87,8 +83,7 @@ async function writeRecords(
   await forEachBlock(plan.layout, background, laneCount(plan.layout, background), async (block, lane) => {
     const bytes = await input.read(lane.symbols.take(block.length), block.offset);
     if (bytes.length < block.length) throw changedError(input);
-    const outcomes = await Promise.allSettled([writeBlock(block, bytes, lane), hashInTurn(bytes, lane)]);
-    for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+    await settleAll([writeBlock(block, bytes, lane), hashInTurn(hash, bytes, lane, background)]);
   });
   return hash.digest('hex');
 }

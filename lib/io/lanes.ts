@@ -1,4 +1,6 @@
+import type { Hash } from 'node:crypto';
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import { updateHash } from '../digest.js';
 import { Background, type WorkOptions } from '../engine/background.js';
 import { borrow, giveBack } from '../engine/memory.js';
 
@@ -36,6 +38,18 @@ export interface Lane {
   readonly turn: Promise<unknown>;
   /** Gives the next block its turn before this one ends. */
   passTurn(): void;
+}
+
+/** Adds a block to a file's digest, after the blocks before it. */
+export async function hashInTurn(
+  hash: Hash,
+  bytes: Buffer,
+  lane: Lane,
+  background: Background,
+): Promise<void> {
+  await lane.turn;
+  await background.run(updateHash(hash, bytes));
+  lane.passTurn();
 }
 
 export function laneCount(layout: ObjectLayout, { lanes }: Background): number {

@@ -94,13 +94,13 @@ export abstract class ObjectDecoder extends Closable {
     return this.#sorter;
   }
 
-  /** @internal The whole object, checked against a digest, by default the option's. */
-  *verified(sha256: string | undefined = this.sha256): Steps<Buffer> {
+  /** @internal The whole object, checked against the option's digest. */
+  *verified(): Steps<Buffer> {
     if (!this.sorter.done) throw this.sorter.incompleteError();
     this.#object ??= yield* this.#gather();
     const object = this.#object;
     checkBytes('the result', object);
-    const verifier = new Verifier(sha256);
+    const verifier = new Verifier(this.sha256);
     yield* verifier.update(object);
     verifier.check();
     return object;

@@ -3,6 +3,7 @@ import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { ByteCache } from '../byte-cache.js';
 import { checkBytes, checkInteger } from '../checks.js';
 import { Closable } from '../closable.js';
+import { ownCopy } from '../engine/memory.js';
 import { closedError, invalid } from '../errors.js';
 import { MAX_ESI } from '../rfc5053/payload-id.js';
 import { runSync } from '../steps.js';
@@ -101,8 +102,7 @@ export abstract class ObjectEncoder extends Closable {
     let packets = runSync(writer.packets(batch));
     for (let i = 0; i < packets.length; i++) {
       // The caller has transferred the batch's buffer, and may do so again, so each packet now gets its own.
-      if (packets[i].length === 0)
-        packets = runSync(writer.packets(batch)).map((packet) => Buffer.from(new Uint8Array(packet).buffer));
+      if (packets[i].length === 0) packets = runSync(writer.packets(batch)).map(ownCopy);
       yield packets[i];
       checkUnchanged(this.#openData(), this.#layout);
     }

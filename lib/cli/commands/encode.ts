@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { messageOf, RaptorError } from '../../errors.js';
+import { RaptorError } from '../../errors.js';
 import type { Destination } from '../../io/disk/atomic-output.js';
 import type { OpenFile } from '../../io/disk/files.js';
 import { withInput } from '../../io/disk/files.js';
@@ -73,10 +73,7 @@ async function encode(files: string[], flags: Flags): Promise<void> {
   if (files.includes(STANDARD))
     throw new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', '- must be the only input');
   repairOf(flags);
-  for (const file of new Set(files))
-    await encodeOne(file, flags).catch((error) =>
-      reportError(error, messageOf(error).includes(file) ? undefined : file),
-    );
+  for (const file of new Set(files)) await encodeOne(file, flags).catch((error) => reportError(error, file));
 }
 
 export function addEncode(program: Command): void {

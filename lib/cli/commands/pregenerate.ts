@@ -2,7 +2,6 @@ import { type Command, InvalidArgumentError } from 'commander';
 import { checkEdgeOptions, type Edge, type EdgeOptions } from '../../edge/pregenerate.js';
 import type { PregenerateResult } from '../../edge/pregenerate-all.js';
 import { pregenerateEach } from '../../edge/pregenerate-all.js';
-import { messageOf } from '../../errors.js';
 import type { ParameterOptions } from '../../rfc5053/derivation.js';
 import { addExamples, addRepairFlags, addThreadsFlag, type RepairFlags, repairOf } from '../flags.js';
 import { addParameterFlags, parameterOptions } from '../parameter-flags.js';
@@ -47,7 +46,7 @@ async function pregenerate(
       clearProgress();
       process.stdout.write(`${output}: ${outcome}\n`);
     } else {
-      reportError(error, messageOf(error).includes(input) ? undefined : input);
+      reportError(error, input);
     }
   };
   const options = { ...edgeOptions(flags), overwrite: flags.force, threads: flags.threads, onResult };

@@ -1,3 +1,4 @@
+import { ownCopy } from '../../engine/memory.js';
 import type { AlcPacket, Toi } from '../wire/lct.js';
 import type { Allowance, Holder } from './limits.js';
 import { OVERHEAD_BYTES } from './limits.js';
@@ -20,10 +21,8 @@ export class EarlyPackets implements Holder {
   }
 
   add(packet: AlcPacket): void {
-    // Not from Node's pool, where a few small copies could keep many slabs alive.
-    const copyOf = (bytes: Buffer): Buffer => Buffer.from(new Uint8Array(bytes).buffer);
     const packets = this.#byToi.get(packet.toi) ?? [];
-    packets.push({ ...packet, payload: copyOf(packet.payload), fti: packet.fti && copyOf(packet.fti) });
+    packets.push({ ...packet, payload: ownCopy(packet.payload), fti: packet.fti && ownCopy(packet.fti) });
     this.#byToi.set(packet.toi, packets);
     this.#allowance.take(this, costOf(packet));
   }

@@ -1,3 +1,4 @@
+import { ownCopy } from '../../engine/memory.js';
 import { RaptorError } from '../../errors.js';
 import { Decoder } from '../../receive/decoder.js';
 import { PAYLOAD_ID_LENGTH } from '../../rfc5053/payload-id.js';
@@ -61,7 +62,7 @@ export class FdtCollector implements Holder {
       collection.pass.push(known);
       return undefined;
     }
-    const payloads: Buffer[] = [Buffer.from(new Uint8Array(packet.payload).buffer)];
+    const payloads: Buffer[] = [ownCopy(packet.payload)];
     if (known !== undefined) {
       // These are other bytes under the same id. Of the packets held, only those just before can belong to them.
       payloads.unshift(...collection.pass.slice(-LONGEST_PASS));

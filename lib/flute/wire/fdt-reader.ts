@@ -6,7 +6,7 @@ import type { Steps } from '../../steps.js';
 import type { Toi } from './lct.js';
 import { toToi } from './lct.js';
 
-export const MOST_FDT_DEPTH = 16;
+const MOST_FDT_DEPTH = 16;
 const MOST_ATTRIBUTES = 256;
 const LONGEST_VALUE = 4096;
 const BYTES_PER_STEP = 8192;

@@ -15,7 +15,7 @@ export interface OutputOptions {
   overwrite?: boolean | undefined;
 }
 
-export function existsError(path: string): RaptorError {
+function existsError(path: string): RaptorError {
   return new RaptorError('ERR_RAPTOR_EXISTS', `${quoted(path)} exists already`);
 }
 
@@ -31,14 +31,7 @@ async function moveWithoutReplacing(temporary: string, target: string): Promise<
 }
 
 /** Some systems cannot open or flush a folder, and a folder may be writable but not readable. */
-export const CANNOT_SYNC_FOLDER: readonly unknown[] = [
-  'EACCES',
-  'EPERM',
-  'EISDIR',
-  'EINVAL',
-  'ENOTSUP',
-  'EBADF',
-];
+const CANNOT_SYNC_FOLDER: readonly unknown[] = ['EACCES', 'EPERM', 'EISDIR', 'EINVAL', 'ENOTSUP', 'EBADF'];
 
 /** A new name survives a power cut only once its folder has been flushed (fsync(2)). */
 export async function syncFolder(folder: string): Promise<void> {
@@ -111,7 +104,7 @@ function isLink(path: string): Promise<boolean> {
 }
 
 /** The file that writing to `path` replaces. */
-export async function targetOf(path: string): Promise<string> {
+async function targetOf(path: string): Promise<string> {
   return (await isLink(path)) ? resolveLinks(path) : path;
 }
 

@@ -25,7 +25,6 @@ function blockingHandle(fd: number): DiskHandle {
     stat: async (options) => fs.fstatSync(fd, options),
     chmod: async (mode) => fs.fchmodSync(fd, mode),
     chown: async (uid, gid) => fs.fchownSync(fd, uid, gid),
-    truncate: async (length) => fs.ftruncateSync(fd, length),
     sync: () => flush(fd),
     close: async () => {
       if (isOpen) fs.closeSync(fd);

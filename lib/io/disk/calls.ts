@@ -13,7 +13,6 @@ export interface DiskHandle {
   stat(options: { bigint: true }): Promise<BigIntStats>;
   chmod(mode: number): Promise<void>;
   chown(uid: number, gid: number): Promise<void>;
-  truncate(length: number): Promise<void>;
   sync(): Promise<void>;
   close(): Promise<void>;
 }

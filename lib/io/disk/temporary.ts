@@ -29,7 +29,7 @@ export function leaveTemporariesToParent(): void {
 }
 
 /** A new name beside `target`. */
-export function temporaryName(target: string): string {
+function temporaryName(target: string): string {
   const name = `${temporaryPrefix(target)}${node.crypto.randomUUID().slice(-12)}.tmp`;
   // Not normalised, since ".." after a link leads elsewhere than it seems to.
   const { dirname, isAbsolute, resolve, sep } = node.path;

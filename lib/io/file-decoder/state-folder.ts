@@ -15,7 +15,7 @@ import { localBytes, slideOver } from '../packet-file/byte-source.js';
 import type { StoredObject } from './state-header.js';
 import { checkStateHeader, encodeStateHeader, STATE_HEADER_LENGTH } from './state-header.js';
 
-export const STATE_SUFFIX = '.raptor-partial';
+const STATE_SUFFIX = '.raptor-partial';
 const JOURNAL_NAME = /^block-(\d+)$/;
 const MARK_LENGTH = 8;
 /** A part of the format. */

@@ -41,7 +41,7 @@ function retryDelay(headers: Headers): number {
 }
 
 /** Object stores also put words here that change no byte, such as aws-chunked. */
-export function isCompressed(headers: Headers): boolean {
+function isCompressed(headers: Headers): boolean {
   return /(^|,)\s*((x-)?(gzip|compress)|deflate|br|zstd)\s*(,|$)/i.test(
     headers.get('content-encoding') ?? '',
   );

@@ -5,7 +5,7 @@ import { HttpFailure } from './http-exchange.js';
 import { RangeResponse } from './range-response.js';
 
 /** An answer with this much, or a quarter of what is wanted, does not count as a failure. */
-export const LARGE_PIECE = 16 * 1024;
+const LARGE_PIECE = 16 * 1024;
 export const CUT_SHORT = new HttpFailure('its answer was cut short', 0, true);
 /** Reading past this much of a whole-file answer costs more than asking for a range again. */
 const LONG_SKIP = 128 * 1024;

@@ -1,7 +1,7 @@
 import { checkType } from '../../checks.js';
 import type { Background } from '../../engine/background.js';
 import type { OnWarning, Shortfall } from '../../errors.js';
-import { hasCode, RaptorError } from '../../errors.js';
+import { hasCode, noneUsableError, RaptorError } from '../../errors.js';
 import { incompleteError } from '../../receive/incomplete.js';
 import type { Oti } from '../../rfc5053/oti.js';
 import type { FileFacts } from '../disk/files.js';
@@ -134,13 +134,9 @@ export class Inputs {
   #unusableError(): RaptorError {
     const { failures } = this;
     const isLocal = this.#inputs[0].path !== undefined;
-    if (isLocal && failures.length === 1) return failures[0];
-    const { code } = failures[0];
-    return new RaptorError(
-      isLocal || failures.every((failure) => failure.code === code) ? code : 'ERR_RAPTOR_FETCH',
-      `no ${isLocal ? 'input' : 'URL'} could be used: ${failures.map(({ message }) => message).join('; ')}`,
-      { cause: new AggregateError(failures) },
-    );
+    return isLocal && failures.length === 1
+      ? failures[0]
+      : noneUsableError(isLocal ? 'input' : 'URL', failures);
   }
 
   #fail(error: RaptorError): void {

@@ -1,10 +1,11 @@
 import { BlockDraft } from '../../block/block-draft.js';
 import type { BlockLayout, ObjectLayout } from '../../block/layout.js';
-import { createSha256, updateHash } from '../../digest.js';
+import { createSha256 } from '../../digest.js';
 import type { Background } from '../../engine/background.js';
 import type { Shortfall } from '../../errors.js';
+import { settleAll } from '../../parallel.js';
 import type { Lane } from '../lanes.js';
-import { forEachBlock } from '../lanes.js';
+import { forEachBlock, hashInTurn } from '../lanes.js';
 import type { SymbolSink } from '../packet-file/block-reader.js';
 import { isEnough, readBlock } from '../packet-file/block-reader.js';
 import type { Lineup } from '../packet-file/inputs.js';
@@ -53,20 +54,13 @@ export class Mending {
         await this.#fill(draft, lane);
         const bytes = this.shortfall.length === 0 ? await this.#background.run(draft.solve()) : undefined;
         if (bytes === undefined) return;
-        const outcomes = await Promise.allSettled([
+        await settleAll([
           write?.(bytes, block.offset),
-          this.#hashInTurn(bytes, lane),
+          hashInTurn(this.#hash, bytes, lane, this.#background),
         ]);
-        for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
       }),
     );
     return this.#hash.digest('hex');
-  }
-
-  async #hashInTurn(bytes: Buffer, lane: Lane): Promise<void> {
-    await lane.turn;
-    await this.#background.run(updateHash(this.#hash, bytes));
-    lane.passTurn();
   }
 
   async #fill(draft: BlockDraft, lane: Lane): Promise<void> {

@@ -44,8 +44,8 @@ await build({
 // A thread starts sooner from one CommonJS file that holds only what it runs.
 await build({
   ...common,
-  entryPoints: ['lib/edge/refresh-thread.ts'],
-  outfile: 'dist/refresh-thread.cjs',
+  entryPoints: ['lib/edge/worker-thread.ts'],
+  outfile: 'dist/worker-thread.cjs',
   format: 'cjs',
   define: { 'import.meta.url': 'ownUrl' },
   banner: { js: "'use strict';\nconst ownUrl = require('node:url').pathToFileURL(__filename).href;" },

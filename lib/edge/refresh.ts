@@ -11,11 +11,16 @@ import { FileLayout } from '../io/packet-file/format.js';
 import { hasAllRecords } from '../io/packet-file/inspect.js';
 import { PacketFileReader } from '../io/packet-file/reader.js';
 import type { EncodingPlan } from '../send/encode-sync.js';
+import type { BackgroundFor, FileJob } from '../workers/file-job.js';
 import type { Entry } from './catalogue.js';
 import type { EdgeOptions } from './pregenerate.js';
 import { planEdge } from './pregenerate.js';
 
 export type Outcome = 'written' | 'up to date';
+
+export interface RefreshTask extends Entry {
+  readonly options: EdgeOptions & OutputOptions;
+}
 
 /** By content, since copying and deploying change file times. */
 async function isCurrent(
@@ -66,14 +71,13 @@ async function stateOf(
  * Like `pregenerate`, but it makes folders, and skips an output that is up to date. It replaces only a repair-only
  * packet file, unless `overwrite` is true, which rewrites any output.
  */
-export async function refresh(
-  { input, output }: Entry,
-  options: EdgeOptions & OutputOptions,
-  backgroundFor: (plan: EncodingPlan) => Background,
+async function refresh(
+  { input, output, options }: RefreshTask,
+  backgroundFor: BackgroundFor,
 ): Promise<Outcome> {
   return withInput(input, async (file) => {
     const plan = planEdge(file.stats.size, options);
-    const background = backgroundFor(plan);
+    const background = backgroundFor(file.stats.size);
     const state = options.overwrite ? 'stale' : await stateOf(output, file, plan, background);
     if (state === 'current') return 'up to date';
     background.restartProgress();
@@ -82,3 +86,5 @@ export async function refresh(
     return 'written';
   });
 }
+
+export const refreshJob: FileJob<RefreshTask, Outcome> = { name: 'refresh', run: refresh };

@@ -2,12 +2,13 @@ import { checkOptions, checkType, optionalInteger } from '../checks.js';
 import type { Entry } from '../edge/catalogue.js';
 import type { EdgeOptions } from '../edge/pregenerate.js';
 import type { Outcome } from '../edge/refresh.js';
-import { RefreshPool } from '../edge/refresh-pool.js';
+import { refreshJob } from '../edge/refresh.js';
 import type { Progress } from '../engine/background.js';
 import { coreCount } from '../engine/cores.js';
 import { type ErrorCode, RaptorError } from '../errors.js';
 import type { Path } from '../io/disk/paths.js';
 import { quoted } from '../io/disk/paths.js';
+import { WorkerPool } from '../workers/pool.js';
 import { Connection, loadBullMq, QUEUE_OPTIONS, type QueueOptions } from './connection.js';
 import { Folders } from './folders.js';
 import { type JobData, runJob } from './job.js';
@@ -83,7 +84,7 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
   const { UnrecoverableError, Worker } = await loadBullMq();
   await connection.check();
 
-  const pool = new RefreshPool(Math.min(concurrency, coreCount()));
+  const pool = new WorkerPool(Math.min(concurrency, coreCount()));
   const inHand = new Set<Promise<unknown>>();
   const reported = new WeakSet<Error>();
 
@@ -95,7 +96,7 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
         job.updateProgress(Math.floor((100 * bytes) / totalBytes)).catch(() => {});
       };
       const inThread = (entry: Entry, edge: EdgeOptions): Promise<Outcome> =>
-        pool.run({ ...entry, options: edge, threads }, onProgress);
+        pool.run(refreshJob, { ...entry, options: edge }, threads, onProgress);
       const work = runJob(job.data, permissions, inThread, job.attemptsStarted > 1);
       inHand.add(work);
       try {

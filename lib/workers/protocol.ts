@@ -1,18 +1,16 @@
-// What a RefreshPool and its threads say to each other.
+// What a WorkerPool and its threads say to each other.
 
 import type { MessagePort } from 'node:worker_threads';
 import type { Progress } from '../engine/background.js';
 import type { ErrorCode } from '../errors.js';
 import { messageOf, RaptorError } from '../errors.js';
-import type { OutputOptions } from '../io/disk/atomic-output.js';
 import { systemCode } from '../io/disk/paths.js';
-import type { Entry } from './catalogue.js';
-import type { EdgeOptions } from './pregenerate.js';
-import type { Outcome } from './refresh.js';
 
-export interface RefreshTask extends Entry {
-  readonly options: EdgeOptions & OutputOptions;
-  /** For a file of several blocks. */
+export interface JobRequest {
+  readonly id: number;
+  readonly job: string;
+  readonly task: unknown;
+  /** For a large file. */
   readonly threads: number;
 }
 
@@ -39,7 +37,7 @@ interface PlainError {
 
 export type ThreadMessage =
   | { readonly id: number; readonly progress: Progress }
-  | { readonly id: number; readonly outcome: Outcome }
+  | { readonly id: number; readonly result: unknown }
   | { readonly id: number; readonly error: PlainError };
 
 export function toPlainError(error: unknown): PlainError {

@@ -6,16 +6,15 @@ import { messageOf, RaptorError } from '../errors.js';
 import { onProcessEnd, removeQuietly } from '../io/disk/exit-cleanup.js';
 import { fileBackground } from '../io/lanes.js';
 import { VERSION } from '../version.js';
-import type { Outcome } from './refresh.js';
-import { refresh } from './refresh.js';
-import type { RefreshTask, ThreadMessage, ThreadSetup } from './refresh-protocol.js';
-import { CREATING, fromPlainError, STOPPED } from './refresh-protocol.js';
+import type { FileJob } from './file-job.js';
+import type { JobRequest, ThreadMessage, ThreadSetup } from './protocol.js';
+import { CREATING, fromPlainError, STOPPED } from './protocol.js';
 
 type OnProgress = ((progress: Progress) => void) | undefined;
 
 interface Running {
   readonly onProgress: OnProgress;
-  resolve(outcome: Outcome): void;
+  resolve(result: unknown): void;
   reject(error: Error): void;
 }
 
@@ -25,7 +24,7 @@ const TEMPORARIES_REMEMBERED = 4096;
 const YOUNG_MEGABYTES = 4;
 
 /** One worker thread, and the tasks that it has in hand. */
-class RefreshThread {
+class PoolThread {
   readonly running = new Map<number, Running>();
   /** False if it could not start, as in a bundle that has no installed copy of the package beside it. */
   readonly started: Promise<boolean>;
@@ -57,9 +56,9 @@ class RefreshThread {
     });
   }
 
-  run(task: RefreshTask, onProgress: OnProgress): Promise<Outcome> {
+  run(request: Omit<JobRequest, 'id'>, onProgress: OnProgress): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      this.#worker.postMessage([++this.#lastId, task]);
+      this.#worker.postMessage({ ...request, id: ++this.#lastId });
       this.running.set(this.#lastId, { onProgress, resolve, reject });
     });
   }
@@ -97,18 +96,18 @@ class RefreshThread {
       return;
     }
     this.running.delete(message.id);
-    if ('outcome' in message) task?.resolve(message.outcome);
+    if ('result' in message) task?.resolve(message.result);
     else task?.reject(fromPlainError(message.error));
   }
 }
 
-/** Runs `refresh` on whole files side by side, on worker threads that start as they are needed. */
-export class RefreshPool {
+/** Runs jobs on whole files side by side, on worker threads that start as they are needed. */
+export class WorkerPool {
   readonly #size: number;
   readonly #flags = new Int32Array(new SharedArrayBuffer(8));
   readonly #controller = new AbortController();
   /** Each thread's number of tasks, counting those that wait for it to start. */
-  readonly #loads = new Map<RefreshThread, number>();
+  readonly #loads = new Map<PoolThread, number>();
   #canStart = true;
   #busy = 0;
   #forgetCleanup: (() => void) | undefined;
@@ -117,7 +116,12 @@ export class RefreshPool {
     this.#size = size;
   }
 
-  async run(task: RefreshTask, onProgress?: OnProgress): Promise<Outcome> {
+  async run<Task, Result>(
+    job: FileJob<Task, Result>,
+    task: Task,
+    threads: number,
+    onProgress?: OnProgress,
+  ): Promise<Result> {
     const thread = this.#leastBusy();
     const changeLoad = (change: number): void => {
       if (thread !== undefined) this.#loads.set(thread, (this.#loads.get(thread) ?? 0) + change);
@@ -125,12 +129,11 @@ export class RefreshPool {
     changeLoad(1);
     if (this.#busy++ === 0) this.#forgetCleanup = onProcessEnd(() => this.#abandon());
     try {
-      if (thread !== undefined && (await thread.started)) return await thread.run(task, onProgress);
+      if (thread !== undefined && (await thread.started))
+        return (await thread.run({ job: job.name, task, threads }, onProgress)) as Result;
       this.#canStart = false;
       const { signal } = this.#controller;
-      return await refresh(task, task.options, () =>
-        fileBackground({ signal, onProgress, threads: task.threads }),
-      );
+      return await job.run(task, () => fileBackground({ signal, onProgress, threads }));
     } finally {
       changeLoad(-1);
       if (--this.#busy === 0) this.#forgetCleanup?.();
@@ -148,8 +151,8 @@ export class RefreshPool {
     await Promise.all([...this.#loads.keys()].map((thread) => thread.end()));
   }
 
-  #leastBusy(): RefreshThread | undefined {
-    let best: [RefreshThread, number] | undefined;
+  #leastBusy(): PoolThread | undefined {
+    let best: [PoolThread, number] | undefined;
     for (const entry of this.#loads) {
       if (entry[0].hasEnded) this.#loads.delete(entry[0]);
       else if (best === undefined || entry[1] < best[1]) best = entry;
@@ -159,7 +162,7 @@ export class RefreshPool {
       const root = packageRoot();
       return root === undefined
         ? undefined
-        : new RefreshThread(node.path.join(root, 'dist/refresh-thread.cjs'), this.#flags);
+        : new PoolThread(node.path.join(root, 'dist/worker-thread.cjs'), this.#flags);
     } catch {
       // Node's permission model can forbid threads.
       return undefined;

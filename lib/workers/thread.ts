@@ -1,4 +1,4 @@
-// The entry point of a RefreshPool's threads. Each reads, hashes, encodes and writes whole files, with blocking calls.
+// What a WorkerPool's threads do. Each reads, hashes, encodes and writes whole files, with blocking calls.
 
 import { parentPort, workerData } from 'node:worker_threads';
 import { keepFewPlans } from '../block/plan-cache.js';
@@ -10,11 +10,10 @@ import { blockingDisk } from '../io/disk/blocking-calls.js';
 import { replaceDisk } from '../io/disk/calls.js';
 import { leaveTemporariesToParent } from '../io/disk/temporary.js';
 import { fileBackground } from '../io/lanes.js';
-import type { EncodingPlan } from '../send/encode-sync.js';
 import { VERSION } from '../version.js';
-import { refresh } from './refresh.js';
-import type { RefreshTask, ThreadMessage, ThreadSetup } from './refresh-protocol.js';
-import { CREATING, STOPPED, toPlainError } from './refresh-protocol.js';
+import type { FileJob } from './file-job.js';
+import type { JobRequest, ThreadMessage, ThreadSetup } from './protocol.js';
+import { CREATING, STOPPED, toPlainError } from './protocol.js';
 
 const { version, flags, temporaries }: ThreadSetup = workerData;
 if (version !== VERSION) throw new Error(`the installed raptor-fec is version ${VERSION}, not ${version}`);
@@ -61,25 +60,32 @@ replaceDisk({
   },
 });
 
-async function serve(id: number, { options, threads, ...entry }: RefreshTask): Promise<void> {
-  const backgroundFor = ({ layout }: EncodingPlan): Background => {
-    if (layout.blockCount <= 1) return new Foreground({ signal });
-    let reported = 0;
-    const onProgress = (progress: Progress): void => {
-      if (Math.abs(progress.bytes - reported) < layout.block(layout.blockCount - 1).length) return;
-      reported = progress.bytes;
-      post({ id, progress });
-    };
+/** A file up to about one block of default size gains nothing from further threads. */
+const LARGE_FILE = 2 ** 23;
+const BYTES_PER_REPORT = 2 ** 21;
+
+async function serve(job: FileJob<never, unknown>, { id, task, threads }: JobRequest): Promise<void> {
+  let reported = 0;
+  const onProgress = (progress: Progress): void => {
+    if (Math.abs(progress.bytes - reported) < BYTES_PER_REPORT) return;
+    reported = progress.bytes;
+    post({ id, progress });
+  };
+  const backgroundFor = (size: number): Background => {
+    if (size <= LARGE_FILE) return new Foreground({ signal });
     return threads > 1
       ? fileBackground({ signal, onProgress, threads })
       : new Foreground({ signal, onProgress });
   };
   try {
-    post({ id, outcome: await refresh(entry, options, backgroundFor) });
+    post({ id, result: await job.run(task as never, backgroundFor) });
   } catch (error) {
     post({ id, error: toPlainError(error) });
   }
 }
 
-parentPort?.on('message', ([id, task]: [number, RefreshTask]) => void serve(id, task));
-parentPort?.postMessage('ready');
+export function serveJobs(jobs: readonly FileJob<never, unknown>[]): void {
+  const byName = Object.fromEntries(jobs.map((job) => [job.name, job]));
+  parentPort?.on('message', (request: JobRequest) => void serve(byName[request.job], request));
+  parentPort?.postMessage('ready');
+}

@@ -58,4 +58,6 @@ export interface Addon {
   ): Outcome;
   checksumRows(threads: number, width: number, ...checksumsThenRows: RowArguments[number][]): Outcome;
   prepareMemory(bytes: Uint8Array): number;
+  /** Sets an open file's mtime exactly, and says whether it could. */
+  setModified(descriptor: number, seconds: number, nanoseconds: number): boolean;
 }

@@ -8,6 +8,7 @@
 #include "binding/arguments.h"
 #include "binding/background.h"
 #include "binding/errors.h"
+#include "binding/file-times.h"
 #include "binding/handles.h"
 #include "core/checksums.h"
 #include "core/executor.h"
@@ -211,6 +212,13 @@ Napi::Value prepareMemory(Call& call) {
   return call.number(gapToBoundary(bytes.data(), kCacheLine));
 }
 
+Napi::Value setModified(Call& call) {
+  const auto descriptor = static_cast<int>(call.integer(INT32_MAX));
+  const auto seconds = static_cast<int64_t>(call.integer(uint64_t{1} << 40));
+  const auto nanoseconds = static_cast<uint32_t>(call.integer(999'999'999));
+  return Napi::Boolean::New(call.env, setModifiedTime(descriptor, seconds, nanoseconds));
+}
+
 template <Napi::Value (*Function)(Call&)>
 Napi::Value guarded(const Napi::CallbackInfo& info) {
   try {
@@ -250,6 +258,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   define<transposeSymbolRows>(exports, "transposeRows");
   define<checksumSymbolRows>(exports, "checksumRows");
   define<prepareMemory>(exports, "prepareMemory");
+  define<setModified>(exports, "setModified");
 
   Napi::Array names = Napi::Array::New(env);
   for (const Kernel* kernel : supportedKernels()) names.Set(names.Length(), kernel->name);

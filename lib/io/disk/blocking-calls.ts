@@ -20,11 +20,14 @@ async function flush(fd: number): Promise<void> {
 function blockingHandle(fd: number): DiskHandle {
   let isOpen = true;
   return {
+    fd,
     read: async (...args) => ({ bytesRead: fs.readSync(fd, ...args) }),
     write: async (...args) => ({ bytesWritten: fs.writeSync(fd, ...args) }),
     stat: async (options) => fs.fstatSync(fd, options),
     chmod: async (mode) => fs.fchmodSync(fd, mode),
     chown: async (uid, gid) => fs.fchownSync(fd, uid, gid),
+    truncate: async (length) => fs.ftruncateSync(fd, length),
+    utimes: async (accessed, modified) => fs.futimesSync(fd, accessed, modified),
     sync: () => flush(fd),
     close: async () => {
       if (isOpen) fs.closeSync(fd);

@@ -3,6 +3,7 @@ import { node } from '../../builtins.js';
 
 /** The calls that we make on an open file. */
 export interface DiskHandle {
+  readonly fd: number;
   read(buffer: Uint8Array, offset: number, length: number, position: number): Promise<{ bytesRead: number }>;
   write(
     buffer: Uint8Array,
@@ -13,6 +14,8 @@ export interface DiskHandle {
   stat(options: { bigint: true }): Promise<BigIntStats>;
   chmod(mode: number): Promise<void>;
   chown(uid: number, gid: number): Promise<void>;
+  truncate(length: number): Promise<void>;
+  utimes(accessed: string, modified: string): Promise<void>;
   sync(): Promise<void>;
   close(): Promise<void>;
 }

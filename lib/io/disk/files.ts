@@ -81,6 +81,17 @@ export class OpenFile {
     throw notRegularError('read', path, stats);
   }
 
+  /** Opens an existing file to change it. Gives nothing if it may not be written, or is a running program. */
+  static async forWriting(path: string): Promise<OpenFile | undefined> {
+    const handle = await disk()
+      .open(path, 'r+')
+      .catch((error) => {
+        if (!['EACCES', 'EPERM', 'ETXTBSY', 'EBUSY'].includes(systemCode(error) ?? ''))
+          throw ioError('write', path, error);
+      });
+    return handle ? new OpenFile(path, handle, factsOf(await handle.stat({ bigint: true }))) : undefined;
+  }
+
   /** Creates the file `temporary`, which stands in for `path`. */
   static async create(path: string, temporary: string, mode: number): Promise<OpenFile> {
     const handle = await attempt('write', path, disk().open(temporary, 'wx+', mode));
@@ -168,6 +179,29 @@ export class OpenFile {
   close(): Promise<void> {
     return attempt('close', this.path, this.handle.close());
   }
+}
+
+export function changedError(input: OpenFile): RaptorError {
+  return new RaptorError('ERR_RAPTOR_LENGTH', `${quoted(input.path)} changed while it was being read`);
+}
+
+export type WriteAt = (bytes: Buffer, position: number) => Promise<void>;
+
+const COPY_WINDOW = 2 ** 21;
+
+/** Gives `write` a range of a file, piece by piece. What cannot be read comes as zeros. */
+export async function copyRange(file: OpenFile, { start, end }: ByteRange, write: WriteAt): Promise<void> {
+  const buffer = Buffer.allocUnsafe(Math.min(COPY_WINDOW, end - start));
+  for (let position = start; position < end; position += buffer.length) {
+    const room = buffer.subarray(0, end - position);
+    if ((await file.salvage(room, position)).length < room.length) throw changedError(file);
+    await write(room, position);
+  }
+}
+
+export async function copyFile(from: OpenFile, to: OpenFile): Promise<void> {
+  await copyRange(from, { start: 0, end: from.stats.size }, (bytes, position) => to.write(bytes, position));
+  if (await from.hasChanged()) throw changedError(from);
 }
 
 export async function withInput<Result>(

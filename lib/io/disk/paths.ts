@@ -29,6 +29,12 @@ export function quoted(path: string): string {
   return JSON.stringify(path);
 }
 
+/** For a command that a message suggests, which the user may paste into a shell. */
+export function shellWord(path: string): string {
+  const word = path.startsWith('-') ? `./${path}` : path;
+  return /^[\w./:@%+,-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
+}
+
 export const NOT_UTF8 = 'is not valid UTF-8, which Node needs; rename it';
 
 export function systemCode(error: unknown): string | undefined {

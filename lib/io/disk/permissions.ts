@@ -42,3 +42,8 @@ export async function settlePermissions(
   if (!hasOwner && gid !== stats.gid) await succeeds(handle.chown(-1, gid));
   await succeeds(handle.chmod(hasOwner ? mode : mode & 0o777));
 }
+
+/** Writing clears a file's set-user-ID and set-group-ID bits. */
+export async function restoreMode({ handle, stats: { mode } }: OpenFile): Promise<void> {
+  if ((mode & 0o6000) !== 0) await succeeds(handle.chmod(mode));
+}

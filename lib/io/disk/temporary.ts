@@ -6,8 +6,12 @@ import { OpenFile } from './files.js';
 import { attempt } from './paths.js';
 
 /** Of a fixed length, since the output's own name may be as long as names get. */
-function temporaryPrefix(output: string): string {
+export function temporaryPrefix(output: string): string {
   return `.raptor-${createSha256().update(node.path.basename(output)).digest('hex').slice(0, 12)}-`;
+}
+
+export function isTemporaryName(name: string): boolean {
+  return /^\.raptor-.*\.tmp$/s.test(name);
 }
 
 /** Removes what a killed process left while it was writing `output`. */

@@ -1,9 +1,9 @@
+import type { EsiRun } from '../block/block-code.js';
 import type { BlockLayout } from '../block/layout.js';
 import { checkOptions } from '../checks.js';
 import { createSha256 } from '../digest.js';
 import { type Background, WORK_OPTIONS } from '../engine/background.js';
 import { rowsOf } from '../engine/interface.js';
-import { RaptorError } from '../errors.js';
 import { settleAll } from '../parallel.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { batchesOf } from '../send/batches.js';
@@ -14,13 +14,13 @@ import { PacketWriter } from '../send/packet-writer.js';
 import { checkBlockOrder } from '../send/selection.js';
 import type { Destination, OutputOptions } from './disk/atomic-output.js';
 import { toFile } from './disk/atomic-output.js';
-import { type OpenFile, withInput } from './disk/files.js';
+import { changedError, type OpenFile, withInput } from './disk/files.js';
 import type { Path } from './disk/paths.js';
-import { quoted } from './disk/paths.js';
 import { fileBackground, forEachBlock, hashInTurn, type Lane, laneCount } from './lanes.js';
-import { ChecksumTable, packetChecksums } from './packet-file/checksum-table.js';
+import { ChecksumTable, packetChecksums, sidecarLength } from './packet-file/checksum-table.js';
 import { FileLayout, HEADER_LENGTH } from './packet-file/format.js';
 import { sealRecords } from './packet-file/records.js';
+import { encodeTimeRecord } from './packet-file/time-record.js';
 
 /** These are the options of `encodeFile`. */
 export interface EncodeFileOptions extends EncodeOptions, OutputOptions {}
@@ -35,17 +35,31 @@ export interface FileResult {
 
 export interface FilePlan extends EncodingPlan {
   readonly hasChecksums?: boolean;
+  /** The original's mtime, for a file with checksums to record. */
+  readonly modified?: bigint | undefined;
 }
 
 /** A file without source packets is used beside the original, and its checksums find the damage there. */
-export function planFile(transferLength: number, options: EncodeSyncOptions): FilePlan {
+export function planFile(transferLength: number, options: EncodeSyncOptions, modified?: bigint): FilePlan {
   const plan = planEncoding(transferLength, options);
   checkBlockOrder(plan.selection);
-  return { ...plan, hasChecksums: !plan.selection.source };
+  return { ...plan, hasChecksums: !plan.selection.source, modified };
 }
 
-export function changedError(input: OpenFile): RaptorError {
-  return new RaptorError('ERR_RAPTOR_LENGTH', `${quoted(input.path)} changed while it was being read`);
+/** The plan that gives the very packets of an existing file. */
+export function planLike(layout: FileLayout, hasChecksums: boolean, modified: bigint | undefined): FilePlan {
+  const { oti, G, object, hasSource } = layout;
+  const selection = {
+    source: hasSource,
+    repairRun: (block: BlockLayout): EsiRun => layout.repairRecords(block).run,
+  };
+  return { oti, G, layout: object, selection, hasChecksums, modified };
+}
+
+export function plannedLength(plan: FilePlan): number {
+  const layout = FileLayout.of(plan);
+  if (!plan.hasChecksums) return layout.fileLength;
+  return plan.modified === undefined ? new ChecksumTable(layout).fileLength : sidecarLength(layout);
 }
 
 /** Writes the records, and returns the digest of the very bytes that they were made from. */
@@ -100,6 +114,8 @@ export async function writePacketFile(
     const layout = FileLayout.of(plan);
     const header = layout.encodeHeader(sha256);
     for (const position of [0, layout.fileLength - HEADER_LENGTH]) await file.write(header, position);
+    if (plan.hasChecksums && plan.modified !== undefined)
+      await file.write(encodeTimeRecord(plan.modified, sha256), new ChecksumTable(layout).fileLength);
     return { oti: plan.oti, sha256 };
   });
 }
@@ -114,6 +130,6 @@ export async function encodeFile(
   const background = fileBackground(options);
   const destination = toFile(output, options);
   return withInput(input, (file) =>
-    writePacketFile(file, destination, planFile(file.stats.size, options), background),
+    writePacketFile(file, destination, planFile(file.stats.size, options, file.stats.modified), background),
   );
 }

@@ -8,6 +8,7 @@ import { paddedView } from '../../engine/memory.js';
 import type { Steps } from '../../steps.js';
 import type { FileLayout } from './format.js';
 import { CRC_LENGTH } from './format.js';
+import { TIME_RECORD_LENGTH } from './time-record.js';
 
 export const CHUNK_MARK = 'SUM1';
 const CHUNK_HEADER_LENGTH = 8;
@@ -42,7 +43,7 @@ export class ChecksumTable {
   readonly chunksPerBlock: number;
   /** Where each of the two copies starts in the file. */
   readonly copies: readonly number[];
-  /** That of the whole file. */
+  /** That of the whole file, up to its time record. */
   readonly fileLength: number;
 
   constructor({ object, G, fileLength }: FileLayout) {
@@ -89,7 +90,20 @@ export class ChecksumTable {
   }
 }
 
-/** Whether a file of this size is a healthy one, with or without checksums. */
+/** The size of a sidecar that has checksums and a time record. */
+export function sidecarLength(layout: FileLayout): number {
+  return new ChecksumTable(layout).fileLength + TIME_RECORD_LENGTH;
+}
+
+/** Whether a file of this size is a healthy one, with or without checksums and a time record. */
 export function isHealthySize(layout: FileLayout, size: number | undefined): boolean {
-  return size === layout.fileLength || (!layout.hasSource && size === new ChecksumTable(layout).fileLength);
+  if (size === layout.fileLength) return true;
+  const longest = sidecarLength(layout);
+  return !layout.hasSource && (size === longest || size === longest - TIME_RECORD_LENGTH);
+}
+
+/** Whether a file of this size was made to lie beside its original, and not for an edge. It may have lost its checksums. */
+export function isSidecar(layout: FileLayout, size: number): boolean {
+  const isEmpty = layout.object.blockCount === 0;
+  return !layout.hasSource && (size > layout.fileLength || (!isEmpty && layout.hasFirstRepair));
 }

@@ -68,6 +68,11 @@ export class FileLayout {
     return this.offsetOf(this.recordCount) + HEADER_LENGTH;
   }
 
+  /** Whether its repair starts where a sidecar's does. That of an edge, or of a file that adds to another, starts later. */
+  get hasFirstRepair(): boolean {
+    return this.object.blockCount === 0 || this.#repair[1].first === this.#shortK;
+  }
+
   offsetOf(record: number): number {
     return HEADER_LENGTH + record * this.recordLength;
   }

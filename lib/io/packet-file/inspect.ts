@@ -6,10 +6,12 @@ import { forEachBlock, LaneBuffer, laneCount } from '../lanes.js';
 import type { SymbolSink } from './block-reader.js';
 import { keepPackets } from './block-reader.js';
 import { ChecksumReader } from './checksum-reader.js';
+import { isHealthySize, sidecarLength } from './checksum-table.js';
 import type { Header } from './format.js';
 import { sliceRange } from './format.js';
 import type { Input } from './inputs.js';
 import { PacketFileReader } from './reader.js';
+import { readTimeRecord } from './time-record.js';
 
 export interface Inspection {
   readonly header: Header;
@@ -88,21 +90,35 @@ export async function inspectInput(input: Input, background: Background): Promis
   return inspection;
 }
 
-/** A quicker check than `inspect`, which stops at the first record that is not intact in its place. */
-export async function hasAllRecords(reader: PacketFileReader): Promise<boolean> {
+async function hasAllRecords(reader: PacketFileReader): Promise<boolean> {
   const { layout } = reader.header;
   const step = Math.ceil(QUICK_WINDOW / layout.recordLength);
   const scratch = new LaneBuffer();
   try {
     for (let sbn = 0; sbn < layout.object.blockCount; sbn++) {
-      const range = layout.repairRecords(layout.object.block(sbn));
-      for (let start = 0; start < range.run.count; start += step) {
-        const part = sliceRange(range, start, step);
-        if ((await reader.read(part, scratch))?.length !== part.run.count) return false;
+      const block = layout.object.block(sbn);
+      for (const range of [layout.sourceRecords(block), layout.repairRecords(block)]) {
+        for (let start = 0; start < range.run.count; start += step) {
+          const part = sliceRange(range, start, step);
+          if ((await reader.read(part, scratch))?.length !== part.run.count) return false;
+        }
       }
     }
     return true;
   } finally {
     scratch.release();
   }
+}
+
+/** Whether every part of a file is intact and in its place. It is quicker than `inspect`, and stops at the first fault. */
+export async function isUndamaged(reader: PacketFileReader): Promise<boolean> {
+  const {
+    source,
+    header: { layout, sha256 },
+  } = reader;
+  if (reader.isShifted || !isHealthySize(layout, source.size) || (await reader.intactHeaders()) < 2)
+    return false;
+  if (source.size === sidecarLength(layout) && (await readTimeRecord(source, sha256)) === undefined)
+    return false;
+  return (await hasAllRecords(reader)) && new ChecksumReader(reader).isIntact(layout.object.blockCount);
 }

@@ -2,9 +2,11 @@ import type { BlockLayout } from '../../block/layout.js';
 import type { ByteRange } from '../../byte-ranges.js';
 import type { Background } from '../../engine/background.js';
 import { view } from '../../engine/memory.js';
-import { plural, RaptorError } from '../../errors.js';
+import { hasCode, plural, RaptorError } from '../../errors.js';
+import { type OpenFile, withInput } from '../disk/files.js';
 import type { LaneBuffer } from '../lanes.js';
 import type { ByteSource } from './byte-source.js';
+import { localBytes } from './byte-source.js';
 import type { Header, RecordRange } from './format.js';
 import { HEADER_LENGTH, sliceRange } from './format.js';
 import type { FoundHeader } from './header-search.js';
@@ -173,4 +175,20 @@ export class PacketFileReader {
     this.#survey = survey;
     return survey;
   }
+}
+
+/** Lends a reader of a local file, or nothing if that is not a packet file or has lost both of its headers. */
+export function withPacketFile<Result>(
+  path: string,
+  background: Background,
+  use: (reader: PacketFileReader | undefined, file: OpenFile) => Promise<Result>,
+): Promise<Result> {
+  return withInput(path, async (file) => {
+    const source = Object.assign(localBytes(file), { close: async () => {} });
+    const reader = await PacketFileReader.open(source, background).catch((error) => {
+      if (hasCode(error, 'ERR_RAPTOR_FILE_FORMAT')) return undefined;
+      throw error;
+    });
+    return use(reader, file);
+  });
 }

@@ -71,7 +71,7 @@ export function addHttpFlags(command: Command): Command {
 }
 
 export function httpClientOf({ timeout, header }: HttpFlags, onWarning: OnWarning): HttpClient {
-  return new HttpClient({ timeout, headers: headersOf(header), onWarning }, undefined);
+  return new HttpClient({ timeout, headers: header && headersOf(header), onWarning }, undefined);
 }
 
 export function headersOf(header: readonly string[] = []): Record<string, string> {

@@ -40,7 +40,9 @@ export const LONGEST_TIMER: number = 2 ** 31 - 1;
 /** `fetch` would drop these or fail on them, and the range is ours to choose. */
 const RESERVED_HEADERS = ['host', 'range', 'transfer-encoding', 'keep-alive', 'upgrade', 'expect'];
 
-function toHeaders(given: HttpOptions['headers']): Headers {
+function toHeaders(given: HttpOptions['headers']): Headers | undefined {
+  // The first use of Headers loads all of `fetch`, which a call on local files has no use for.
+  if (given === undefined) return undefined;
   let headers: Headers;
   try {
     headers = new Headers(given);
@@ -81,7 +83,7 @@ export function nameOf(url: URL): string {
 export class HttpClient {
   readonly timeout: number;
   readonly retries: number;
-  readonly headers: Headers;
+  readonly headers: Headers | undefined;
   readonly signal: AbortSignal | undefined;
   readonly traffic: Traffic = { requests: 0, bytes: 0 };
   readonly #maxRetryDelay: number;

@@ -12,15 +12,17 @@ import type { Destination, OutputOptions } from './disk/atomic-output.js';
 import { toFile } from './disk/atomic-output.js';
 import type { OpenFile } from './disk/files.js';
 import type { Path } from './disk/paths.js';
-import { toPath } from './disk/paths.js';
+import { shellWord, toPath } from './disk/paths.js';
 import { withTemporary } from './disk/temporary.js';
 import type { FileResult } from './encode-file.js';
 import type { Lane } from './lanes.js';
 import { fileBackground, forEachBlock, laneCount } from './lanes.js';
 import type { SymbolSink } from './packet-file/block-reader.js';
 import { readBlock } from './packet-file/block-reader.js';
+import { isSidecar } from './packet-file/checksum-table.js';
 import type { Input, Lineup } from './packet-file/inputs.js';
-import { Inputs, localInput } from './packet-file/inputs.js';
+import { Inputs, localInput, readersOf } from './packet-file/inputs.js';
+import type { PacketFileReader } from './packet-file/reader.js';
 import { Spill, spillWindow } from './spill.js';
 
 /** These are the options of `decodeFile`. */
@@ -116,6 +118,24 @@ class FileDecoding {
   }
 }
 
+/** Says so if all the inputs hold only repair, since the count of symbols would not tell the user what to do. */
+async function explained(
+  error: RaptorError,
+  lineup: Lineup,
+  [{ path }]: readonly Input[],
+): Promise<RaptorError> {
+  const readers: PacketFileReader[] = [];
+  for await (const reader of readersOf(lineup)) readers.push(reader);
+  if (readers.length === 0 || readers.some(({ header }) => header.layout.hasSource)) return error;
+  const [{ name, header, source }] = readers;
+  const what = isSidecar(header.layout, source.size ?? 0) ? 'is a sidecar, which holds' : 'holds';
+  const original = path?.endsWith('.raptor')
+    ? shellWord(path.slice(0, -'.raptor'.length))
+    : '<file> <repair files>';
+  const message = `${name} ${what} only repair packets, and not the file itself (${error.message}); to mend the file, run: raptor-fec repair ${original}`;
+  return Object.assign(error, { message });
+}
+
 /** Decodes from inputs of any kind. `onLength` hears the object's length as soon as it is known. */
 export async function decodeInputs(
   list: readonly Input[],
@@ -133,7 +153,8 @@ export async function decodeInputs(
       inputs.use(identity, async (lineup) => {
         const decoding = new FileDecoding(lineup, file, background);
         await decoding.run(oti, inputs.hasRemote);
-        if (decoding.shortfall.length > 0) throw inputs.shortError(lineup, decoding.shortfall);
+        if (decoding.shortfall.length > 0)
+          throw await explained(inputs.shortError(lineup, decoding.shortfall), lineup, list);
         return decoding.repairedBytes;
       }),
     );

@@ -1,13 +1,25 @@
-import { cpSync, readdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  cpSync,
+  linkSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  utimesSync,
+  writeFileSync,
+} from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { pregenerate } from '../../lib/edge/index.js';
 import { encodeFile, repairFile, verifyFile } from '../../lib/index.js';
 import { decodeHeader } from '../../lib/io/packet-file/format.js';
-import { coded, edit, expectBytes, noise, pattern } from '../support/data.js';
+import { coded, edit, expectBytes, noise, pattern, sha256 } from '../support/data.js';
 import { serve } from '../support/edges.js';
-import { encoded, spoilSector } from '../support/packet-files.js';
+import { encoded, spoilSector, watchWrites } from '../support/packet-files.js';
+import { scratch } from '../support/programs.js';
 
 const shape = { symbolSize: 500, sourceBlocks: 3 };
 const flip =
@@ -17,6 +29,7 @@ const flip =
     return bytes;
   };
 const zero = (start, length) => (bytes) => bytes.fill(0, start, start + length);
+const fixture = (name) => fileURLToPath(new URL(`../fixtures/${name}.raptor`, import.meta.url));
 const endOfHeader = (file) => decodeHeader('', file.subarray(0, 72)).layout.fileLength;
 
 async function protectedFile(options = {}, length = 600_001) {
@@ -197,13 +210,160 @@ test('a packet file is verified and repaired by itself', async () => {
   await expect(verifyFile(at('in'))).rejects.toEqual(coded('IO', /there is no .*in.raptor/));
 });
 
-test('the checksums only follow the bytes of format version 1, and stay as the fixture has them', async () => {
-  const { at } = await encoded(pattern(5000), { source: false, repair: 3 });
-  const fixture = fileURLToPath(new URL('../fixtures/sidecar-version-1.raptor', import.meta.url));
+test('a sidecar is the bytes of format version 1, then the checksums, then the time record', async () => {
+  const at = scratch();
+  writeFileSync(at('in'), pattern(5000));
+  utimesSync(at('in'), 1_700_000_000.5, 1_700_000_000.5);
+  await encodeFile(at('in'), at('packets'), { source: false, repair: 3 });
   const written = readFileSync(at('packets'));
-  expectBytes(written, readFileSync(fixture));
+  expectBytes(written, readFileSync(fixture('sidecar-with-time')));
+  expectBytes(written.subarray(0, -16), readFileSync(fixture('sidecar-version-1')));
+  expect(written.readBigInt64BE(written.length - 12)).toBe(1_700_000_000_500_000_000n);
   expectBytes(written.subarray(endOfHeader(written) - 72, endOfHeader(written)), written.subarray(0, 72));
-  cpSync(fixture, at('in.raptor'));
+});
+
+test.each(['sidecar-version-1', 'sidecar-with-time'])('the fixture %s is intact, and mends', async (name) => {
+  const at = scratch();
+  cpSync(fixture(name), at('in.raptor'));
   writeFileSync(at('in'), flip(4000)(pattern(5000)));
   expect(await repairFile(at('in'))).toMatchObject({ status: 'repaired', damagedBytes: 1280 });
+  expect(await verifyFile(at('in'))).toMatchObject({ status: 'intact', warnings: [] });
+  expectBytes(readFileSync(at('in.raptor')), readFileSync(fixture(name)));
+});
+
+test('only the damaged bytes are written, so links, mode and mtime stay', async () => {
+  const { at, data } = await protectedFile();
+  edit(at('in'), flip(10, 400_000));
+  linkSync(at('in'), at('link'));
+  chmodSync(at('in'), 0o640);
+  utimesSync(at('in'), 1_600_000_000.25, 1_600_000_000.25);
+  const { ino, mode, mtimeNs } = statSync(at('in'), { bigint: true });
+  const writes = await watchWrites(at('in'));
+  await repairFile(at('in'));
+  expect(writes.lengths).toEqual([500, 500]);
+  expect(statSync(at('in'), { bigint: true })).toMatchObject({ ino, mode, mtimeNs });
+  expectBytes(readFileSync(at('link')), data);
+  expect(readdirSync(at())).toEqual(['in', 'in.raptor', 'link']);
+});
+
+test('a disk that fills at any write leaves the file no worse, and the next run finishes', async () => {
+  const { at, data } = await protectedFile();
+  const damaged = flip(10, 200_000, 400_000)(Buffer.from(data.subarray(0, 598_000)));
+  const writes = await watchWrites();
+  const outcomes = new Set();
+  for (let allowed = 0, isDone = false; !isDone; allowed++) {
+    writeFileSync(at('in'), damaged);
+    utimesSync(at('in'), 1e9, 1e9);
+    writes.allowed = allowed;
+    isDone = await repairFile(at('in'), [], { backup: true }).then(
+      () => true,
+      (error) => void expect(error).toEqual(coded('IO', /ENOSPC/)),
+    );
+    writes.allowed = Number.POSITIVE_INFINITY;
+    const found = readFileSync(at('in'));
+    expect(found.every((byte, i) => byte === data[i] || byte === damaged[i])).toBe(true);
+    expect(statSync(at('in')).mtimeMs).toBe(1e12);
+    outcomes.add(sha256(found));
+    await repairFile(at('in'));
+    expectBytes(readFileSync(at('in')), data);
+  }
+  expect(outcomes.size).toBe(5);
+  expect(readdirSync(at()).filter((name) => name.startsWith('.'))).toEqual([]);
+});
+
+test('bytes from a try that gave the wrong digest never reach the file', async () => {
+  const { at, data } = await encoded(noise(30_000, 1));
+  const stale = await encoded(flip(20_000)(Buffer.from(data)));
+  const header = readFileSync(at('packets')).subarray(0, 72);
+  writeFileSync(
+    at('stale'),
+    Buffer.concat([header, readFileSync(stale.at('packets')).subarray(72, -72), header]),
+  );
+  edit(at('in'), flip(10));
+  expect((await repairFile(at('in'), [at('stale'), at('packets')])).warnings).toEqual([
+    coded('CORRUPT', /stale/),
+  ]);
+  expectBytes(readFileSync(at('in')), data);
+});
+
+test('a backup holds the file as it was, and never replaces another', async () => {
+  const { at } = await protectedFile();
+  for (const [place, name] of [
+    [1, 'in.damaged'],
+    [2, 'in.damaged.1'],
+  ]) {
+    edit(at('in'), flip(place));
+    const before = readFileSync(at('in'));
+    expect(await repairFile(at('in'), [], { backup: true })).toMatchObject({ backup: at(name) });
+    expectBytes(readFileSync(at(name)), before);
+  }
+  expect(await repairFile(at('in'), [], { backup: true })).not.toHaveProperty('backup');
+});
+
+test.each([
+  ['a tiny sidecar', noise(600, 2), { source: false }],
+  ['a sidecar that is too small', noise(200_000, 2), { source: false }],
+  ['a whole packet file', noise(200_000, 2), {}],
+  ['the sidecar of an empty file', Buffer.alloc(0), { source: false }],
+  ['a packet file that shares only zeros', Buffer.concat([Buffer.alloc(50_000), noise(50_000, 2)]), {}],
+])('%s of another file is refused', async (_name, content, options) => {
+  const { at } = await encoded(content, options);
+  const photo = Buffer.concat([Buffer.alloc(_name.includes('zeros') ? 50_000 : 0), noise(300_000, 3)]);
+  writeFileSync(at('photo'), photo);
+  await expect(repairFile(at('photo'), at('packets'))).rejects.toEqual(coded('WRONG_OBJECT', /another file/));
+  expectBytes(readFileSync(at('photo')), photo);
+});
+
+test('a file under another name is mended if it has something in common, or by force', async () => {
+  const { at, data } = await encoded(noise(600, 2), { source: false });
+  for (const [content, force] of [
+    [flip(7)(Buffer.from(data))],
+    [Buffer.concat([data, noise(9000, 4)])],
+    [Buffer.alloc(0)],
+    [noise(9000, 3), true],
+  ]) {
+    writeFileSync(at('copy'), content);
+    expect((await verifyFile(at('copy'), at('packets'))).warnings).toEqual(
+      force ? [coded('WRONG_OBJECT')] : [],
+    );
+    await repairFile(at('copy'), at('packets'), { force });
+    expectBytes(readFileSync(at('copy')), data);
+  }
+});
+
+test.each([{ firstRepairEsi: 9000 }, { symbolSize: 100 }])(
+  'a packet file is mended as one, from another with %o',
+  async (options) => {
+    const { at } = await encoded(noise(300_000, 1));
+    await encodeFile(at('in'), at('other'), options);
+    const healthy = readFileSync(at('packets'));
+    for (const harm of [zero(0, 200_000), (bytes) => bytes.subarray(200_000)]) {
+      edit(at('packets'), harm);
+      expect(await verifyFile(at('packets'), at('other'))).toMatchObject({ status: 'repairable' });
+      await repairFile(at('packets'), at('other'));
+      expectBytes(readFileSync(at('packets')), healthy);
+    }
+    expect(await repairFile(at('packets'), at('other'))).toMatchObject({ status: 'intact' });
+    const stranger = await encoded(noise(300_000, 2));
+    await expect(repairFile(at('packets'), stranger.at('packets'))).rejects.toEqual(coded('WRONG_OBJECT'));
+  },
+);
+
+test('a damaged sidecar is made again from its intact file', async () => {
+  const { at } = await protectedFile();
+  const healthy = readFileSync(at('in.raptor'));
+  for (const harm of [(bytes) => bytes.subarray(0, 3000), flip(healthy.length - 9)]) {
+    edit(at('in.raptor'), harm);
+    expect(await repairFile(at('in'))).toMatchObject({ status: 'intact' });
+    expectBytes(readFileSync(at('in.raptor')), healthy);
+  }
+});
+
+test('damage to the source records of a repair file is a warning', async () => {
+  const { at } = await encoded(300_000);
+  edit(at('packets'), flip(5000));
+  expect(await verifyFile(at('in'), at('packets'))).toMatchObject({
+    status: 'intact',
+    warnings: [coded('DAMAGED')],
+  });
 });

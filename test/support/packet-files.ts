@@ -52,3 +52,20 @@ export async function spoilSector(path, start, end) {
   });
   onTestFinished(() => spy.mockRestore());
 }
+
+/** Lists the `lengths` of the writes to a file, or to all files. Once `allowed` have been made, the disk is full. */
+export async function watchWrites(path) {
+  const prototype = await fileHandlePrototype();
+  const { write } = prototype;
+  const writes = { lengths: [], allowed: Number.POSITIVE_INFINITY };
+  const failure = Object.assign(new Error('ENOSPC: no space left on device, write'), { code: 'ENOSPC' });
+  const spy = vi.spyOn(prototype, 'write').mockImplementation(function (...args) {
+    if (path === undefined || fstatSync(this.fd).ino === statSync(path).ino) {
+      if (writes.allowed-- <= 0) return Promise.reject(failure);
+      writes.lengths.push(args[2]);
+    }
+    return write.apply(this, args);
+  });
+  onTestFinished(() => spy.mockRestore());
+  return writes;
+}

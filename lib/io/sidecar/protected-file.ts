@@ -7,33 +7,25 @@ import { WORK_OPTIONS } from '../../engine/background.js';
 import type { Shortfall } from '../../errors.js';
 import { hasCode, RaptorError } from '../../errors.js';
 import { rfcLayout } from '../../rfc5053/partition.js';
-import { OpenFile, statIfPresent, withInput } from '../disk/files.js';
-import type { Path } from '../disk/paths.js';
+import type { WriteRight } from '../disk/correct-file.js';
+import { changedError, OpenFile } from '../disk/files.js';
 import { quoted } from '../disk/paths.js';
 import type { FileResult } from '../encode-file.js';
-import { changedError } from '../encode-file.js';
 import { digestOf } from '../file-digest.js';
-import type { HttpClient, HttpOptions } from '../http/http-client.js';
+import type { HttpOptions } from '../http/http-client.js';
 import { HTTP_OPTIONS } from '../http/http-client.js';
-import { toInput } from '../http/http-source.js';
 import { forEachBlock, laneCount } from '../lanes.js';
-import { ChecksumReader } from '../packet-file/checksum-reader.js';
-import { HEADER_LENGTH, versionOf } from '../packet-file/format.js';
 import type { Identity } from '../packet-file/identity.js';
-import type { Input, Inputs, Lineup } from '../packet-file/inputs.js';
-import { localInput } from '../packet-file/inputs.js';
-import { hasAllRecords } from '../packet-file/inspect.js';
+import type { Inputs, Lineup } from '../packet-file/inputs.js';
+import { isUndamaged } from '../packet-file/inspect.js';
 import { BAD, DamageFinder } from './damage-finder.js';
-import type { WriteBlock } from './mending.js';
 import { Mending } from './mending.js';
+import { AnotherFileError, resembles } from './resemblance.js';
 
 /** These are the options of `verifyFile`. */
 export interface VerifyOptions extends WorkOptions, HttpOptions {}
 
 export const VERIFY_OPTIONS: readonly string[] = [...WORK_OPTIONS, ...HTTP_OPTIONS];
-
-/** Names one repair file or several, each by a path or a URL. */
-export type RepairFiles = Path | readonly Path[];
 
 /** With this many symbols beyond the least, a block nearly always decodes. */
 const MARGIN = 20;
@@ -56,6 +48,7 @@ export class ProtectedFile {
   readonly #layout: ObjectLayout;
   readonly #background: Background;
   readonly #finder: DamageFinder;
+  #seemsAnotherFile = false;
 
   private constructor(
     path: string,
@@ -122,12 +115,27 @@ export class ProtectedFile {
   }
 
   /** Returns how many bytes were damaged, missing or surplus. It throws ERR_RAPTOR_INCOMPLETE or ERR_RAPTOR_CORRUPT. */
-  async mend(write?: WriteBlock): Promise<number> {
+  async mend(write?: WriteRight): Promise<number> {
     const { transferLength } = this.#layout;
+    const { file } = this;
+    const size = file?.stats.size ?? 0;
+    const surplus = Math.max(0, size - transferLength);
     const damagedBytes = await this.inputs.use(this.#identity, async (lineup) => {
       const mending = new Mending(this.#finder, lineup, this.#background);
-      const digest = await mending.run(this.#layout, this.#lanes, write);
-      const { shortfall, damagedBytes, uncheckedBytes } = mending;
+      let isAlike = size === 0;
+      const digest = await mending.run(this.#layout, this.#lanes, async (bytes, offset, suspect) => {
+        if (
+          file !== undefined &&
+          !isAlike &&
+          resembles(await file.salvage(Buffer.allocUnsafe(bytes.length), offset), bytes)
+        )
+          isAlike = true;
+        await write?.(bytes, offset, suspect);
+      });
+      const { shortfall, goodBytes, damagedBytes, uncheckedBytes } = mending;
+      // Where blocks stay unsolved, only the checksums can tell.
+      const isKnown = shortfall.length === 0 || damagedBytes >= transferLength;
+      this.#seemsAnotherFile = isKnown && !isAlike && 2 * goodBytes < size;
       if (shortfall.length > 0)
         throw this.inputs.shortError(
           lineup,
@@ -143,8 +151,13 @@ export class ProtectedFile {
         `${quoted(this.path)} has the wrong SHA-256, and the repair files have no checksums for ${part}, so the damage cannot be located; "raptor-fec encode --repair-only" makes a repair file with checksums, from an intact copy`,
       );
     });
-    if (this.file !== undefined && (await this.file.hasChanged())) throw changedError(this.file);
-    return damagedBytes + Math.max(0, (this.file?.stats.size ?? 0) - transferLength);
+    if (file !== undefined && (await file.hasChanged())) throw changedError(file);
+    return damagedBytes + surplus;
+  }
+
+  /** After `mend`, whatever its outcome: the error for a file that has nothing in common with the protected one. */
+  anotherFileError(): RaptorError | undefined {
+    return this.#seemsAnotherFile ? new AnotherFileError(this.path, this.#identity.name) : undefined;
   }
 
   /** Reads all of the local repair files, since their owner should learn of damage before they are needed. */
@@ -152,9 +165,7 @@ export class ProtectedFile {
     const warnings: RaptorError[] = [];
     await this.inputs.use(this.#identity, async ({ groups: [local] }) => {
       for await (const reader of local) {
-        const isWhole = (await hasAllRecords(reader)) && (await reader.intactHeaders()) === 2;
-        const hasChecksums = await new ChecksumReader(reader).isIntact(this.#layout.blockCount);
-        if (!(isWhole && hasChecksums))
+        if (!(await isUndamaged(reader)))
           warnings.push(
             new RaptorError(
               'ERR_RAPTOR_DAMAGED',
@@ -182,22 +193,4 @@ export class ProtectedFile {
 
 export function isPastRepair(error: unknown): error is RaptorError {
   return hasCode(error, 'ERR_RAPTOR_INCOMPLETE', 'ERR_RAPTOR_CORRUPT');
-}
-
-/** The repair files named, or else `<path>.raptor`. Gives none for a packet file that is to be checked by itself. */
-export async function repairInputs(
-  path: string,
-  named: RepairFiles | undefined,
-  client: HttpClient,
-): Promise<Input[]> {
-  const list = [named ?? []].flat().map((each) => toInput(each, client));
-  if (list.length > 0) return list;
-  const sidecar = `${path}.raptor`;
-  if ((await statIfPresent(sidecar).catch(() => undefined)) !== undefined) return [localInput(sidecar)];
-  const front = await withInput(path, (file) => file.salvage(Buffer.alloc(HEADER_LENGTH), 0));
-  if (path.endsWith('.raptor') || versionOf(front) !== undefined) return [];
-  throw new RaptorError(
-    'ERR_RAPTOR_IO',
-    `there is no ${quoted(sidecar)}; name a repair file, or make one with "raptor-fec encode --repair-only"`,
-  );
 }

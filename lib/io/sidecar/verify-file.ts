@@ -1,6 +1,6 @@
 import { checkOptions, checkSignal } from '../../checks.js';
 import type { Background } from '../../engine/background.js';
-import type { RaptorError } from '../../errors.js';
+import type { OnWarning, RaptorError } from '../../errors.js';
 import { statIfPresent } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
 import { toPath } from '../disk/paths.js';
@@ -8,9 +8,12 @@ import type { FileResult } from '../encode-file.js';
 import { HttpClient } from '../http/http-client.js';
 import { fileBackground } from '../lanes.js';
 import { Inputs } from '../packet-file/inputs.js';
-import { conditionOf, decodeAlone } from './packet-file-alone.js';
-import type { RepairFiles, VerifyOptions } from './protected-file.js';
-import { isPastRepair, ProtectedFile, repairInputs, VERIFY_OPTIONS } from './protected-file.js';
+import type { Sources } from './packet-file-subject.js';
+import { conditionOf, decodeFrom, sourcesFor } from './packet-file-subject.js';
+import type { VerifyOptions } from './protected-file.js';
+import { isPastRepair, ProtectedFile, VERIFY_OPTIONS } from './protected-file.js';
+import type { RepairFiles, RepairInputs } from './repair-inputs.js';
+import { repairInputs } from './repair-inputs.js';
 
 export type { VerifyOptions } from './protected-file.js';
 
@@ -35,13 +38,17 @@ function lost(error: unknown): Verdict {
   throw error;
 }
 
-async function verifyAlone(path: string, background: Background): Promise<VerifyResult> {
+async function verifyPacketFile(
+  path: string,
+  sources: Sources,
+  background: Background,
+): Promise<VerifyResult> {
   const { header, isIntact, damagedBytes } = await conditionOf(path, background);
   const found: Verdict = isIntact ? INTACT : { status: 'repairable', damagedBytes };
   const verdict =
     isIntact && !header.layout.hasSource
       ? found
-      : await decodeAlone(path, header, background).then(() => found, lost);
+      : await decodeFrom(sources, path, header, background).then(() => found, lost);
   return { oti: header.layout.oti, sha256: header.sha256, ...verdict, warnings: [] };
 }
 
@@ -53,27 +60,30 @@ async function judge(subject: ProtectedFile): Promise<Verdict> {
   return verdict.status === 'lost' && (await subject.hasRightDigest()) ? INTACT : verdict;
 }
 
-/** For the command, which has a client of its own. */
-export async function verifyWith(
-  client: HttpClient,
-  file: Path,
-  repairFiles: RepairFiles | undefined,
-  options: VerifyOptions,
+export async function verifyPath(
+  path: string,
+  { list, isNamedAfterFile }: RepairInputs,
+  background: Background,
+  onWarning?: OnWarning,
 ): Promise<VerifyResult> {
-  const background = fileBackground(options);
-  const path = toPath('file', file);
-  const list = await repairInputs(path, repairFiles, client);
-  if (list.length === 0) return verifyAlone(path, background);
-  const inputs = new Inputs(list, background, options.onWarning);
-  const isAbsent = (await statIfPresent(path)) === undefined;
-  return ProtectedFile.use({ path, isAbsent }, inputs, background, async (subject) => {
-    const verdict = await judge(subject);
-    if (verdict.status !== 'intact')
-      return { ...subject.object, ...verdict, warnings: inputs.reportDamage() };
-    const damage = await subject.auditRepairFiles();
-    for (const warning of damage) options.onWarning?.(warning);
-    return { ...subject.object, ...verdict, warnings: [...inputs.failures, ...damage] };
-  });
+  const inputs = new Inputs(list, background, onWarning);
+  try {
+    const sources = await sourcesFor(path, list, inputs, background);
+    if (sources !== undefined) return await verifyPacketFile(path, sources, background);
+    const isAbsent = (await statIfPresent(path)) === undefined;
+    return await ProtectedFile.use({ path, isAbsent }, inputs, background, async (subject) => {
+      const verdict = await judge(subject);
+      const isIntact = verdict.status === 'intact';
+      const doubt =
+        isNamedAfterFile || verdict.status !== 'repairable' ? undefined : subject.anotherFileError();
+      const further = isIntact ? await subject.auditRepairFiles() : doubt ? [doubt] : [];
+      for (const warning of further) onWarning?.(warning);
+      const warnings = [...(isIntact ? inputs.failures : inputs.reportDamage()), ...further];
+      return { ...subject.object, ...verdict, warnings };
+    });
+  } finally {
+    await inputs.close();
+  }
 }
 
 /**
@@ -86,5 +96,8 @@ export async function verifyFile(
   options: VerifyOptions = {},
 ): Promise<VerifyResult> {
   checkOptions(options, VERIFY_OPTIONS);
-  return verifyWith(new HttpClient(options, checkSignal(options.signal)), file, repairFiles, options);
+  const client = new HttpClient(options, checkSignal(options.signal));
+  const background = fileBackground(options);
+  const path = toPath('file', file);
+  return verifyPath(path, await repairInputs(path, repairFiles, client), background, options.onWarning);
 }

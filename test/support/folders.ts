@@ -1,0 +1,36 @@
+import { mkdirSync, readFileSync, statSync, utimesSync, writeFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { expect } from 'vitest';
+import { noise } from './data.js';
+import { cli, scratch } from './programs.js';
+
+export const LONG_AGO = 1_600_000_000;
+
+/** A folder with files of the given lengths, and a function that runs the command there. */
+export function folderOf(lengths) {
+  const at = scratch();
+  const data = {};
+  for (const [name, length] of Object.entries(lengths)) {
+    data[name] = noise(length, name);
+    mkdirSync(dirname(at(name)), { recursive: true });
+    writeFileSync(at(name), data[name]);
+    utimesSync(at(name), LONG_AGO, LONG_AGO);
+  }
+  return { at, data, here: (...args) => cli(args, { cwd: at() }) };
+}
+
+/** Overwrites some bytes as a bad disk does, with the size and the mtime unchanged. */
+export function rot(path, start = 100, length = 1) {
+  const { mtimeMs } = statSync(path);
+  const bytes = readFileSync(path);
+  for (let i = start; i < start + length; i++) bytes[i] ^= 0xff;
+  writeFileSync(path, bytes);
+  utimesSync(path, mtimeMs / 1000, mtimeMs / 1000);
+  return bytes;
+}
+
+export const says = (status, stdout, stderr = /^$/) => ({
+  status,
+  stdout: expect.stringMatching(stdout),
+  stderr: expect.stringMatching(stderr),
+});

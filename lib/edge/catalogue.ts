@@ -1,6 +1,7 @@
 import { node } from '../builtins.js';
 import { RaptorError } from '../errors.js';
 import { quoted } from '../io/disk/paths.js';
+import { isTemporaryName } from '../io/disk/temporary.js';
 import { isFolder, walk } from '../io/disk/walk.js';
 
 /** A file to pre-generate for, and where its packets go. Both paths are absolute. */
@@ -24,7 +25,7 @@ export async function* listCatalogue(
   const { basename, join, resolve } = node.path;
   const outputRoot = resolve(outputFolder);
   const isWanted = (path: string, isSubfolder: boolean): boolean =>
-    isSubfolder ? path !== outputRoot : !/\.raptor$|^\.raptor-.*\.tmp$/.test(basename(path));
+    isSubfolder ? path !== outputRoot : !path.endsWith('.raptor') && !isTemporaryName(basename(path));
   // One input alone cannot give two files the same output.
   const inputOf = inputs.length > 1 ? new Map<string, string>() : undefined;
   for (const named of inputs.map((path) => resolve(path))) {
@@ -40,5 +41,24 @@ export async function* listCatalogue(
         onError(new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', message), input);
       }
     }
+  }
+}
+
+/** The `.raptor` files under `outputFolder` for which the folders among `inputs` have no source. */
+export async function* listOrphans(inputs: readonly string[], outputFolder: string): AsyncGenerator<string> {
+  const { basename, join, resolve } = node.path;
+  const outputRoot = resolve(outputFolder);
+  const folders: string[] = [];
+  for (const input of inputs) if (await isFolder(input)) folders.push(input);
+  // Files that are named one by one say nothing of what else the catalogue has.
+  if (folders.length === 0) return;
+  const named = new Set(inputs.map((input) => join('/', basename(input))));
+  for await (const output of walk(
+    outputRoot,
+    (path, isSubfolder) => isSubfolder || path.endsWith('.raptor'),
+    () => {},
+  )) {
+    const name = output.slice(outputRoot.length, -'.raptor'.length);
+    if (!named.has(name) && !folders.some((folder) => node.fs.existsSync(join(folder, name)))) yield output;
   }
 }

@@ -9,21 +9,36 @@ import type { EdgeOptions } from './pregenerate.js';
 import { checkEdgeOptions, EDGE_OPTIONS } from './pregenerate.js';
 import { type RefreshTask, refreshJob } from './refresh.js';
 
-/** Says what became of one file of a catalogue. */
-export interface PregenerateResult {
+/** Tells of a file of a catalogue that has its repair file. */
+interface PregenerateSuccess {
+  /** This is the absolute path of the file. */
+  readonly input: string;
+  /** This is the absolute path of its repair file. */
+  readonly output: string;
+  /** Says whether the repair file was written, or was right already. */
+  readonly outcome: 'written' | 'up to date';
+  /** Only a failure has an error. */
+  readonly error?: undefined;
+}
+
+/** Tells of a file of a catalogue whose repair file could not be made. */
+interface PregenerateFailure {
   /** This is the absolute path of the file, or of a folder that could not be listed. */
   readonly input: string;
   /** This is the absolute path of its repair file. It is absent if the failure came before that was known. */
   readonly output?: string;
-  /** Says whether the repair file was written, was right already, or could not be made. */
-  readonly outcome: 'written' | 'up to date' | 'failed';
-  /** Says why the file failed, if it did. */
-  readonly error?: Error;
+  /** A test of this field tells TypeScript which of the others are present. */
+  readonly outcome: 'failed';
+  /** Says why the file failed. */
+  readonly error: Error;
 }
+
+/** Says what became of one file of a catalogue. */
+export type PregenerateResult = PregenerateSuccess | PregenerateFailure;
 
 /** These are the options of `pregenerateAll`. */
 export interface PregenerateAllOptions extends EdgeOptions, WorkOptions {
-  /** True rewrites every output, whatever it holds. By default only stale repair-only files are replaced. */
+  /** True rewrites every output, whatever it holds. By default only its own stale outputs are replaced. */
   overwrite?: boolean | undefined;
   /** Is called for each file, in the order of the listing, as soon as it and those before it are done. */
   onResult?: ((result: PregenerateResult) => void) | undefined;

@@ -1,15 +1,14 @@
 import { node } from '../builtins.js';
 import type { Background } from '../engine/background.js';
-import { RaptorError } from '../errors.js';
 import type { OutputOptions } from '../io/disk/atomic-output.js';
 import { makeFolder, toFile } from '../io/disk/atomic-output.js';
-import { OpenFile, statIfPresent, withInput } from '../io/disk/files.js';
+import { type OpenFile, statIfPresent, withInput } from '../io/disk/files.js';
 import { writePacketFile } from '../io/encode-file.js';
 import { digestOf } from '../io/file-digest.js';
-import { localBytes } from '../io/packet-file/byte-source.js';
+import { isSidecar } from '../io/packet-file/checksum-table.js';
 import { FileLayout } from '../io/packet-file/format.js';
-import { hasAllRecords } from '../io/packet-file/inspect.js';
-import { PacketFileReader } from '../io/packet-file/reader.js';
+import { isUndamaged } from '../io/packet-file/inspect.js';
+import { type PacketFileReader, withPacketFile } from '../io/packet-file/reader.js';
 import type { EncodingPlan } from '../send/encode-sync.js';
 import type { BackgroundFor, FileJob } from '../workers/file-job.js';
 import type { Entry } from './catalogue.js';
@@ -29,16 +28,8 @@ async function isCurrent(
   plan: EncodingPlan,
   background: Background,
 ): Promise<boolean> {
-  const layout = FileLayout.of(plan);
-  const { sha256 } = existing.header;
-  const header = layout.encodeHeader(sha256);
-  if (
-    existing.source.size !== layout.fileLength ||
-    existing.isShifted ||
-    !existing.header.bytes.equals(header)
-  )
-    return false;
-  if ((await existing.intactHeaders()) < 2 || !(await hasAllRecords(existing))) return false;
+  const { sha256, bytes } = existing.header;
+  if (!bytes.equals(FileLayout.of(plan).encodeHeader(sha256)) || !(await isUndamaged(existing))) return false;
   return (await digestOf(input, background)) === sha256 && input.unreadableBytes === 0;
 }
 
@@ -49,27 +40,23 @@ async function stateOf(
   background: Background,
 ): Promise<'current' | 'stale' | 'other'> {
   if ((await statIfPresent(output)) === undefined) return 'stale';
-  let existing: PacketFileReader | undefined;
-  try {
-    existing = await PacketFileReader.open(localBytes(await OpenFile.forReading(output)), background);
-    // A file that only contains a packet file, such as an archive, is not ours to replace.
+  return withPacketFile(output, background, async (existing, { stats: { size } }) => {
+    // A longer file is a sidecar with its checksums, or only contains a packet file, as an archive does.
     if (
+      existing === undefined ||
       existing.header.layout.hasSource ||
-      (existing.isShifted && (existing.source.size ?? 0) > existing.header.layout.fileLength)
+      size > existing.header.layout.fileLength
     )
       return 'other';
+    const isLikePlan = existing.header.layout.hasFirstRepair === FileLayout.of(plan).hasFirstRepair;
+    if (isSidecar(existing.header.layout, size) && !isLikePlan) return 'other';
     return (await isCurrent(existing, input, plan, background)) ? 'current' : 'stale';
-  } catch (error) {
-    if (error instanceof RaptorError && error.code === 'ERR_RAPTOR_FILE_FORMAT') return 'other';
-    throw error;
-  } finally {
-    await existing?.source.close();
-  }
+  });
 }
 
 /**
- * Like `pregenerate`, but it makes folders, and skips an output that is up to date. It replaces only a repair-only
- * packet file, unless `overwrite` is true, which rewrites any output.
+ * Like `pregenerate`, but it makes folders, and skips an output that is up to date. It replaces only a file
+ * that was made for an edge, unless `overwrite` is true, which rewrites any output.
  */
 async function refresh(
   { input, output, options }: RefreshTask,

@@ -48,11 +48,14 @@ test('every optional option accepts undefined', () => {
   expect(options.filter(({ line }) => !line.endsWith('| undefined;')).map(({ name }) => name)).toEqual([]);
 });
 
-test("an error's fields are typed by its code", async () => {
+test("an error's fields are typed by its code, and a result's by its outcome", async () => {
   const at = exampleFolder();
   writeFileSync(
     at('errors.ts'),
     `import { encode, RaptorError } from 'raptor-fec';
+    import type { PregenerateResult } from 'raptor-fec/edge';
+    export const told = (result: PregenerateResult): string =>
+      result.outcome === 'written' ? result.output : result.outcome === 'failed' ? result.error.message : (result.error ?? '');
     class Mine extends RaptorError { extra = 1; }
     export function needs(error: unknown): number | undefined {
       if (error instanceof Mine) return error.extra;

@@ -1,12 +1,13 @@
 import { type Command, InvalidArgumentError } from 'commander';
+import { listOrphans } from '../../edge/catalogue.js';
 import { checkEdgeOptions, type Edge, type EdgeOptions } from '../../edge/pregenerate.js';
 import type { PregenerateResult } from '../../edge/pregenerate-all.js';
 import { pregenerateEach } from '../../edge/pregenerate-all.js';
 import type { ParameterOptions } from '../../rfc5053/derivation.js';
 import { addExamples, addRepairFlags, addThreadsFlag, type RepairFlags, repairOf } from '../flags.js';
 import { addParameterFlags, parameterOptions } from '../parameter-flags.js';
-import { clearProgress, withProgress } from '../progress.js';
-import { reportError } from '../report.js';
+import { withProgress } from '../progress.js';
+import { printResult, reportError } from '../report.js';
 
 export interface CatalogueFlags extends ParameterOptions, RepairFlags {
   output: string;
@@ -42,17 +43,15 @@ async function pregenerate(
   const counts = { written: 0, 'up to date': 0, failed: 0 };
   const onResult = ({ input, output, outcome, error }: PregenerateResult): void => {
     counts[outcome]++;
-    if (error === undefined) {
-      clearProgress();
-      process.stdout.write(`${output}: ${outcome}\n`);
-    } else {
-      reportError(error, input);
-    }
+    if (outcome === 'failed') reportError(error, input);
+    else if (outcome === 'written') printResult(`${output}: written`);
   };
   const options = { ...edgeOptions(flags), overwrite: flags.force, threads: flags.threads, onResult };
   await withProgress('pre-generating', (onProgress) =>
     pregenerateEach(inputs, flags.output, process.stderr.isTTY ? { ...options, onProgress } : options),
   );
+  for await (const orphan of listOrphans(inputs, flags.output))
+    printResult(`${orphan}: has no source among the inputs, and was left as it is`);
   console.log(
     Object.entries(counts)
       .map(([outcome, count]) => `${count} ${outcome}`)

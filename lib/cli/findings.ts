@@ -1,6 +1,11 @@
 import type { RaptorError } from '../errors.js';
 import { plural } from '../errors.js';
+import { shellWord } from '../io/disk/paths.js';
 import type { Traffic } from '../io/http/http-client.js';
+import { fileBackground } from '../io/lanes.js';
+import { originalOf, sidecarOf } from '../io/sidecar/names.js';
+import { exists, headerOf } from '../io/sidecar/repair-inputs.js';
+import { AnotherFileError } from '../io/sidecar/resemblance.js';
 import { printWarning } from './report.js';
 import { formatSize } from './values.js';
 
@@ -13,6 +18,7 @@ export function printFindings(
 ): void {
   for (const warning of warnings) {
     if (warning.code === 'ERR_RAPTOR_DAMAGED') print(`  damage: ${warning.message}`);
+    else if (warning instanceof AnotherFileError) printWarning(warning);
     else printWarning(`passed over an input: ${warning.message}`);
   }
   if (repairedBytes > 0) print(`  repaired: ${formatSize(repairedBytes)}`);
@@ -21,4 +27,14 @@ export function printFindings(
 
 export function describeDamage(damagedBytes: number): string {
   return damagedBytes > 0 ? `about ${formatSize(damagedBytes)} of damage` : 'damage';
+}
+
+/** For a sidecar that was checked by itself: users of par2 expect its name to stand for the file. */
+export async function sidecarNote(path: string, command: string): Promise<string | undefined> {
+  const original = originalOf(path);
+  if (original === undefined || (await exists(sidecarOf(path)))) return undefined;
+  const { layout } = (await headerOf(path, fileBackground({}))) ?? {};
+  if (layout === undefined || (layout.hasSource && !(await exists(original)))) return undefined;
+  const what = layout.hasSource ? 'packet file' : 'sidecar';
+  return `only the ${what} itself was checked; for the file that it protects, run: raptor-fec ${command} ${shellWord(original)}`;
 }

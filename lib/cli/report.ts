@@ -25,14 +25,26 @@ export function printError(error: unknown, about?: string): void {
   );
   const message = isAboutOptions ? inUsersWords(messageOf(error)) : messageOf(error);
   const hint = hasCode(error, 'ERR_RAPTOR_EXISTS') ? '; use --force to replace it' : '';
-  const isNamed = about !== undefined && messageOf(error).includes(about);
+  const isNamed =
+    about !== undefined && [about, JSON.stringify(about)].some((name) => messageOf(error).includes(name));
   printLine([isNamed ? undefined : about, message.trim() + hint].filter(Boolean).join(': '));
 }
 
 /** Also makes the exit status a failure. */
 export function reportError(error: unknown, about?: string): void {
   printError(error, about);
-  process.exitCode = 1;
+  raiseExitStatus(1);
+}
+
+/** The exit status is that of the worst case. */
+export function raiseExitStatus(status: number): void {
+  process.exitCode = Math.max(Number(process.exitCode ?? 0), status);
+}
+
+/** One line on stdout. */
+export function printResult(text: string): void {
+  clearProgress();
+  process.stdout.write(`${printable(text)}\n`);
 }
 
 export function printWarning(warning: unknown): void {

@@ -3,18 +3,26 @@ import { RaptorError } from '../../errors.js';
 import type { Destination } from '../../io/disk/atomic-output.js';
 import type { OpenFile } from '../../io/disk/files.js';
 import { withInput } from '../../io/disk/files.js';
-import { planFile, writePacketFile } from '../../io/encode-file.js';
+import { quoted, shellWord } from '../../io/disk/paths.js';
+import { isFolder } from '../../io/disk/walk.js';
+import { type FilePlan, planFile, plannedLength, writePacketFile } from '../../io/encode-file.js';
 import { fileBackground } from '../../io/lanes.js';
-import { ChecksumTable } from '../../io/packet-file/checksum-table.js';
 import { FileLayout } from '../../io/packet-file/format.js';
+import { encodeJob, type FileEncoding } from '../../io/sidecar/encode-folder.js';
+import { sidecarOf } from '../../io/sidecar/names.js';
+import { isNamedAfter } from '../../io/sidecar/repair-inputs.js';
+import { checkedBy, isEdited, keepOldSidecar, readSidecar } from '../../io/sidecar/sidecar-state.js';
 import type { ParameterOptions } from '../../rfc5053/derivation.js';
+import type { EncodeSyncOptions } from '../../send/encode-sync.js';
 import type { Repair } from '../../send/repair-amount.js';
 import { addExamples, addRepairFlags, addThreadsFlag, type RepairFlags, repairOf } from '../flags.js';
+import { Counts, workOnFolders } from '../folders.js';
 import { addParameterFlags, parameterOptions } from '../parameter-flags.js';
 import { withProgress } from '../progress.js';
 import { describeRepair, describeSurvival, spareRecords } from '../protection.js';
-import { printWarning, reportError } from '../report.js';
+import { printResult, printWarning, raiseExitStatus, reportError } from '../report.js';
 import { destinationOf, printerFor, refuseTerminal, STANDARD, withStdin } from '../standard-streams.js';
+import { filesAndFolders } from '../subjects.js';
 import { formatPercent, formatSize, parseCount } from '../values.js';
 
 interface Flags extends ParameterOptions, RepairFlags {
@@ -30,28 +38,58 @@ function warnIfWeak(layout: FileLayout, spare: number, repair: Repair | undefine
   printWarning('this is too little repair to rely on; raise it, or leave it out for a safe default');
 }
 
+function encodeOptions(flags: Flags): EncodeSyncOptions {
+  return {
+    ...parameterOptions(flags),
+    repair: repairOf(flags),
+    source: !flags.repairOnly,
+    firstRepairEsi: flags.firstRepairEsi,
+  };
+}
+
+/** With --force, damage to the input would replace the only means of mending it. So that output is kept too. */
+function keepingProof(input: OpenFile, output: string, destination: Destination): Destination {
+  return checkedBy(async ({ sha256 }) => {
+    const old = await readSidecar(output, fileBackground({})).catch(() => undefined);
+    if (old === undefined || old.header.sha256 === sha256) return;
+    const isOfInput = isNamedAfter(input.path, output) || old.recorded !== undefined;
+    if (!isOfInput || (await isEdited(input, old))) return;
+    const kept = await keepOldSidecar(output);
+    printWarning(
+      `${quoted(input.path)} disagrees with its old sidecar, though its mtime shows no edit, so it may be damaged; that sidecar is kept as ${quoted(kept)}, and this would mend the file: raptor-fec repair ${shellWord(input.path)} ${shellWord(kept)}`,
+    );
+  }, destination);
+}
+
 async function encodeOne(file: string, flags: Flags): Promise<void> {
   const {
-    output = file === STANDARD ? STANDARD : `${file}.raptor`,
+    output = file === STANDARD ? STANDARD : sidecarOf(file),
     repairOnly,
     force = false,
     threads,
-    firstRepairEsi,
   } = flags;
   if (output === STANDARD) refuseTerminal('stdout');
-  const repair = repairOf(flags);
-  const options = { ...parameterOptions(flags), repair, source: !repairOnly, firstRepairEsi };
-  const write = (input: OpenFile, destination: Destination): Promise<FileLayout> =>
+  const options = encodeOptions(flags);
+  const { repair } = options;
+  const write = (input: OpenFile, destination: Destination, modified?: bigint): Promise<FilePlan> =>
     withProgress('encoding', async (onProgress) => {
-      const plan = planFile(input.stats.size, options);
+      const plan = planFile(input.stats.size, options, modified);
       await writePacketFile(input, destination, plan, fileBackground({ threads, onProgress }));
-      return FileLayout.of(plan);
+      return plan;
     });
   const destination = destinationOf(output, force);
-  const layout = await (file === STANDARD
+  const mayReplace = force && output !== STANDARD;
+  const plan = await (file === STANDARD
     ? withStdin(destination, (input, _path, fromStdin) => write(input, fromStdin))
-    : withInput(file, (input) => write(input, destination)));
-  const size = repairOnly ? new ChecksumTable(layout).fileLength : layout.fileLength;
+    : withInput(file, (input) =>
+        write(
+          input,
+          mayReplace ? keepingProof(input, output, destination) : destination,
+          input.stats.modified,
+        ),
+      ));
+  const layout = FileLayout.of(plan);
+  const size = plannedLength(plan);
   const print = printerFor(output);
   const spare = spareRecords(layout);
   const purpose = flags.loss === undefined ? '' : `, for a loss of ${formatPercent(flags.loss)}`;
@@ -63,24 +101,56 @@ async function encodeOne(file: string, flags: Flags): Promise<void> {
   warnIfWeak(layout, spare, repair);
 }
 
-async function encode(files: string[], flags: Flags): Promise<void> {
-  if (files.length === 1) return encodeOne(files[0], flags);
-  if (flags.output !== undefined)
+async function encodeFolders(folders: readonly string[], flags: Flags): Promise<void> {
+  const counts = new Counts(['protected', 'renewed', 'up to date', 'damaged', 'missing']);
+  await workOnFolders(folders, {
+    label: 'encoding',
+    job: encodeJob,
+    settings: { options: encodeOptions(flags), force: flags.force ?? false },
+    threads: flags.threads,
+    onResult({ file, status }: FileEncoding): void {
+      counts.add(status);
+      if (status === 'protected' || status === 'renewed') printResult(`${file}: ${status}`);
+      if (status === 'missing')
+        printWarning(`${quoted(file)} is missing; if that is meant, remove ${quoted(sidecarOf(file))} too`);
+      if (status !== 'damaged') return;
+      printWarning(
+        `${quoted(file)} is damaged, so its sidecar was left as it is; to mend it, run: raptor-fec repair ${shellWord(file)}`,
+      );
+      raiseExitStatus(2);
+    },
+    onFailure: () => counts.add('failed'),
+  });
+  counts.print();
+}
+
+async function encode(names: string[], flags: Flags): Promise<void> {
+  if (names.length === 1 && (names[0] === STANDARD || !(await isFolder(names[0]))))
+    return encodeOne(names[0], flags);
+  if (flags.output !== undefined) {
+    const inputs = names.length === 1 ? 'the input is a folder' : `there are ${names.length} inputs`;
     throw new RaptorError(
       'ERR_RAPTOR_INVALID_ARGUMENT',
-      `--output names one file, but there are ${files.length} inputs; leave it out, and each gets <file>.raptor`,
+      `--output names one file, but ${inputs}; leave it out, and each file gets <file>.raptor`,
     );
-  if (files.includes(STANDARD))
+  }
+  if (names.includes(STANDARD))
     throw new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', '- must be the only input');
-  repairOf(flags);
-  for (const file of new Set(files)) await encodeOne(file, flags).catch((error) => reportError(error, file));
+  // What does not depend on a file's size fails once, and not for every file.
+  planFile(0, { ...encodeOptions(flags), sourceBlocks: undefined });
+  const { files, folders } = await filesAndFolders(names);
+  for (const file of files) await encodeOne(file, flags).catch((error) => reportError(error, file));
+  if (folders.length > 0) await encodeFolders(folders, flags);
 }
 
 export function addEncode(program: Command): void {
   const command = program
     .command('encode')
     .description('write a packet file, which survives damage')
-    .argument('<files...>', 'one or more files, or - for stdin')
+    .argument(
+      '<files or folders...>',
+      'or - for stdin; in a folder, outputs that are up to date are left as they are',
+    )
     .option('-o, --output <file>', 'the file to write, or - for stdout (default: <file>.raptor)')
     .option('--repair-only', 'write a sidecar for verify and repair, with no source packets')
     .option(
@@ -94,6 +164,7 @@ export function addEncode(program: Command): void {
   addExamples(
     command,
     'encode video.mp4',
+    'encode photos/ --repair-only --repair 10%',
     'encode video.mp4 -o extra.raptor --repair 5% --repair-only',
     'encode disk.img --sub-block-size 256k',
     'encode - < backup.tar > backup.tar.raptor',

@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { toInput } from '../../io/http/http-source.js';
 import { fileBackground } from '../../io/lanes.js';
-import { ChecksumTable } from '../../io/packet-file/checksum-table.js';
+import { sidecarLength } from '../../io/packet-file/checksum-table.js';
 import { FORMAT_VERSION } from '../../io/packet-file/format.js';
 import { inspectInput } from '../../io/packet-file/inspect.js';
 import { describeShortfall } from '../../receive/incomplete.js';
@@ -47,7 +47,7 @@ async function info(file: string, flags: HttpFlags & { json?: boolean }): Promis
   }
   printFacts({
     format: `version ${FORMAT_VERSION}, ${hasSource ? 'source and repair packets' : 'repair packets only'}${hasChecksums ? ', with checksums of the original' : ''}`,
-    object: `${formatSize(oti.transferLength)}, encoded into ${formatSize((hasChecksums ? new ChecksumTable(layout) : layout).fileLength)}`,
+    object: `${formatSize(oti.transferLength)}, encoded into ${formatSize(hasChecksums ? sidecarLength(layout) : layout.fileLength)}`,
     sha256,
     parameters: describeParameters(oti, G),
     repair: describeRepair(layout),

@@ -1,50 +1,142 @@
 import type { Command } from 'commander';
-import { invalid } from '../../errors.js';
-import { quoted } from '../../io/disk/paths.js';
+import { invalid, RaptorError } from '../../errors.js';
+import { quoted, shellWord, toPath } from '../../io/disk/paths.js';
+import { fileBackground } from '../../io/lanes.js';
+import { sidecarOf } from '../../io/sidecar/names.js';
 import { isPastRepair } from '../../io/sidecar/protected-file.js';
-import { repairWith } from '../../io/sidecar/repair-file.js';
-import { describeDamage, printFindings } from '../findings.js';
+import { repairPath } from '../../io/sidecar/repair-file.js';
+import type { FileRepairOutcome } from '../../io/sidecar/repair-folder.js';
+import { repairJob } from '../../io/sidecar/repair-folder.js';
+import { repairInputs } from '../../io/sidecar/repair-inputs.js';
+import { AnotherFileError } from '../../io/sidecar/resemblance.js';
+import { describeDamage, printFindings, sidecarNote } from '../findings.js';
 import type { HttpFlags } from '../flags.js';
 import { addExamples, addHttpFlags, addThreadsFlag, httpClientOf } from '../flags.js';
+import { Counts, workOnFolders } from '../folders.js';
 import { withProgress } from '../progress.js';
-import { printWarning } from '../report.js';
+import { printResult, printWarning, reportError } from '../report.js';
 import { STANDARD } from '../standard-streams.js';
+import { subjectsOf } from '../subjects.js';
+import { formatSize } from '../values.js';
 
 interface Flags extends HttpFlags {
   output?: string;
   force?: boolean;
+  backup: boolean;
   threads?: number;
 }
 
-async function repair(file: string, repairFiles: string[], flags: Flags): Promise<void> {
-  const { output, force = false, threads } = flags;
-  if (output === STANDARD) throw invalid('--output', 'a file', output);
+const pastRepair = (file: string, reason: string | undefined): string =>
+  `${quoted(file)} is past repair, and was left as it is: ${reason}`;
+
+function printRepair(
+  { file, status, damagedBytes = 0, wasMissing, removedBytes, backup }: FileRepairOutcome,
+  output?: string,
+): void {
+  const outcome =
+    status === 'intact'
+      ? 'intact'
+      : wasMissing
+        ? 'was missing, and is rebuilt'
+        : `repaired ${describeDamage(damagedBytes)}`;
+  printResult(`${file}: ${outcome}, SHA-256 verified${output === undefined ? '' : `, written to ${output}`}`);
+  if (removedBytes)
+    printResult(
+      `  removed: ${formatSize(removedBytes)} from its end, which the protected version does not have`,
+    );
+  if (backup !== undefined) printResult(`  the file as it was is kept as ${backup}`);
+}
+
+async function repairNamed(file: string, repairFiles: readonly string[], flags: Flags): Promise<void> {
+  const { output, force = false, backup, threads } = flags;
   const client = httpClientOf(flags, printWarning);
-  const { status, damagedBytes, warnings } = await withProgress('repairing', (onProgress) =>
-    repairWith(client, file, repairFiles, { output, overwrite: force, threads, onProgress }).catch(
-      (error) => {
-        if (isPastRepair(error))
-          error.message = `${quoted(file)} is past repair, and was left as it is: ${error.message}`;
-        throw error;
-      },
-    ),
+  const inputs = await repairInputs(toPath('file', file), repairFiles, client);
+  const [{ warnings, ...result }, details] = await withProgress('repairing', (onProgress) =>
+    repairPath(
+      file,
+      inputs,
+      { output, overwrite: force, force, backup },
+      fileBackground({ threads, onProgress }),
+    ).catch((error: Error) => {
+      if (error instanceof AnotherFileError)
+        error.message += '; it was left as it is, and --force would replace it';
+      else if (isPastRepair(error)) error.message = pastRepair(file, error.message);
+      throw error;
+    }),
   );
-  const outcome = status === 'intact' ? 'intact' : `repaired ${describeDamage(damagedBytes)}`;
-  console.log(`${file}: ${outcome}, SHA-256 verified${output === undefined ? '' : `, written to ${output}`}`);
-  printFindings(console.log, warnings, 0, client.traffic);
+  printRepair({ file, ...result, ...details }, output);
+  const note = inputs.list.length === 0 ? await sidecarNote(file, 'repair') : undefined;
+  if (note !== undefined) printResult(`  ${note}`);
+  printFindings(printResult, warnings, 0, client.traffic);
+  if (details.hasRemadeSidecar) printResult(`${sidecarOf(file)}: was damaged, and is made again`);
+}
+
+async function repairFolders(folders: readonly string[], { threads, backup }: Flags): Promise<void> {
+  const counts = new Counts([
+    'intact',
+    'repaired',
+    'changed',
+    'unprotected',
+    'past repair',
+    'with a new sidecar',
+  ]);
+  await workOnFolders(folders, {
+    label: 'repairing',
+    job: repairJob,
+    settings: { backup },
+    threads,
+    onResult(outcome: FileRepairOutcome): void {
+      const { file, status, reason, hasRemadeSidecar, oldSidecar, warnings = [] } = outcome;
+      if (oldSidecar === undefined) counts.add(status);
+      if (status === 'repaired') printRepair(outcome);
+      if (status === 'past repair') reportError(pastRepair(file, reason));
+      if (status === 'changed')
+        printResult(
+          `${file}: changed since its sidecar was made, and left alone; naming it would take it back to that version: raptor-fec repair ${shellWord(file)}`,
+        );
+      for (const warning of warnings) printWarning(warning);
+      if (!hasRemadeSidecar) return;
+      counts.add('with a new sidecar');
+      printResult(`${sidecarOf(file)}: was damaged, and is made again`);
+      if (oldSidecar !== undefined)
+        printWarning(
+          `${quoted(file)} could not be checked first, so it is protected as it is now; its unreadable sidecar is kept as ${quoted(oldSidecar)}`,
+        );
+    },
+    onFailure: () => counts.add('failed'),
+  });
+  counts.print();
+}
+
+async function repair(first: string, rest: string[], flags: Flags): Promise<void> {
+  if (flags.output === STANDARD) throw invalid('--output', 'a file', flags.output);
+  const { files, folders, repairFiles, isSingle } = await subjectsOf(first, rest);
+  if (isSingle) return repairNamed(first, repairFiles, flags);
+  if (flags.output !== undefined && (files.length > 1 || folders.length > 0))
+    throw new RaptorError(
+      'ERR_RAPTOR_INVALID_ARGUMENT',
+      '--output names one file, but several files or a folder are to be mended',
+    );
+  for (const file of files) await repairNamed(file, [], flags).catch((error) => reportError(error, file));
+  if (folders.length > 0) await repairFolders(folders, flags);
 }
 
 export function addRepair(program: Command): void {
   const command = program
     .command('repair')
-    .description('find and mend the damage in a file, from its repair files')
-    .argument('<file>', 'the file to mend, or a packet file by itself')
-    .argument('[repair files or URLs...]', 'default: <file>.raptor')
+    .description('find and mend the damage in files, from their sidecars')
+    .argument('<file or folder>', 'what to mend; a packet file is mended as a packet file')
+    .argument(
+      '[more...]',
+      "further files and folders, or one file's repair files or URLs (default: <file>.raptor)",
+    )
     .option('-o, --output <file>', 'write here, and leave the damaged file as it is')
-    .option('-f, --force', 'replace an existing output')
+    .option('--no-backup', 'do not keep the file as it was, as <file>.damaged')
+    .option('-f, --force', 'mend a file that seems to be another one, and replace an existing output')
     .action(repair);
   addExamples(
     addHttpFlags(addThreadsFlag(command)),
+    'repair photos/',
     'repair video.mp4',
     'repair video.mp4 video.mp4.raptor https://edge.example/video.mp4.raptor -o mended.mp4',
   );

@@ -1,11 +1,21 @@
 import type { Command } from 'commander';
 import { messageOf } from '../../errors.js';
-import { verifyWith } from '../../io/sidecar/verify-file.js';
-import { describeDamage, printFindings } from '../findings.js';
+import { shellWord, toPath } from '../../io/disk/paths.js';
+import { fileBackground } from '../../io/lanes.js';
+import { sidecarOf } from '../../io/sidecar/names.js';
+import { repairInputs } from '../../io/sidecar/repair-inputs.js';
+import { AnotherFileError } from '../../io/sidecar/resemblance.js';
+import { verifyPath } from '../../io/sidecar/verify-file.js';
+import type { FileCheck } from '../../io/sidecar/verify-folder.js';
+import { verifyJob } from '../../io/sidecar/verify-folder.js';
+import { describeDamage, printFindings, sidecarNote } from '../findings.js';
 import type { HttpFlags } from '../flags.js';
 import { addExamples, addHttpFlags, addThreadsFlag, httpClientOf } from '../flags.js';
+import { Counts, workOnFolders } from '../folders.js';
 import { withProgress } from '../progress.js';
-import { printWarning } from '../report.js';
+import { printResult, printWarning, raiseExitStatus, reportError } from '../report.js';
+import type { Subjects } from '../subjects.js';
+import { subjectsOf } from '../subjects.js';
 
 interface Flags extends HttpFlags {
   threads?: number;
@@ -14,43 +24,123 @@ interface Flags extends HttpFlags {
 
 const EXIT_STATUS = { intact: 0, repairable: 2, lost: 3 };
 
-async function verify(file: string, repairFiles: string[], flags: Flags): Promise<void> {
+async function verifyNamed(file: string, { repairFiles, isSingle }: Subjects, flags: Flags): Promise<void> {
   const client = httpClientOf(flags, printWarning);
+  const inputs = await repairInputs(toPath('file', file), repairFiles, client);
   const { status, damagedBytes, error, warnings, sha256 } = await withProgress('verifying', (onProgress) =>
-    verifyWith(client, file, repairFiles, { threads: flags.threads, onProgress }),
+    verifyPath(file, inputs, fileBackground({ threads: flags.threads, onProgress })),
   );
-  process.exitCode = EXIT_STATUS[status];
+  raiseExitStatus(EXIT_STATUS[status]);
+  const note = inputs.list.length === 0 ? await sidecarNote(file, 'verify') : undefined;
   if (flags.json) {
     const facts = {
+      file,
       status,
       sha256,
       damagedBytes,
       reason: error?.message,
       missing: error?.missing ?? [],
       warnings: warnings.map(messageOf),
+      note,
     };
-    console.log(JSON.stringify(facts, undefined, 2));
+    console.log(JSON.stringify(facts, undefined, isSingle ? 2 : 0));
     return;
   }
+  const isDoubtful = warnings.some((warning) => warning instanceof AnotherFileError);
   const details = {
     intact: '',
-    repairable: `; it has ${describeDamage(damagedBytes)}, which "raptor-fec repair" mends`,
+    repairable: isDoubtful
+      ? ', but only by replacing all of it'
+      : `; it has ${describeDamage(damagedBytes)}, which "raptor-fec repair" mends`,
     lost: `; ${error?.message}`,
   };
-  console.log(`${file}: ${status}${details[status]}`);
-  printFindings(console.log, warnings, 0, client.traffic);
+  printResult(`${file}: ${status}${details[status]}`);
+  if (note !== undefined) printResult(`  ${note}`);
+  printFindings(printResult, warnings, 0, client.traffic);
+}
+
+function describe({ status, repairable, damagedBytes = 0, reason }: FileCheck): string {
+  if (status === 'changed') return 'changed since its sidecar was made';
+  if (repairable === undefined) return reason === undefined ? status : `cannot be checked: ${reason}`;
+  if (!repairable)
+    return status === 'missing'
+      ? 'missing, and its sidecar is too small to bring it back'
+      : `damaged, and past repair: ${reason}`;
+  return status === 'missing'
+    ? 'missing, and can be rebuilt'
+    : `damaged, and repairable; it has ${describeDamage(damagedBytes)}`;
+}
+
+function* findingsOf(check: FileCheck): Generator<string> {
+  if (check.status !== 'intact') yield `${check.file}: ${describe(check)}`;
+  if (check.sidecar === 'damaged') yield `${sidecarOf(check.file)}: the sidecar is damaged`;
+}
+
+function exitStatusOf({ status, sidecar, repairable }: FileCheck): number {
+  if (repairable === false) return EXIT_STATUS.lost;
+  return repairable || status === 'changed' || sidecar === 'damaged'
+    ? EXIT_STATUS.repairable
+    : EXIT_STATUS.intact;
+}
+
+async function verifyFolders(folders: readonly string[], { threads, json }: Flags): Promise<void> {
+  const counts = new Counts([
+    'intact',
+    'damaged',
+    'changed',
+    'missing',
+    'unprotected',
+    'with a damaged sidecar',
+  ]);
+  let isMendable = false;
+  await workOnFolders(folders, {
+    label: 'verifying',
+    job: verifyJob,
+    settings: {},
+    threads,
+    onResult(check: FileCheck): void {
+      const { status, sidecar, repairable } = check;
+      raiseExitStatus(exitStatusOf(check));
+      counts.add(status);
+      if (sidecar === 'damaged') counts.add('with a damaged sidecar');
+      isMendable ||= repairable ?? (sidecar === 'damaged' && status !== 'changed');
+      for (const line of json ? [JSON.stringify(check)] : findingsOf(check)) printResult(line);
+    },
+    onFailure(file, { message }): void {
+      counts.add('failed');
+      if (json) printResult(JSON.stringify({ file, status: 'failed', reason: message }));
+    },
+  });
+  if (json) return;
+  if (isMendable)
+    printResult(`to mend what can be mended, run: raptor-fec repair ${folders.map(shellWord).join(' ')}`);
+  counts.print();
+}
+
+async function verify(first: string, rest: string[], flags: Flags): Promise<void> {
+  const subjects = await subjectsOf(first, rest);
+  if (subjects.isSingle) return verifyNamed(first, subjects, flags);
+  for (const file of subjects.files)
+    await verifyNamed(file, subjects, flags).catch((error) => reportError(error, file));
+  if (subjects.folders.length > 0) await verifyFolders(subjects.folders, flags);
 }
 
 export function addVerify(program: Command): void {
   const command = program
     .command('verify')
-    .description('check a file against its repair files; exits with 0 if intact, 2 if repairable, 3 if lost')
-    .argument('<file>', 'the file to check, or a packet file by itself')
-    .argument('[repair files or URLs...]', 'default: <file>.raptor')
-    .option('--json', 'print JSON')
+    .description(
+      'check files against their sidecars; exits with 0 if intact, 2 if repairable or changed, 3 if lost',
+    )
+    .argument('<file or folder>', 'what to check; a packet file is checked by itself')
+    .argument(
+      '[more...]',
+      "further files and folders, or one file's repair files or URLs (default: <file>.raptor)",
+    )
+    .option('--json', 'print JSON; for a folder, one line for each file')
     .action(verify);
   addExamples(
     addHttpFlags(addThreadsFlag(command)),
+    'verify photos/',
     'verify video.mp4',
     'verify video.mp4 /backup/video.mp4.raptor --json',
   );

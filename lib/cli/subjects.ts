@@ -1,0 +1,81 @@
+// `verify` and `repair` take either one file and its repair files, or any files and folders, as a glob gives them.
+
+import { resolve } from 'node:path';
+import { RaptorError } from '../errors.js';
+import { isHttpUrl } from '../io/disk/paths.js';
+import { isFolder } from '../io/disk/walk.js';
+import { fileBackground } from '../io/lanes.js';
+import { isHealthySize } from '../io/packet-file/checksum-table.js';
+import type { Header } from '../io/packet-file/format.js';
+import { isOwnOutput, sidecarOf } from '../io/sidecar/names.js';
+import { exists, headerOf, isNamedAfter, looksLikePacketFile } from '../io/sidecar/repair-inputs.js';
+
+export interface Subjects {
+  readonly files: readonly string[];
+  readonly folders: readonly string[];
+  /** Only for a single file. */
+  readonly repairFiles: readonly string[];
+  /** Whether the arguments were taken for one file, with or without repair files. */
+  readonly isSingle: boolean;
+}
+
+/** Sorts names into files and folders. It leaves out a sidecar or backup whose file is named too. */
+export async function filesAndFolders(
+  names: readonly string[],
+): Promise<Pick<Subjects, 'files' | 'folders'>> {
+  const [files, folders] = [new Map<string, string>(), [] as string[]];
+  for (const name of names) {
+    if (await isFolder(name)) folders.push(name);
+    else files.set(resolve(name), name);
+  }
+  const kept = [...files].filter(
+    ([path]) => files.size === 1 || !isOwnOutput(path, (other) => files.has(other)),
+  );
+  return { files: kept.map(([, name]) => name), folders };
+}
+
+const mayBePacketFile = (path: string): Promise<boolean> => looksLikePacketFile(path).catch(() => false);
+const headerIfAny = (path: string): Promise<Header | undefined> =>
+  headerOf(path, fileBackground({})).catch(() => undefined);
+
+/** Whether the first is a packet file, and another is neither of the same object nor a sidecar for the first. */
+async function areUnrelatedPacketFiles(first: string, others: readonly string[]): Promise<boolean> {
+  const own = (await mayBePacketFile(first)) ? await headerIfAny(first) : undefined;
+  if (own === undefined) return false;
+  for (const other of others) {
+    const header = isNamedAfter(first, other) ? undefined : await headerIfAny(other);
+    if (
+      header !== undefined &&
+      header.sha256 !== own.sha256 &&
+      !isHealthySize(own.layout, header.layout.oti.transferLength)
+    )
+      return true;
+  }
+  return false;
+}
+
+async function isList(first: string, rest: readonly string[]): Promise<boolean> {
+  for (const name of [first, ...rest]) if (await isFolder(name)) return true;
+  const local = rest.filter((name) => !isHttpUrl(name));
+  const plain: string[] = [];
+  for (const name of local) {
+    if (await mayBePacketFile(name)) continue;
+    if (await exists(sidecarOf(name))) return true;
+    if (await exists(name)) plain.push(name);
+  }
+  if (rest.length === 0) return false;
+  if (plain.length < rest.length) return areUnrelatedPacketFiles(first, local);
+  // A repair file that is damaged at both ends still has a header somewhere.
+  for (const name of plain) if ((await headerIfAny(name)) !== undefined) return false;
+  return true;
+}
+
+export async function subjectsOf(first: string, rest: readonly string[]): Promise<Subjects> {
+  if (!(await isList(first, rest))) return { files: [first], folders: [], repairFiles: rest, isSingle: true };
+  if (rest.some(isHttpUrl))
+    throw new RaptorError(
+      'ERR_RAPTOR_INVALID_ARGUMENT',
+      'a URL can only be a repair file of one file, but several files or a folder are named',
+    );
+  return { ...(await filesAndFolders([first, ...rest])), repairFiles: [], isSingle: false };
+}

@@ -1,4 +1,4 @@
-// `npm run bench:catalogue [-- sections...] [--record]`: the pregenerate command on many files, in a memory file system.
+// `npm run bench:catalogue [-- sections...] [--record]`: the pregenerate and verify commands on many files, in a memory file system.
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -62,4 +62,31 @@ async function catalogue() {
   );
 }
 
-await runSections({ catalogue });
+function verifyRow(title, count, least, most) {
+  return inFolder('/dev/shm', (at) => {
+    makeCatalogue(at('in'), count, least, most);
+    timeProcess([command, 'encode', at('in'), '--repair-only', '--repair', '10%']);
+    const runs = Array.from({ length: 5 }, () => [
+      timeProcess([script('catalogue-floor.js'), at('in')]),
+      timeProcess([command, 'verify', at('in')]),
+    ]);
+    const [floor, ours] = [0, 1].map((i) => median(runs.map((run) => run[i].seconds)));
+    const peak = Math.max(...runs.map((run) => run[1].peak));
+    return [
+      title,
+      `${rounded(floor)} s`,
+      `${rounded(ours)} s (${(ours / floor).toFixed(2)})`,
+      `${rounded(peak)} MiB`,
+    ];
+  });
+}
+
+async function verify() {
+  const rows = [
+    await verifyRow('10,000 of 20 KB to 4 MB', 10_000, 2e4, 4e6),
+    await verifyRow('10,000 of 1 to 20 KB', 10_000, 1e3, 2e4),
+  ];
+  publish('performance.md', 'verify', table(['files', 'read and hash', '`verify`', 'peak memory'], rows));
+}
+
+await runSections({ catalogue, verify });

@@ -99,7 +99,7 @@ async function sidecar() {
         return [
           timeProcess([command, 'encode', at('in'), '--repair-only', '--repair', '10%']),
           timeProcess(['create', '-q', '-r10', at('in.par2'), at('in')], par2),
-          mend([command, 'repair', at('in')]),
+          mend([command, 'repair', at('in'), '--no-backup']),
           mend(['repair', '-q', at('in.par2')], par2),
         ];
       });
@@ -110,11 +110,16 @@ async function sidecar() {
           `${rounded(ours)} s`,
           `${rounded(theirs)} s`,
           times(theirs / ours),
+          `${rounded(Math.max(...runs.map((run) => run[2 * i].peak)))} MiB`,
         ];
       });
     });
   const rows = [...(await rowsFor('memory', '/dev/shm')), ...(await rowsFor('disk', tmpdir()))];
-  publish(PAGE, 'sidecar', table(['', 'raptor-fec', 'par2cmdline-turbo', 'we are faster by'], rows));
+  publish(
+    PAGE,
+    'sidecar',
+    table(['', 'raptor-fec', 'par2cmdline-turbo', 'we are faster by', 'our peak memory'], rows),
+  );
 }
 
 await runSections({ fileDecoder, sidecar });

@@ -1,4 +1,16 @@
-import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
@@ -105,7 +117,7 @@ test('pushes need not be awaited, and may share one buffer', async () => {
   expect(await decoder.push(packets[0])).toBe('unneeded');
 });
 
-test('finish() says what is short or wrong, and leaves the output and the state alone', async () => {
+test('finish() says what is short or wrong, and leaves the output alone', async () => {
   const at = scratch();
   writeFileSync(at('out'), 'precious');
   const decoder = await FileDecoder.open(at('out'), oti, { sha256: digest });
@@ -122,16 +134,17 @@ test('finish() says what is short or wrong, and leaves the output and the state 
   expect([readdirSync(at()), readFileSync(at('out'), 'utf8')]).toEqual([['out'], 'precious']);
 });
 
-test('a second decoder, and leftovers of another object, are refused with nothing lost', async () => {
+test('a second decoder is refused, and opening for another object loses nothing', async () => {
   const at = scratch();
   const open = (...args) => FileDecoder.open(at('out'), ...args);
   const rivals = await Promise.allSettled([open(oti, { sha256: digest }), open(oti, { sha256: digest })]);
   expect(rivals.flatMap(({ reason }) => reason ?? [])).toEqual([coded('BUSY', /another decoder/)]);
   await (await pushAll(rivals.find(({ value }) => value).value, packets.slice(0, 99))).close();
-  await expect(open({ ...oti, sourceBlocks: 2 })).rejects.toEqual(
-    coded('WRONG_OBJECT', /out.raptor-partial/),
-  );
-  await expect(open(oti, { sha256: sha256('other') })).rejects.toEqual(coded('WRONG_OBJECT'));
+  const slip = await open({ ...oti, sourceBlocks: 2 });
+  expect(slip.missing().map(({ needed }) => needed)).toEqual([300, 300]);
+  await (await pushAll(slip, packets.slice(0, 5))).close();
+  await (await open(oti, { sha256: sha256('other') })).close();
+  await slip.discard();
   const decoder = await open(oti);
   expect(decoder.missing()[0].needed).toBe(101);
   await expectFinishes(at, decoder);
@@ -169,4 +182,160 @@ test('state of version 1 opens, and a later version is named', async () => {
   await expectFinishes(at, decoder, pattern(3001));
   edit(at('later.raptor-partial/header'), (bytes) => bytes.fill(2, 9, 10));
   await expect(FileDecoder.open(at('later'), stored)).rejects.toEqual(coded('FILE_VERSION', /version 2/));
+});
+
+const openOut = (at, sha256?) => FileDecoder.open(at('out'), oti, { sha256 });
+const needs = (decoder) => decoder.missing().map(({ needed }) => needed);
+const NOTHING_HELD = [200, 200, 200];
+const mistyped = digest.replace(/^./, (digit) => (digit === '0' ? '1' : '0'));
+
+async function leaveState(at, list, sha256?) {
+  await (await pushAll(await openOut(at, sha256), list)).close();
+}
+
+async function failDigest(at, list, sha256) {
+  const decoder = await pushAll(await openOut(at, sha256), list);
+  await expect(decoder.finish()).rejects.toEqual(coded('CORRUPT'));
+  return decoder;
+}
+
+test.each([
+  ['the same decoder', (decoder) => decoder],
+  ['one with the digest', (decoder, at) => decoder.close().then(() => openOut(at, digest))],
+  ['one with no digest', (decoder, at) => decoder.close().then(() => openOut(at))],
+])('after a wrong packet, %s starts afresh and finishes', async (_name, next) => {
+  const at = scratch();
+  const wrong = Buffer.from(packets[0]).fill(7, 10, 20);
+  const decoder = await next(await failDigest(at, [wrong, ...packets], digest), at);
+  expect(needs(decoder)).toEqual(NOTHING_HELD);
+  await expect(decoder.finish()).rejects.toEqual(coded('INCOMPLETE'));
+  expect((await pushAll(decoder, packets)).done).toBe(true);
+  await expectFinishes(at, decoder);
+});
+
+test.each([
+  ['mistyped', mistyped],
+  ["another file's", sha256('other')],
+])('a digest that is %s costs no packets', async (_name, wrong) => {
+  const at = scratch();
+  const lossy = lossyChannel(packets, 0.1, 1);
+  const ways = [
+    async () => (await pushAll(await failDigest(at, lossy, wrong), packets.slice(0, 9))).close(),
+    () => leaveState(at, lossy, wrong),
+  ];
+  for (const leave of ways) {
+    await leave();
+    const decoder = await openOut(at, digest);
+    expect(decoder.done).toBe(true);
+    await expectFinishes(at, decoder);
+  }
+  const halves = [0, 1].map((half) => lossy.filter((_, i) => i % 2 === half));
+  await leaveState(at, halves[0], wrong);
+  const decoder = await pushAll(await openOut(at, digest), halves[1]);
+  expect(decoder.done).toBe(wrong === mistyped);
+  await decoder.finish();
+  expectBytes(readFileSync(at('out')), data);
+
+  await (await failDigest(at, lossy, wrong)).close();
+  await expectFinishes(at, await openOut(at));
+});
+
+test.each([100, 400, packets.length])(
+  'a new version finishes with its own packets, after %i of the old one',
+  async (count) => {
+    const at = scratch();
+    const newer = noise(data.length, 2);
+    const list = encodeSync(newer, { symbolSize: 500, sourceBlocks: 3 }).packets;
+    await leaveState(at, packets.slice(0, count), digest);
+    const decoder = await openOut(at, sha256(newer));
+    expect(needs(decoder)).toEqual(NOTHING_HELD);
+    await pushAll(decoder, list.slice(50));
+    await expect(decoder.finish()).rejects.toEqual(coded('INCOMPLETE'));
+    expect((await pushAll(decoder, list.slice(0, 50))).done).toBe(true);
+    await expectFinishes(at, decoder, newer);
+  },
+);
+
+test('only the latest two states are kept aside', async () => {
+  const at = scratch();
+  for (const version of 'abcde') await leaveState(at, packets.slice(0, 9), sha256(version));
+  const aside = readdirSync(at('out.raptor-partial')).filter((name) => name.startsWith('aside'));
+  expect(aside.sort()).toEqual(['aside-3', 'aside-4']);
+});
+
+const toFolder = (path) => {
+  rmSync(path);
+  mkdirSync(path);
+};
+const harms = {
+  empty: (path) => writeFileSync(path, ''),
+  'cut short': (path) => edit(path, (bytes) => bytes.subarray(0, 5)),
+  overwritten: (path) => edit(path, (bytes) => noise(bytes.length, 3)),
+  'too long': (path) => edit(path, (bytes) => Buffer.concat([bytes, noise(400_000, 3)])),
+  'a folder': toFolder,
+};
+
+test.each(Object.keys(harms))('it finishes when any file of its state is %s', async (harm) => {
+  const at = scratch();
+  for (const name of ['header', 'object', 'solved', 'block-1']) {
+    await leaveState(at, packets.slice(0, 400));
+    harms[harm](at('out.raptor-partial', name));
+    await expectFinishes(at, await openOut(at));
+  }
+});
+
+test('a read-only object file is made writable again', async () => {
+  const at = scratch();
+  await leaveState(at, packets.slice(0, 400));
+  chmodSync(at('out.raptor-partial/object'), 0o444);
+  const decoder = await openOut(at);
+  expect(statSync(at('out.raptor-partial/object')).mode & 0o600).toBe(0o600);
+  await expectFinishes(at, decoder);
+});
+
+test('a lock is ignored when its process id now belongs to another user', async () => {
+  const at = scratch();
+  const first = await openOut(at);
+  const lock = readdirSync(at('out.raptor-partial')).find((name) => name.startsWith('lock-'));
+  const stale = lock.split('-').with(4, '1').join('-');
+  renameSync(at('out.raptor-partial', lock), at('out.raptor-partial', stale));
+  await first.close();
+  const kill = vi.spyOn(process, 'kill').mockImplementation(() => {
+    throw Object.assign(new Error('kill EPERM'), { code: 'EPERM' });
+  });
+  await expectFinishes(at, await openOut(at).finally(() => kill.mockRestore()));
+});
+
+function textsUnder(folder) {
+  const entries = readdirSync(folder, { recursive: true, withFileTypes: true });
+  const files = entries.filter((entry) => entry.isFile());
+  return files.map(({ parentPath, name }) => readFileSync(`${parentPath}/${name}`, 'utf8')).sort();
+}
+
+test.each([
+  [['notes']],
+  [['object']],
+  [['aside-1/object', 'block-0', 'header', 'notes', 'object', 'photos/a', 'solved/b']],
+])("a user's folder of the state's name keeps %j", async (names) => {
+  for (const end of ['finish', 'discard']) {
+    const at = scratch();
+    for (const name of names) {
+      mkdirSync(at('out.raptor-partial', name, '..'), { recursive: true, mode: 0o755 });
+      writeFileSync(at('out.raptor-partial', name), name);
+    }
+    await leaveState(at, packets.slice(0, 9), sha256('other'));
+    await (await pushAll(await openOut(at, digest), packets))[end]();
+    expect(textsUnder(at('out.raptor-partial'))).toEqual(names);
+  }
+});
+
+test('nothing is written through a link in the state', async () => {
+  const at = scratch();
+  await leaveState(at, packets.slice(0, 9));
+  writeFileSync(at('precious'), 'precious');
+  rmSync(at('out.raptor-partial/object'));
+  symlinkSync(at('precious'), at('out.raptor-partial/object'));
+  await (await pushAll(await openOut(at), packets)).finish();
+  expectBytes(readFileSync(at('out')), data);
+  expect(readFileSync(at('precious'), 'utf8')).toBe('precious');
 });

@@ -12,6 +12,8 @@ import { Turns } from '../../parallel.js';
 import { WORK_FOLDER } from '../wire/location.js';
 
 const STALE_MILLISECONDS = 7 * 24 * 3_600_000;
+/** A large file's state, or a temporary file. Anything else in the work folder is not ours to remove. */
+const WORK_NAME = /^([0-9a-f]{32}\.raptor-partial|\.raptor-[0-9a-f-]{25}\.tmp)$/;
 const MEASURING_PAUSE_MILLISECONDS = 60_000;
 /** What any file or folder takes of a disk, at least. */
 export const ENTRY_BYTES = 4096;
@@ -68,7 +70,7 @@ export class OutputFolder {
           entries.map(async (entry) => Number((await examine(join(path, entry)))?.mtimeMs ?? 0)),
         );
         const newest = times.reduce((a, b) => Math.max(a, b), Number(stats?.mtimeMs));
-        if (Date.now() - newest > STALE_MILLISECONDS)
+        if (WORK_NAME.test(name) && Date.now() - newest > STALE_MILLISECONDS)
           await attempt('remove', path, rm(path, { recursive: true, force: true }));
       }
       this.#used += await sizeUnder(work);

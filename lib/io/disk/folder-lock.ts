@@ -11,7 +11,7 @@ const HEARTBEAT_MILLISECONDS = 1000;
 /** How long a process on another machine, or in another container, may be silent before it counts as ended. */
 const SILENCE_MILLISECONDS = 5000;
 const TRIES = 4;
-const LOCK_NAME = /^lock-(\d+)-(\w+)-(\d+)-(\d*)-/;
+export const LOCK_NAME: RegExp = /^lock-(\d+)-(\w+)-(\d+)-(\d*)-/;
 
 function fromProc(read: () => string): string {
   try {
@@ -36,13 +36,15 @@ function startTimeOf(pid: number): string | undefined {
   return fields?.[0] === 'Z' ? undefined : (fields?.[19] ?? '');
 }
 
-function isRunning(pid: number, startTime: string): boolean {
+/** Undefined if the id is in use, but the system does not say whether by the same process. */
+function isRunning(pid: number, startTime: string): boolean | undefined {
   try {
     process.kill(pid, 0);
   } catch (error) {
-    return systemCode(error) === 'EPERM';
+    if (systemCode(error) !== 'EPERM') return false;
   }
-  return startTimeOf(pid) === startTime;
+  const actual = startTimeOf(pid);
+  return actual === '' ? undefined : actual === startTime;
 }
 
 /** Watches for a change, since the other machine's clock may differ from ours. */
@@ -64,7 +66,7 @@ async function otherHolder(folder: string, inode: string, own: string): Promise<
     const path = node.path.join(folder, name);
     const isLive =
       itsInode === inode &&
-      (place === ownPlace() ? isRunning(Number(pid), startTime) : await hasHeartbeat(path));
+      ((place === ownPlace() ? isRunning(Number(pid), startTime) : undefined) ?? (await hasHeartbeat(path)));
     if (isLive) return pid;
     removeQuietly(path);
   }

@@ -26,7 +26,11 @@ import { settlePermissions } from '../disk/permissions.js';
 import { digestOf } from '../file-digest.js';
 import { fileBackground } from '../lanes.js';
 import type { BlockTally } from './block-tally.js';
+import { fillFrom } from './fill-from.js';
+import { chooseState, replaceState } from './state-choice.js';
+import { freeStateNames, readHeader } from './state-files.js';
 import { StateFolder } from './state-folder.js';
+import { isStateOf } from './state-header.js';
 import { StoredBlocks } from './stored-blocks.js';
 
 /** These are the options of `FileDecoder.open`. */
@@ -52,7 +56,7 @@ export class FileDecoder {
   readonly #state: StateFolder;
   readonly #overwrite: boolean;
   readonly #rejections: RejectionLog;
-  readonly #blocks: StoredBlocks;
+  #blocks: StoredBlocks;
   readonly #turns = new Turns();
   #phase: 'open' | 'finished' | 'closed' = 'open';
   #flushTimer: NodeJS.Timeout | undefined;
@@ -82,10 +86,12 @@ export class FileDecoder {
     await checkOutput(path, overwrite, []);
     const state = await StateFolder.open(path);
     try {
-      const sha256 = await state.claimFor(object);
+      const sha256 = await chooseState(state.path, object);
       const blocks = new StoredBlocks(rfcLayout(object.oti), state);
       await blocks.recover();
-      return new FileDecoder({ ...object, sha256, overwrite, rejections }, state, blocks);
+      const decoder = new FileDecoder({ ...object, sha256, overwrite, rejections }, state, blocks);
+      await decoder.#fillFromAside();
+      return decoder;
     } catch (error) {
       state.unlock();
       throw error;
@@ -148,7 +154,7 @@ export class FileDecoder {
     );
   }
 
-  /** Checks the digest, makes the output appear, and removes the state. After a failure, the decoder has all that it had. */
+  /** Checks the digest, makes the output appear, and removes the state. After a wrong digest the decoder starts afresh, and after any other failure it has all that it had. */
   finish(): Promise<void> {
     return this.finishWith(async (file, path) => {
       const { target } = this.#state;
@@ -172,8 +178,15 @@ export class FileDecoder {
     await this.#end(() => this.#state.remove());
     if ((await statIfPresent(this.#state.path)) === undefined || this.#phase === 'finished') return;
     // It had been closed before, so another decoder may have the state by now.
-    const reopened = await FileDecoder.open(this.#state.target, this.oti, { sha256: this.sha256 });
-    await reopened.#end(() => reopened.#state.remove());
+    const state = await StateFolder.open(this.#state.target);
+    try {
+      const stored = await readHeader(state.path);
+      if (stored !== undefined && !isStateOf(stored, { oti: this.oti, sha256: this.sha256 })) return;
+      await freeStateNames(state.path);
+      await state.remove();
+    } finally {
+      state.unlock();
+    }
   }
 
   /** Calls `close()`, so that `await using` works. */
@@ -186,6 +199,7 @@ export class FileDecoder {
     await this.#inTurn(async () => {
       if (this.#phase === 'finished') return;
       await this.#blocks.solveAll();
+      await this.#fillFromAside();
       if (!this.done) {
         const shortfall = this.missing().map(({ sbn, needed }) => ({ sbn, needed }));
         throw incompleteError(shortfall, this.#rejections.describe());
@@ -266,7 +280,35 @@ export class FileDecoder {
     // The disk can take the bytes while they are being hashed.
     const flushing = attempt('write', file.path, file.handle.sync());
     const [digest] = await Promise.all([digestOf(file, fileBackground({})), flushing]);
-    if (digest !== this.sha256) throw wrongDigestError(this.sha256, digest);
+    if (digest === this.sha256) return;
+    // The wrong digest is the failure to report. A state that could not be set aside fails the next check too.
+    await this.#startAfresh(digest).catch(() => undefined);
+    throw wrongDigestError(this.sha256, digest);
+  }
+
+  /** Either the bytes or the digest are wrong, so the bytes are set aside under the digest that they really have. */
+  async #startAfresh(actual: string): Promise<void> {
+    const suspect = { oti: this.oti, isSuspect: true };
+    await replaceState(this.#state.path, { ...suspect, sha256: actual }, { ...suspect, sha256: this.sha256 });
+    this.#blocks.release();
+    this.#blocks = new StoredBlocks(this.#blocks.layout, this.#state);
+  }
+
+  /** Packets that came under another digest are this object's after all if they give its digest. */
+  async #fillFromAside(): Promise<void> {
+    const { oti, sha256 } = this;
+    if (sha256 === undefined || this.done) return;
+    await this.#blocks.idle();
+    for (const state of await this.#state.asideLike({ oti, sha256 })) {
+      const other = new StoredBlocks(this.#blocks.layout, state);
+      try {
+        await other.recover();
+        await fillFrom(this.#blocks, other, sha256);
+      } finally {
+        other.release();
+      }
+      if (this.done) return;
+    }
   }
 
   #end(tidy: () => Promise<void>): Promise<void> {

@@ -6,17 +6,26 @@ import { createSha256 } from '../../digest.js';
 import { crc32 } from '../../engine/index.js';
 import { pause } from '../../engine/pacing.js';
 import { inParallel } from '../../parallel.js';
-import { syncFolder, toFile } from '../disk/atomic-output.js';
+import { syncFolder } from '../disk/atomic-output.js';
 import { disk } from '../disk/calls.js';
-import { OpenFile, statIfPresent, withInput } from '../disk/files.js';
+import { OpenFile, statIfPresent } from '../disk/files.js';
 import { lockFolder } from '../disk/folder-lock.js';
 import { attempt, ioError, resolveLinks, systemCode } from '../disk/paths.js';
 import { localBytes, slideOver } from '../packet-file/byte-source.js';
+import { listAside, removeAside } from './state-choice.js';
+import {
+  FOLDER_MODE,
+  freeStateNames,
+  JOURNAL_NAME,
+  listFolder,
+  removeIfEmpty,
+  removeStateFiles,
+} from './state-files.js';
 import type { StoredObject } from './state-header.js';
-import { checkStateHeader, encodeStateHeader, STATE_HEADER_LENGTH } from './state-header.js';
+import { haveSameOti } from './state-header.js';
 
 const STATE_SUFFIX = '.raptor-partial';
-const JOURNAL_NAME = /^block-(\d+)$/;
+const OWNER_ACCESS = 0o600;
 const MARK_LENGTH = 8;
 /** A part of the format. */
 const WINDOW = 2 ** 20;
@@ -46,29 +55,34 @@ export class StateFolder {
     const { promises } = node.fs;
     const target = await resolveLinks(output);
     const path = folderFor(target);
-    await promises.mkdir(path, 0o700).catch(async (error) => {
+    await promises.mkdir(path, FOLDER_MODE).catch(async (error) => {
       const isOurs = systemCode(error) === 'EEXIST' && (await promises.lstat(path)).isDirectory();
       if (!isOurs) throw ioError('create', path, error);
     });
     return new StateFolder(path, target, await lockFolder(path, output));
   }
 
-  /** Writes the header, or checks the one that is there. Returns the object's digest, if that is known. */
-  async claimFor(object: StoredObject): Promise<string | undefined> {
-    const header = this.#at('header');
-    if ((await statIfPresent(header)) !== undefined) {
-      const bytes = await withInput(header, (file) => file.read(Buffer.alloc(STATE_HEADER_LENGTH), 0));
-      return checkStateHeader(this.path, bytes, object);
-    }
-    // A removal was cut short, and nothing says which object these are of.
-    for (const sbn of await this.listJournals()) await this.removeJournal(sbn);
-    for (const name of ['solved', 'object']) await this.#remove(name);
-    await toFile(header, {})([], (file) => file.write(encodeStateHeader(object), 0));
-    return object.sha256;
+  /** The states that were set aside under another digest, and may yet be of this object. */
+  async asideLike(object: StoredObject): Promise<StateFolder[]> {
+    const states = (await listAside(this.path)).filter(
+      ({ stored }) => stored !== undefined && !stored.isSuspect && haveSameOti(stored, object),
+    );
+    for (const { path } of states) await freeStateNames(path);
+    return states.map(({ path }) => new StateFolder(path, this.target, () => {}));
+  }
+
+  /** Undoes what would make `object` unfit to become the output. */
+  async resetObjectFile(length: number): Promise<void> {
+    const path = this.#at('object');
+    const { size = 0, mode = OWNER_ACCESS } = (await statIfPresent(path)) ?? {};
+    // A `finish()` that was cut short may have given it the mode of a read-only output.
+    if ((mode & OWNER_ACCESS) !== OWNER_ACCESS)
+      await attempt('write', path, node.fs.promises.chmod(path, mode | OWNER_ACCESS));
+    if (size > length) await attempt('write', path, node.fs.promises.truncate(path, length));
   }
 
   async listJournals(): Promise<number[]> {
-    const names = await attempt('list', this.path, node.fs.promises.readdir(this.path));
+    const names = await listFolder(this.path);
     return names.flatMap((name) => JOURNAL_NAME.exec(name)?.[1] ?? []).map(Number);
   }
 
@@ -127,12 +141,12 @@ export class StateFolder {
     for (const folder of [this.path, node.path.dirname(this.path)]) await syncFolder(folder);
   }
 
-  /** The header goes first, so that a kill leaves nothing that would be trusted. */
+  /** Removes our own files and unlocks. The folder stays if it holds anything else. */
   async remove(): Promise<void> {
-    await this.#remove('header');
-    // A recursive removal would start on all files at once.
-    await inParallel(await this.listJournals(), 4, (sbn) => this.removeJournal(sbn));
-    await attempt('remove', this.path, node.fs.promises.rm(this.path, { recursive: true, force: true }));
+    await removeStateFiles(this.path);
+    for (const { path } of await listAside(this.path)) await removeAside(path);
+    this.unlock();
+    await removeIfEmpty(this.path);
   }
 
   #at(name: string): string {

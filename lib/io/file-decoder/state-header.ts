@@ -3,57 +3,70 @@
 import { node } from '../../builtins.js';
 import { RaptorError } from '../../errors.js';
 import type { Oti } from '../../rfc5053/oti.js';
-import { encodeOti } from '../../rfc5053/oti.js';
+import { decodeOti, encodeOti } from '../../rfc5053/oti.js';
 import { quoted } from '../disk/paths.js';
 
 const VERSION = 1;
 const MAGIC = '\x89RAPTST\n';
 const AT = { version: 8, flags: 10, oti: 12, sha256: 26, crc: 58 };
 const HAS_DIGEST = 1;
+const IS_SUSPECT = 2;
+/** The digests of two objects agree in this many of their 64 digits less than once in 10^20 times. */
+const DIGITS_OF_SAME_DIGEST = 32;
 export const STATE_HEADER_LENGTH = 62;
 
 export interface StoredObject {
   readonly oti: Oti;
   readonly sha256: string | undefined;
+  /** A check of the digest has failed, so only a caller who gives this very digest may use the state. */
+  readonly isSuspect?: boolean;
 }
 
-export function encodeStateHeader({ oti, sha256 }: StoredObject): Buffer {
+export function encodeStateHeader({ oti, sha256, isSuspect }: StoredObject): Buffer {
   const bytes = Buffer.alloc(STATE_HEADER_LENGTH);
   bytes.write(MAGIC, 'latin1');
   bytes.writeUInt16BE(VERSION, AT.version);
-  bytes.writeUInt16BE(sha256 === undefined ? 0 : HAS_DIGEST, AT.flags);
+  bytes.writeUInt16BE(sha256 === undefined ? 0 : HAS_DIGEST | (isSuspect ? IS_SUSPECT : 0), AT.flags);
   bytes.set(encodeOti(oti), AT.oti);
   bytes.write(sha256 ?? '', AT.sha256, 'hex');
   bytes.writeUInt32BE(node.zlib.crc32(bytes.subarray(0, AT.crc)), AT.crc);
   return bytes;
 }
 
-/** Throws unless the state is of this object. Returns the object's digest, if either side knows it. */
-export function checkStateHeader(
-  folder: string,
-  bytes: Buffer,
-  { oti, sha256 }: StoredObject,
-): string | undefined {
-  const hasMagic = bytes.length >= AT.flags && bytes.toString('latin1', 0, MAGIC.length) === MAGIC;
-  const version = hasMagic ? bytes.readUInt16BE(AT.version) : 0;
+export function hasMagic(bytes: Buffer): boolean {
+  return bytes.toString('latin1', 0, MAGIC.length) === MAGIC;
+}
+
+/** Returns undefined for a damaged header, and throws for one of a later version. */
+export function decodeStateHeader(folder: string, bytes: Buffer): StoredObject | undefined {
+  const version = hasMagic(bytes) && bytes.length >= AT.flags ? bytes.readUInt16BE(AT.version) : 0;
   if (version > VERSION) {
     throw new RaptorError(
       'ERR_RAPTOR_FILE_VERSION',
       `${quoted(folder)} holds a decoder's state of version ${version}, and this release reads version ${VERSION}; upgrade raptor-fec`,
     );
   }
-  const advice = 'remove that folder to start afresh';
   const isIntact =
     bytes.length === STATE_HEADER_LENGTH &&
     bytes.readUInt32BE(AT.crc) === node.zlib.crc32(bytes.subarray(0, AT.crc));
-  if (version !== VERSION || !isIntact)
-    throw new RaptorError('ERR_RAPTOR_FILE_FORMAT', `the header in ${quoted(folder)} is damaged; ${advice}`);
-  const stored =
-    bytes.readUInt16BE(AT.flags) === HAS_DIGEST ? bytes.toString('hex', AT.sha256, AT.crc) : sha256;
-  if (encodeOti(oti).equals(bytes.subarray(AT.oti, AT.sha256)) && stored === (sha256 ?? stored))
-    return stored;
-  throw new RaptorError(
-    'ERR_RAPTOR_WRONG_OBJECT',
-    `${quoted(folder)} holds part of another object, or of one with other parameters; choose another output, or ${advice}`,
-  );
+  if (version !== VERSION || !isIntact) return undefined;
+  const flags = bytes.readUInt16BE(AT.flags);
+  return {
+    oti: decodeOti(bytes.subarray(AT.oti, AT.sha256)),
+    sha256: flags & HAS_DIGEST ? bytes.toString('hex', AT.sha256, AT.crc) : undefined,
+    isSuspect: (flags & IS_SUSPECT) !== 0,
+  };
+}
+
+export function haveSameOti(a: StoredObject, b: StoredObject): boolean {
+  return encodeOti(a.oti).equals(encodeOti(b.oti));
+}
+
+/** Whether a decoder of `object` may go on with this state. Digests that are nearly equal are one digest, mistyped. */
+export function isStateOf(stored: StoredObject | undefined, object: StoredObject): boolean {
+  if (stored === undefined || !haveSameOti(stored, object)) return false;
+  const [kept, given] = [stored.sha256, object.sha256];
+  if (stored.isSuspect) return kept === given;
+  if (kept === undefined || given === undefined) return true;
+  return [...kept].filter((digit, i) => digit === given[i]).length >= DIGITS_OF_SAME_DIGEST;
 }

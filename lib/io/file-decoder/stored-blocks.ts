@@ -66,6 +66,7 @@ export class StoredBlocks {
 
   /** Takes up what an earlier decoder left. It writes no block, so it works on a full disk. */
   async recover(): Promise<void> {
+    await this.#state.resetObjectFile(this.layout.transferLength);
     for (const sbn of await this.#state.solvedBlocks(this.layout)) this.#determined.add(sbn);
     for (const sbn of await this.#state.listJournals()) {
       if (sbn >= this.layout.blockCount || this.#determined.has(sbn)) {
@@ -105,6 +106,14 @@ export class StoredBlocks {
       await pause();
     }
     await this.settle(tally);
+  }
+
+  /** Takes a block that was solved elsewhere. */
+  async putBlock(sbn: number, bytes: Buffer): Promise<void> {
+    await this.#state.storeBlock(this.layout.block(sbn), bytes);
+    this.#tallies.delete(sbn);
+    this.#determined.add(sbn);
+    await this.journal.drop(sbn);
   }
 
   /** Solves the block, if it has enough. */

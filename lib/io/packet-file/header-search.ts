@@ -10,11 +10,16 @@ import type { Header } from './format.js';
 import { decodeHeader, FORMAT_VERSION, HEADER_LENGTH, headerError, MAGIC, versionOf } from './format.js';
 import { isInsideAnotherFile } from './nesting.js';
 import { searchRecords } from './record-search.js';
+import { tableStart } from './table-start.js';
 
 /** Of a remote file, only this much at each end is searched, since it may be no packet file at all. */
 export const REMOTE_REACH: number = 16 * 2 ** 20;
 /** Each further header costs a pass over the file. */
 const MOST_CANDIDATES = 4;
+/** How far to look on each side of where a copy of the checksums should start. The second is for damage there. */
+const TABLE_REACHES = [2 ** 16, REMOTE_REACH / 2];
+/** Each of the two copies takes one step, and so does each place where bytes were inserted. */
+const MOST_TABLE_STEPS = 8;
 
 export interface FoundHeader {
   readonly header: Header;
@@ -66,10 +71,28 @@ async function collectHeaders(
   const size = source.size ?? REMOTE_REACH;
   const isWhole = !source.isRemote || size <= 2 * REMOTE_REACH;
   const window = 2 ** 20;
-  const search = (range: ByteRange & { known?: Buffer }): Promise<void> =>
-    slideOver(source, { ...range, window }, (bytes, position) => background.run(visit(bytes, position)));
+  /** Returns where the first copy of checksums that it meets starts. */
+  const search = async (range: ByteRange & { known?: Buffer }): Promise<number | undefined> => {
+    let table: number | undefined;
+    await slideOver(source, { ...range, window }, (bytes, position) => {
+      if (!isWhole) table ??= tableStart(bytes, position);
+      return background.run(visit(bytes, position));
+    });
+    return table;
+  };
   await search({ start: 0, end: isWhole ? size : REMOTE_REACH, known: front });
-  if (!isWhole) await search({ start: size - REMOTE_REACH, end: size });
+  if (isWhole) return found;
+  // A sidecar's last header lies before both copies of its checksums, which can be of any length.
+  let table = await search({ start: size - REMOTE_REACH, end: size });
+  for (let step = 0; table !== undefined && step < MOST_TABLE_STEPS; step++) {
+    const place = Math.max(0, table);
+    table = undefined;
+    for (const reach of TABLE_REACHES) {
+      if (found.length > 0 || table !== undefined) break;
+      const earlier = await search({ start: Math.max(0, place - reach), end: Math.min(size, place + reach) });
+      if (earlier !== undefined && earlier < place - reach) table = earlier;
+    }
+  }
   return found;
 }
 

@@ -29,6 +29,8 @@ export interface Lineup {
   /** What the caller expects, filled in from the first file that fits it. */
   identity: Identity;
   hasReader: boolean;
+  /** The files that fit the identity, of those reached so far. */
+  readonly admitted: Set<PacketFileReader>;
 }
 
 /** The packet files of one call. Each is opened when it is first needed, and a bad one is passed over. */
@@ -81,28 +83,24 @@ export class Inputs {
       inputs.filter(({ path }) => path !== undefined),
       inputs.filter(({ path }) => path === undefined),
     ];
+    const inOrder = this.#lineup(byPlace, expected);
     try {
-      return await attempt(this.#lineup(byPlace, expected));
+      return await attempt(inOrder);
     } catch (error) {
       if (!hasCode(error, 'ERR_RAPTOR_CORRUPT')) throw error;
       for (let first = 1; first < inputs.length; first++) {
         const rotated = [...inputs.slice(first), ...inputs.slice(0, first)].map((input) => [input]);
         try {
-          const result = await attempt(this.#lineup(rotated, expected));
-          const suspect = await this.#open(inputs[first - 1]);
-          this.#fail(
-            new RaptorError(
-              'ERR_RAPTOR_CORRUPT',
-              `${suspect?.name ?? 'a file'} holds records that pass their CRC but gave the wrong SHA-256`,
-            ),
-          );
+          const lineup = this.#lineup(rotated, expected);
+          const result = await attempt(lineup);
+          await this.#blame(inputs.slice(0, first), lineup.identity);
           return result;
         } catch (later) {
           if (!hasCode(later, 'ERR_RAPTOR_CORRUPT', 'ERR_RAPTOR_INCOMPLETE', 'ERR_RAPTOR_WRONG_OBJECT'))
             throw later;
         }
       }
-      throw error;
+      throw this.hasRemote ? this.#withSources(error as RaptorError, inOrder) : error;
     }
   }
 
@@ -125,6 +123,26 @@ export class Inputs {
   async close(): Promise<void> {
     await Promise.allSettled(this.#opened.values());
     await Promise.all(this.#readers.map(({ source }) => source.close()));
+  }
+
+  /** Names the files that had to be skipped to get the right digest: the last one, and any of another object. */
+  async #blame(skipped: readonly Input[], identity: Identity): Promise<void> {
+    for (const input of skipped) {
+      const reader = await this.#open(input);
+      if (reader === undefined) continue;
+      const mismatch = mismatchOf(reader.name, reader.header, identity);
+      const message = `${reader.name} holds records that pass their CRC but gave the wrong SHA-256`;
+      if (mismatch !== undefined) this.#fail(mismatch);
+      else if (input === skipped.at(-1)) this.#fail(new RaptorError('ERR_RAPTOR_CORRUPT', message));
+    }
+  }
+
+  /** A wrong digest does not show which server is at fault, so all that took part are named. */
+  #withSources(error: RaptorError, { admitted }: Lineup): RaptorError {
+    const names = [...admitted].map(({ name }) => name).join(' and ');
+    const sources = names === '' ? [] : [`packets were taken from ${names}`];
+    const causes = [error.message, ...sources, ...this.failures.map(({ message }) => message)];
+    return new RaptorError(error.code, causes.join('; '), { cause: error });
   }
 
   #damage(): RaptorError[] {
@@ -155,7 +173,7 @@ export class Inputs {
         }
       },
     });
-    const lineup: Lineup = { groups: groups.map(groupOf), identity, hasReader: false };
+    const lineup: Lineup = { groups: groups.map(groupOf), identity, hasReader: false, admitted: new Set() };
     return lineup;
   }
 
@@ -169,9 +187,12 @@ export class Inputs {
       this.#fail(mismatch);
       return undefined;
     }
-    const knownAs = lineup.identity.oti === undefined ? name : lineup.identity.name;
+    // What the caller left open is known only from this file, which may itself be the stale one.
+    const { oti, sha256 } = lineup.identity;
+    const knownAs = oti === undefined || sha256 === undefined ? name : lineup.identity.name;
     lineup.identity = { name: knownAs, oti: header.layout.oti, sha256: header.sha256 };
     lineup.hasReader = true;
+    lineup.admitted.add(reader);
     return reader;
   }
 

@@ -3,19 +3,24 @@ import {
   cpSync,
   existsSync,
   mkdirSync,
+  promises,
   readdirSync,
   readFileSync,
   renameSync,
   rmSync,
   statSync,
   symlinkSync,
+  utimesSync,
   writeFileSync,
 } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
+import { fetchSource } from '../../lib/edge/index.js';
+import { OutputFolder } from '../../lib/flute/receiving/output-folder.js';
 import { Decoder, encodeSync, FileDecoder } from '../../lib/index.js';
 import { coded, edit, expectBytes, lossyChannel, noise, pattern, sha256 } from '../support/data.js';
+import { serve } from '../support/edges.js';
 import { fillDisk } from '../support/packet-files.js';
 import { scratch } from '../support/programs.js';
 import { apply, receptions } from '../support/receptions.js';
@@ -338,4 +343,57 @@ test('nothing is written through a link in the state', async () => {
   await (await pushAll(await openOut(at), packets)).finish();
   expectBytes(readFileSync(at('out')), data);
   expect(readFileSync(at('precious'), 'utf8')).toBe('precious');
+});
+
+test('after a failed check, a decoder with no digest does not take up an older version', async () => {
+  const at = scratch();
+  await leaveState(at, packets, digest);
+  const wrong = await openOut(at, sha256('newer'));
+  await wrong.addBytes(0, pattern(data.length));
+  await expect(wrong.finish()).rejects.toEqual(coded('CORRUPT'));
+  await wrong.close();
+  const decoder = await openOut(at);
+  expect(needs(decoder)).toEqual(NOTHING_HELD);
+  await expectFinishes(at, decoder, noise(data.length, 2));
+});
+
+test('fetchSource finishes a decoder whose check has failed', async () => {
+  const at = scratch();
+  const decoder = await failDigest(at, [Buffer.from(packets[0]).fill(7, 10, 20), ...packets], digest);
+  await fetchSource(decoder, (await serve(data)).url);
+  expect(decoder.done).toBe(true);
+  await expectFinishes(at, decoder);
+});
+
+test.each([1, 2, 3, 4, 5, 6, 7, 8])(
+  'a swap of two states that stops at rename %i mixes nothing',
+  async (stop) => {
+    const at = scratch();
+    const newer = noise(data.length, 2);
+    await leaveState(at, packets.slice(0, 400), digest);
+    const list = encodeSync(newer, { symbolSize: 500, sourceBlocks: 3, repair: '40%' }).packets;
+    await leaveState(at, list.slice(0, 400), sha256(newer));
+    const { rename } = promises;
+    let calls = 0;
+    const spy = vi
+      .spyOn(promises, 'rename')
+      .mockImplementation((from, to) =>
+        ++calls >= stop ? Promise.reject(new Error('stopped')) : rename(from, to),
+      );
+    await expect(openOut(at, digest).finally(() => spy.mockRestore())).rejects.toEqual(
+      coded('IO', /stopped/),
+    );
+    const expected = stop % 2 === 0 ? data : newer;
+    await expectFinishes(at, await openOut(at, sha256(expected)), expected);
+  },
+);
+
+test('a FLUTE receiver removes only its own old work', async () => {
+  const at = scratch();
+  for (const name of ['photos', `${'a'.repeat(32)}.raptor-partial`]) {
+    mkdirSync(at('.raptor-flute', name), { recursive: true });
+    utimesSync(at('.raptor-flute', name), 1e9, 1e9);
+  }
+  await new OutputFolder(at(), 2 ** 30).open();
+  expect(readdirSync(at('.raptor-flute'))).toEqual(['photos']);
 });

@@ -80,7 +80,9 @@ export async function chooseState(folder: string, object: StoredObject): Promise
   const stored = await readHeader(folder);
   await freeStateNames(folder);
   const fits = isStateOf(stored, object);
-  const aside = fits && (await holdsPackets(folder)) ? [] : await listAside(folder);
+  // After a failed check, only a digest can say that an older state is the one that is meant.
+  const isAmbiguous = stored?.isSuspect && object.sha256 === undefined;
+  const aside = isAmbiguous || (fits && (await holdsPackets(folder))) ? [] : await listAside(folder);
   const earlier = aside.find((state) => isStateOf(state.stored, object));
   const chosen = earlier?.stored ?? (fits ? stored : undefined);
   const claim = { oti: object.oti, sha256: object.sha256 ?? chosen?.sha256 };

@@ -1,6 +1,7 @@
 import { esiAt } from '../block/block-code.js';
 import { checkBytes, checkOptions } from '../checks.js';
 import { invalid } from '../errors.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import { ObjectEncoder } from '../send/object-encoder.js';
 import { type DraftLayout, draftLayout } from './layout.js';
 import { checkDraftOti, type DraftOti } from './parameters.js';
@@ -35,7 +36,7 @@ export class DraftEncoder extends ObjectEncoder {
   }
 
   /** Makes the packets block by block, as they are asked for. */
-  packets(options: DraftPacketOptions = {}): IterableIterator<Buffer> {
+  packets(options: DraftPacketOptions = {}): IterableIterator<OwnBuffer> {
     return this.transmit((this.oti.systematic ? groupedSelection : sequenceSelection)(this.#layout, options));
   }
 

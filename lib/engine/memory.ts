@@ -1,5 +1,6 @@
 import { checkBytes } from '../checks.js';
 import { RaptorError } from '../errors.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import type { Steps } from '../steps.js';
 import { activeEngine } from './index.js';
 import { rowsOf } from './interface.js';
@@ -12,7 +13,7 @@ const ARENA_LIMIT = 2 ** 29;
 const POOL_ENTRIES = 64;
 
 /** Uninitialised memory: the caller writes every byte that it hands on. */
-export function allocate(length: number): Buffer {
+export function allocate(length: number): OwnBuffer {
   if (length < SMALL) return Buffer.allocUnsafe(length);
   try {
     const memory = Buffer.allocUnsafeSlow(length + CACHE_LINE);
@@ -80,7 +81,7 @@ export function view(bytes: Uint8Array, start: number, length: number): Uint8Arr
 }
 
 /** A copy in memory of its own, not in Node's pool, where a few small copies could keep many slabs alive. */
-export function ownCopy(bytes: Uint8Array): Buffer {
+export function ownCopy(bytes: Uint8Array): OwnBuffer {
   return Buffer.from(new Uint8Array(bytes).buffer);
 }
 

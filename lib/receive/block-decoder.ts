@@ -4,6 +4,7 @@ import { Closable } from '../closable.js';
 import { borrow, giveBack, paddedView, view } from '../engine/memory.js';
 import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
 import { closedError, invalid } from '../errors.js';
+import type { OwnBuffer, WithoutInto } from '../own-buffer.js';
 import { MAX_SYMBOL_SIZE } from '../rfc5053/oti.js';
 import { MAX_ESI } from '../rfc5053/payload-id.js';
 import { rfcCode } from '../rfc5053/triple-generator.js';
@@ -17,8 +18,11 @@ export interface BlockDecoderOptions {
 
 const BLOCK_DECODER_OPTIONS = ['into'];
 
-/** Decodes one block, for users with their own framing. */
-export class BlockDecoder extends Closable {
+/** These are a `BlockDecoder`'s arguments after the sizes. As a tuple, they can be inferred to be absent. */
+type OptionalArguments = [options?: BlockDecoderOptions | undefined];
+
+/** Decodes one block, for users with their own framing. Its type records whether it may have been given `into`. */
+export class BlockDecoder<Given extends OptionalArguments = OptionalArguments> extends Closable {
   /** The block has this many source symbols (K). */
   readonly sourceSymbols: number;
   /** Each symbol has this many bytes (T). */
@@ -33,6 +37,7 @@ export class BlockDecoder extends Closable {
   #isClosed = false;
 
   /** Prepares to decode a block of `sourceSymbols` symbols of `symbolSize` bytes each. */
+  constructor(sourceSymbols: number, symbolSize: number, ...options: Given);
   constructor(sourceSymbols: number, symbolSize: number, options: BlockDecoderOptions = {}) {
     super();
     checkOptions(options, BLOCK_DECODER_OPTIONS);
@@ -55,10 +60,13 @@ export class BlockDecoder extends Closable {
     else if (!store.ledger.isDetermined) store.add(firstEsi, symbols);
   }
 
+  /** Returns the block's bytes, in the same memory each time, or null if more symbols are needed. */
+  decode(into?: undefined): (Given[0] extends WithoutInto | undefined ? OwnBuffer : Buffer) | null;
   /**
    * Returns the block's bytes, or null if more symbols are needed; trying again is cheap. It copies them to the
    * start of `into`. Without that, every call returns the same memory.
    */
+  decode(into?: Uint8Array | undefined): Buffer | null;
   decode(into: Uint8Array | undefined = this.#into): Buffer | null {
     const store = this.#open();
     const { source } = store;

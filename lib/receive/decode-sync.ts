@@ -1,5 +1,6 @@
 import { isBytes } from '../checks.js';
 import { invalid } from '../errors.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { runSync } from '../steps.js';
 import { Decoder } from './decoder.js';
@@ -22,7 +23,7 @@ export function decodeSync(
   oti: Oti | Uint8Array,
   packets: Iterable<Uint8Array>,
   options: DecoderOptions = {},
-): Buffer {
+): OwnBuffer {
   const decoder = new Decoder(oti, options);
   checkPackets(packets);
   const { sorter } = decoder;

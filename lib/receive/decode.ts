@@ -1,6 +1,7 @@
 import type { BlockLayout } from '../block/layout.js';
 import { checkOptions } from '../checks.js';
 import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import type { Oti } from '../rfc5053/oti.js';
 import type { Steps } from '../steps.js';
 import { checkPackets, isRipe } from './decode-sync.js';
@@ -134,7 +135,7 @@ export async function decode(
   oti: Oti | Uint8Array,
   packets: Iterable<Uint8Array>,
   options: DecodeOptions = {},
-): Promise<Buffer> {
+): Promise<OwnBuffer> {
   checkOptions(options, [...DECODER_OPTIONS, ...WORK_OPTIONS]);
   const background = new Background(options);
   const { sha256, maxObjectSize, onReject } = options;

@@ -4,6 +4,7 @@ import { wantedOfObject } from '../block/wanted-bytes.js';
 import type { ByteRange } from '../byte-ranges.js';
 import { joined, RangeSet } from '../byte-ranges.js';
 import { allocate } from '../engine/memory.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import { type Oti, toOti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
 import { runSync } from '../steps.js';
@@ -13,7 +14,7 @@ import { ObjectDecoder } from './object-decoder.js';
 /** Holds what is known of an object that is not whole. */
 export interface PartialObject {
   /** These bytes are as long as the object, with zeros in the holes. */
-  readonly data: Buffer;
+  readonly data: OwnBuffer;
   /** Lists the stretches that are not known, in rising order. */
   readonly holes: ByteRange[];
 }

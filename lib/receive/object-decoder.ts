@@ -4,6 +4,7 @@ import { Closable } from '../closable.js';
 import { checkSha256, Verifier } from '../digest.js';
 import { allocate, touchPages } from '../engine/memory.js';
 import { closedError, RaptorError } from '../errors.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import type { Steps } from '../steps.js';
 import { runSync } from '../steps.js';
 import type { MissingBlock } from './incomplete.js';
@@ -34,8 +35,8 @@ export abstract class ObjectDecoder extends Closable {
   /** @internal */
   readonly sha256: string | undefined;
   readonly #sorter: PacketSorter;
-  #memory: Buffer | undefined;
-  #object: Buffer | undefined;
+  #memory: OwnBuffer | undefined;
+  #object: OwnBuffer | undefined;
   #isClosed = false;
 
   /** @internal */
@@ -76,7 +77,7 @@ export abstract class ObjectDecoder extends Closable {
   }
 
   /** Returns the object, in the same memory each time. It throws ERR_RAPTOR_INCOMPLETE or ERR_RAPTOR_CORRUPT. */
-  result(): Buffer {
+  result(): OwnBuffer {
     return runSync(this.verified());
   }
 
@@ -95,7 +96,7 @@ export abstract class ObjectDecoder extends Closable {
   }
 
   /** @internal The whole object, checked against the option's digest. */
-  *verified(): Steps<Buffer> {
+  *verified(): Steps<OwnBuffer> {
     if (!this.sorter.done) throw this.sorter.incompleteError();
     this.#object ??= yield* this.#gather();
     const object = this.#object;
@@ -117,7 +118,7 @@ export abstract class ObjectDecoder extends Closable {
     if (place !== undefined) yield* touchPages(place);
   }
 
-  #allocate(): Buffer {
+  #allocate(): OwnBuffer {
     const { transferLength: F, symbolSize: T } = this.#sorter.layout;
     this.#memory ??= allocate(Math.ceil(F / T) * T);
     return this.#memory;
@@ -130,7 +131,7 @@ export abstract class ObjectDecoder extends Closable {
     return this.#allocate().subarray(block.offset, block.offset + block.code.K * block.symbolSize);
   }
 
-  *#gather(): Steps<Buffer> {
+  *#gather(): Steps<OwnBuffer> {
     const memory = this.#allocate();
     for (const pending of this.#sorter.blocks.values()) yield* pending.moveTo(memory);
     return memory.subarray(0, this.#sorter.layout.transferLength);

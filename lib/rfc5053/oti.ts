@@ -1,6 +1,7 @@
 import { checkBytes, checkInteger, isBytes } from '../checks.js';
 import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
 import { invalid } from '../errors.js';
+import type { OwnBuffer } from '../own-buffer.js';
 
 export const OTI_LENGTH = 14;
 export const MAX_TRANSFER_LENGTH: number = 2 ** 45 - 1;
@@ -45,7 +46,7 @@ export function checkOti(oti: Oti): Oti {
 }
 
 /** Returns the 14 bytes of an OTI (§3.2.2 and §3.2.3). */
-export function encodeOti(oti: Oti): Buffer {
+export function encodeOti(oti: Oti): OwnBuffer {
   const { transferLength, symbolSize, sourceBlocks, subBlocks, alignment } = checkOti(oti);
   const bytes = Buffer.alloc(OTI_LENGTH);
   bytes.writeUIntBE(transferLength, 0, 6);

@@ -1,5 +1,6 @@
 import { checkBytes, checkInteger } from '../checks.js';
 import { invalid } from '../errors.js';
+import type { OwnBuffer } from '../own-buffer.js';
 
 export const PAYLOAD_ID_LENGTH = 4;
 export const MAX_ESI = 65535;
@@ -24,7 +25,7 @@ export function readPayloadId(bytes: Uint8Array, offset: number): PayloadId {
 }
 
 /** Returns the four bytes that start a packet (§3.1). */
-export function encodePayloadId(sbn: number, esi: number): Buffer {
+export function encodePayloadId(sbn: number, esi: number): OwnBuffer {
   const bytes = Buffer.alloc(PAYLOAD_ID_LENGTH);
   writePayloadId(bytes, 0, checkInteger('sbn', sbn, 0, 65535), checkInteger('esi', esi, 0, MAX_ESI));
   return bytes;

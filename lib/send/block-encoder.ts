@@ -6,6 +6,7 @@ import { rowsOf } from '../engine/interface.js';
 import { allocate } from '../engine/memory.js';
 import { MAX_SOURCE_SYMBOLS } from '../engine/parameters.js';
 import { closedError, invalid } from '../errors.js';
+import type { OwnBuffer, WithoutInto } from '../own-buffer.js';
 import { MAX_SYMBOL_SIZE } from '../rfc5053/oti.js';
 import { MAX_ESI } from '../rfc5053/payload-id.js';
 import { rfcCode } from '../rfc5053/triple-generator.js';
@@ -33,6 +34,19 @@ function codeFor(source: Uint8Array, symbolSize: number): BlockCode {
 }
 
 /** Returns `count` repair symbols of one block, end to end. A short last source symbol is padded with zeros. */
+export function repairSymbols(
+  source: Uint8Array,
+  symbolSize: number,
+  count: number,
+  options?: RepairSymbolsOptions & WithoutInto,
+): OwnBuffer;
+/** Returns `count` repair symbols of one block, end to end, at the start of `into` if that is given. */
+export function repairSymbols(
+  source: Uint8Array,
+  symbolSize: number,
+  count: number,
+  options?: RepairSymbolsOptions,
+): Buffer;
 export function repairSymbols(
   source: Uint8Array,
   symbolSize: number,
@@ -67,10 +81,13 @@ export class BlockEncoder extends Closable {
     this.#intermediate = runSync(IntermediateSymbols.solve(code, source, symbolSize));
   }
 
+  /** Returns `count` source or repair symbols from `firstEsi` on, end to end, in a new buffer. */
+  symbols(firstEsi: number, count: number, into?: undefined): OwnBuffer;
   /**
    * Returns `count` source or repair symbols from `firstEsi` on, end to end, in a new buffer or at the start of
    * `into`.
    */
+  symbols(firstEsi: number, count: number, into?: Uint8Array): Buffer;
   symbols(firstEsi: number, count: number, into?: Uint8Array): Buffer {
     if (this.#intermediate === undefined) throw closedError('BlockEncoder');
     checkInteger('firstEsi', firstEsi, 0, MAX_ESI);

@@ -1,5 +1,6 @@
 import type { ObjectLayout } from '../block/layout.js';
 import { checkBytes, checkOptions } from '../checks.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/derivation.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
@@ -22,7 +23,7 @@ export interface Encoded {
   /** A receiver needs this OTI in order to decode the packets. */
   readonly oti: Oti;
   /** Holds the packets in the order of sending. They are views of a few large buffers, which they share. */
-  readonly packets: Buffer[];
+  readonly packets: OwnBuffer[];
 }
 
 export const ENCODE_OPTIONS: readonly string[] = [...PARAMETER_OPTIONS, ...PACKET_OPTIONS];

@@ -1,5 +1,6 @@
 import type { ObjectLayout } from '../block/layout.js';
 import { checkBytes, checkOptions } from '../checks.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/derivation.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
@@ -23,7 +24,7 @@ export class Encoder extends ObjectEncoder {
   }
 
   /** Makes packets as they are asked for. Each block's source packets come before its repair packets. */
-  packets(options: PacketOptions = {}): IterableIterator<Buffer> {
+  packets(options: PacketOptions = {}): IterableIterator<OwnBuffer> {
     checkOptions(options, PACKET_OPTIONS);
     return this.transmit(systematicSelection(this.#layout, this.symbolsPerPacket, options));
   }

@@ -5,6 +5,7 @@ import { checkBytes, checkInteger } from '../checks.js';
 import { Closable } from '../closable.js';
 import { ownCopy } from '../engine/memory.js';
 import { closedError, invalid } from '../errors.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import { MAX_ESI } from '../rfc5053/payload-id.js';
 import { runSync } from '../steps.js';
 import { BATCH_BYTES, type Batch, batchesOf } from './batches.js';
@@ -48,7 +49,7 @@ export abstract class ObjectEncoder extends Closable {
   }
 
   /** Returns the packet that starts with this symbol. It ends early at the last source symbol and at the last ESI. */
-  packet(sbn: number, esi: number): Buffer {
+  packet(sbn: number, esi: number): OwnBuffer {
     const layout = this.#layout;
     const data = this.#openData();
     if (layout.blockCount === 0)
@@ -73,17 +74,17 @@ export abstract class ObjectEncoder extends Closable {
   }
 
   /** @internal Each block's source packets come before its repair packets. */
-  protected transmit(selection: PacketSelection): IterableIterator<Buffer> {
+  protected transmit(selection: PacketSelection): IterableIterator<OwnBuffer> {
     this.#openData();
     return selection.isInterleaved ? this.#interleave(selection) : this.#generate(selection);
   }
 
-  *#generate(selection: PacketSelection): Generator<Buffer> {
+  *#generate(selection: PacketSelection): Generator<OwnBuffer> {
     for (let sbn = 0; sbn < this.#layout.blockCount; sbn++)
       yield* this.#generateBlock(this.#layout.block(sbn), selection);
   }
 
-  *#interleave(selection: PacketSelection): Generator<Buffer> {
+  *#interleave(selection: PacketSelection): Generator<OwnBuffer> {
     const blocks = Array.from({ length: this.#layout.blockCount }, (_, sbn) => this.#layout.block(sbn));
     const packets = blocks.map((block) => this.#generateBlock(block, selection, INTERLEAVED_SOURCE_BYTES));
     for (const sbn of takeTurns(blocks.map((block) => packetCount(block, selection))))
@@ -91,14 +92,18 @@ export abstract class ObjectEncoder extends Closable {
     for (const rest of packets) yield* rest;
   }
 
-  *#generateBlock(block: BlockLayout, selection: PacketSelection, sourceBytes?: number): Generator<Buffer> {
+  *#generateBlock(
+    block: BlockLayout,
+    selection: PacketSelection,
+    sourceBytes?: number,
+  ): Generator<OwnBuffer> {
     const writer = new PacketWriter(block, blockBytes(this.#openData(), this.#layout, block));
     for (const batch of batchesOf(block, selection, BATCH_BYTES, sourceBytes))
       yield* this.#generateBatch(writer, batch);
     writer.release();
   }
 
-  *#generateBatch(writer: PacketWriter, batch: Batch): Generator<Buffer> {
+  *#generateBatch(writer: PacketWriter, batch: Batch): Generator<OwnBuffer> {
     let packets = runSync(writer.packets(batch));
     for (let i = 0; i < packets.length; i++) {
       // The caller has transferred the batch's buffer, and may do so again, so each packet now gets its own.

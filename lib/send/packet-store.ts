@@ -1,6 +1,7 @@
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { type Rows, rowsOf } from '../engine/interface.js';
 import { Arena } from '../engine/memory.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import type { Steps } from '../steps.js';
 import { ITEMS_PER_STEP } from '../steps.js';
 import { type Batch, batchesOf, packetLength, viewPackets } from './batches.js';
@@ -23,14 +24,14 @@ function wholeBatches(block: BlockLayout, selection: PacketSelection): Iterable<
 
 /** The memory and the list for all the packets of an object. */
 export class PacketStore {
-  readonly #packets: Buffer[];
+  readonly #packets: OwnBuffer[];
   readonly #selection: PacketSelection;
   readonly #arena: Arena;
   /** Where each block's packets start in the list, and where the last one's end. */
   readonly #starts: readonly number[];
 
   private constructor(selection: PacketSelection, starts: readonly number[], bytes: number) {
-    this.#packets = new Array<Buffer>(starts[starts.length - 1]);
+    this.#packets = new Array<OwnBuffer>(starts[starts.length - 1]);
     this.#selection = selection;
     this.#arena = new Arena(bytes);
     this.#starts = starts;
@@ -72,10 +73,10 @@ export class PacketStore {
   }
 
   /** All packets, in the order of sending. */
-  *ordered(): Steps<Buffer[]> {
+  *ordered(): Steps<OwnBuffer[]> {
     if (!this.#selection.isInterleaved) return this.#packets;
     const next = this.#starts.slice(0, -1);
-    const packets: Buffer[] = [];
+    const packets: OwnBuffer[] = [];
     for (const sbn of takeTurns(next.map((start, i) => this.#starts[i + 1] - start)))
       if (packets.push(this.#packets[next[sbn]++]) % ITEMS_PER_STEP === 0) yield;
     return packets;

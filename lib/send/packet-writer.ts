@@ -5,6 +5,7 @@ import { encodeRun, IntermediateSymbols } from '../block/symbol-encoding.js';
 import { activeEngine } from '../engine/index.js';
 import { type Rows, rowsOf } from '../engine/interface.js';
 import { allocate, borrow, giveBack } from '../engine/memory.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import { PAYLOAD_ID_LENGTH, writePayloadId } from '../rfc5053/payload-id.js';
 import { inSlices, type Steps } from '../steps.js';
 import { type Batch, packetLength, viewPackets } from './batches.js';
@@ -56,12 +57,12 @@ export class PacketWriter {
   }
 
   /** The batch's packets, as views of one new buffer. */
-  *packets(batch: Batch): Steps<Buffer[]> {
+  *packets(batch: Batch): Steps<OwnBuffer[]> {
     const { count } = batch.run;
     const stride = packetLength(this.block, batch);
     const rows = rowsOf(allocate(count * stride), stride, count);
     yield* this.write(batch, rows);
-    const packets = new Array<Buffer>(count);
+    const packets = new Array<OwnBuffer>(count);
     yield* viewPackets(this.block, batch, rows, packets, 0);
     return packets;
   }

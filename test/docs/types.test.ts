@@ -68,3 +68,52 @@ test("an error's fields are typed by its code, and a result's by its outcome", a
   );
   await typeCheck(at);
 });
+
+const BYTES_PROGRAM = `import * as fec from 'raptor-fec';
+  import type { DraftDecoder, DraftEncoder } from 'raptor-fec/draft';
+  import type { FluteSender } from 'raptor-fec/flute';
+  declare const draftEncoder: DraftEncoder, draftDecoder: DraftDecoder, sender: FluteSender;
+  declare const data: Uint8Array, options: fec.RepairSymbolsOptions, maybe: Uint8Array | undefined;
+  const { oti, packets } = fec.encodeSync(data);
+  const [encoder, decoder] = [new fec.Encoder(data), new fec.Decoder(oti)];
+  const [blockEncoder, blockDecoder] = [new fec.BlockEncoder(data, 4), new fec.BlockDecoder(4, 4)];
+  const inPlace = new fec.BlockDecoder(4, 4, { into: data });
+  export const decoders: fec.BlockDecoder[] = [blockDecoder, inPlace, new fec.BlockDecoder(4, 4, undefined)];
+  export class Mine extends fec.BlockDecoder { constructor() { super(4, 4, { into: data }); } }
+  const own = [
+    ...packets, ...(await fec.encode(data)).packets, ...encoder.packets(), encoder.packet(0, 0),
+    await fec.decode(oti, packets), fec.decodeSync(oti, packets), decoder.result(), decoder.partial().data,
+    fec.encodeOti(oti), fec.encodePayloadId(0, 0), fec.repairSymbols(data, 4, 1),
+    fec.repairSymbols(data, 4, 1, { firstEsi: 9 }), blockEncoder.symbols(0, 1), blockDecoder.decode()!,
+    new fec.BlockDecoder(4, 4, {}).decode()!, ...draftEncoder.packets(), draftEncoder.packet(0, 0),
+    draftDecoder.result(),
+  ];
+  for await (const datagram of sender.datagrams()) own.push(datagram);
+  const given = [
+    fec.repairSymbols(data, 4, 1, { into: data }), fec.repairSymbols(data, 4, 1, options),
+    blockEncoder.symbols(0, 1, data), blockEncoder.symbols(0, 1, maybe), blockDecoder.decode(data)!,
+    blockDecoder.decode(maybe)!, inPlace.decode()!, decoders[0].decode()!,
+  ] as const;
+  export const buffers: Buffer[] = [...own, ...given];`;
+
+test("bytes that the library allocates suit web APIs, and a caller's `into` is not claimed to", async () => {
+  const at = exampleFolder();
+  writeFileSync(
+    at('bytes.ts'),
+    `/// <reference lib="dom" />
+    ${BYTES_PROGRAM}
+    new Blob(own);
+    new Response(own[0]);
+    for await (const datagram of sender.datagrams()) new Response(datagram);
+    // @ts-expect-error: a misspelt option
+    new fec.BlockDecoder(4, 4, { onto: data });
+    type Claimed<List> = { [I in keyof List]: List[I] extends Buffer<ArrayBuffer> ? true : false };
+    export const claimed: readonly false[] = [] as unknown as Claimed<typeof given>;`,
+  );
+  await typeCheck(at);
+});
+
+test('the declarations give Buffer no type argument, which TypeScript before 5.7 would refuse', () => {
+  const code = textsIn('dist', '.d.ts').map((text) => text.replace(/\/\*\*.*?\*\//gs, ''));
+  expect(code.join('\n')).not.toMatch(/\b(Buffer|Uint8Array)</);
+});

@@ -3,6 +3,7 @@ import { borrow, giveBack } from '../../engine/memory.js';
 import { pause } from '../../engine/pacing.js';
 import { closedError } from '../../errors.js';
 import { fileBackground } from '../../io/lanes.js';
+import type { OwnBuffer } from '../../own-buffer.js';
 import { inParallel } from '../../parallel.js';
 import { distinctEsiLimit } from '../../rfc5053/triple-generator.js';
 import { closing, writeLct } from '../wire/lct.js';
@@ -54,7 +55,7 @@ export class FluteSender {
   }
 
   /** Gives the session's datagrams in order, once. The last ones close the session, even after an error. */
-  async *datagrams(): AsyncGenerator<Buffer, void, undefined> {
+  async *datagrams(): AsyncGenerator<OwnBuffer, void, undefined> {
     for await (const batch of this.batches()) for (const datagram of batch) yield datagram;
   }
 
@@ -64,7 +65,7 @@ export class FluteSender {
   }
 
   /** @internal The datagrams, some at a time. */
-  async *batches(): AsyncGenerator<Buffer[], void, undefined> {
+  async *batches(): AsyncGenerator<OwnBuffer[], void, undefined> {
     if (this.#hasStarted) throw closedError('sender');
     this.#hasStarted = true;
     let failure: unknown = STOPPED;
@@ -79,7 +80,7 @@ export class FluteSender {
     if (failure !== STOPPED) throw failure;
   }
 
-  async *#transmit(): AsyncGenerator<Buffer[]> {
+  async *#transmit(): AsyncGenerator<OwnBuffer[]> {
     const { redundancy } = this.#settings;
     const files = await this.#supply.prepare(await listInputs(this.#inputs));
     const ids = fdtIds();
@@ -116,7 +117,7 @@ export class FluteSender {
     }
   }
 
-  *#weave(strands: readonly Strand[]): Generator<Buffer[]> {
+  *#weave(strands: readonly Strand[]): Generator<OwnBuffer[]> {
     for (const batch of weave(strands, this.#settings.symbolSize)) {
       this.#background.throwIfStopped();
       yield batch;
@@ -185,7 +186,7 @@ export class FluteSender {
   }
 
   /** These repeat the FDT, since not every receiver can read a packet that has no TOI. */
-  #closingDatagrams(announcement: Announcement): Buffer[] {
+  #closingDatagrams(announcement: Announcement): OwnBuffer[] {
     const count = Math.min(MOST_CLOSING_DATAGRAMS, this.#settings.redundancy.tableCopies(1));
     return [...weave([{ ...announcement.strand(() => 1), count }], this.#settings.symbolSize)]
       .flat()

@@ -4,6 +4,7 @@ import { interleave } from '../../block/sub-blocks.js';
 import { encodeRun, IntermediateSymbols } from '../../block/symbol-encoding.js';
 import { rowsOf } from '../../engine/interface.js';
 import { borrow, giveBack, view } from '../../engine/memory.js';
+import type { OwnBuffer } from '../../own-buffer.js';
 import { PAYLOAD_ID_LENGTH, writePayloadId } from '../../rfc5053/payload-id.js';
 import { splitRun } from '../../send/batches.js';
 import { takeTurns } from '../../send/interleaving.js';
@@ -130,7 +131,7 @@ function* batchedTurns(strands: readonly Strand[]): Generator<number[]> {
 }
 
 /** The strands' datagrams, evenly mixed, some at a time. Each batch has memory of its own. */
-export function* weave(strands: readonly Strand[], symbolSize: number): Generator<Buffer[]> {
+export function* weave(strands: readonly Strand[], symbolSize: number): Generator<OwnBuffer[]> {
   const longest = Math.max(...strands.map(({ header }) => header.length)) + PAYLOAD_ID_LENGTH + symbolSize;
   const sent = strands.map(() => 0);
   for (const turns of batchedTurns(strands)) {

@@ -1,5 +1,7 @@
 // The LCT header of an ALC packet: RFC 5651 §5 for FLUTE 2, and RFC 3451 §5 for FLUTE 1.
 
+import type { OwnBuffer } from '../../own-buffer.js';
+
 const EXT_TIME = 2;
 const EXT_FTI = 64;
 const EXT_FDT = 192;
@@ -110,7 +112,7 @@ export function writeLct(
 }
 
 /** A copy of a datagram that also closes the session. */
-export function closing(datagram: Buffer): Buffer {
+export function closing(datagram: Buffer): OwnBuffer {
   const copy = Buffer.from(datagram);
   copy[1] |= CLOSES_SESSION;
   return copy;

@@ -54,7 +54,10 @@ export class HttpRepair {
     this.#repairFrom = [repairFrom].flat().map(toHttpUrl);
     this.#origin = [origin].flat().map(toHttpUrl);
     this.#wait = optionalInteger('repairWait', repairWait, 0, LONGEST_TIMER) ?? 2000;
-    this.#options = { headers: Object.fromEntries(new HttpClient({ headers }, signal).headers), signal };
+    this.#options = {
+      headers: Object.fromEntries(new HttpClient({ headers }, signal).headers ?? []),
+      signal,
+    };
   }
 
   async finish(files: readonly IncomingFile[]): Promise<void> {

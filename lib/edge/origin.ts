@@ -67,7 +67,7 @@ export class Origin {
   /** As many ranges as one request has room for. */
   #fitting(ranges: readonly ByteRange[]): ByteRange[] {
     let room = REQUEST_BYTES - FIXED_REQUEST_BYTES - this.#url.href.length;
-    for (const [name, value] of this.#client.headers) room -= name.length + value.length + 4;
+    for (const [name, value] of this.#client.headers ?? []) room -= name.length + value.length + 4;
     return ranges.filter(({ start, end }) => {
       room -= `${start}-${end},`.length;
       return room >= 0;

@@ -34,6 +34,22 @@ export function localBytes(file: OpenFile): ByteSource {
   };
 }
 
+export function memoryBytes(name: string, bytes: Uint8Array): ByteSource {
+  return {
+    name,
+    isRemote: false,
+    size: bytes.length,
+    isSequential: false,
+    unreadableBytes: 0,
+    async read(target, position): Promise<Buffer> {
+      const part = bytes.subarray(position, position + target.length);
+      target.set(part);
+      return part.length === target.length ? target : target.subarray(0, part.length);
+    },
+    close: async () => {},
+  };
+}
+
 /**
  * Shows `visit` the bytes from `start` to `end`, reading each once and in order. It returns how many it is done
  * with, and sees the others again; or it returns nothing, to stop. `known` are the first bytes, if read already.

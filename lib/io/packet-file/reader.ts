@@ -1,12 +1,13 @@
 import type { BlockLayout } from '../../block/layout.js';
 import type { ByteRange } from '../../byte-ranges.js';
 import type { Background } from '../../engine/background.js';
-import { view } from '../../engine/memory.js';
+import { borrow, giveBack, view } from '../../engine/memory.js';
 import { hasCode, plural, RaptorError } from '../../errors.js';
 import { type OpenFile, withInput } from '../disk/files.js';
+import { quoted } from '../disk/paths.js';
 import type { LaneBuffer } from '../lanes.js';
 import type { ByteSource } from './byte-source.js';
-import { localBytes } from './byte-source.js';
+import { localBytes, memoryBytes } from './byte-source.js';
 import type { Header, RecordRange } from './format.js';
 import { HEADER_LENGTH, sliceRange } from './format.js';
 import type { FoundHeader } from './header-search.js';
@@ -177,6 +178,9 @@ export class PacketFileReader {
   }
 }
 
+/** Such a file is read at once, which saves a system call for each of its parts. */
+const SMALL_FILE = 2 ** 18;
+
 /** Lends a reader of a local file, or nothing if that is not a packet file or has lost both of its headers. */
 export function withPacketFile<Result>(
   path: string,
@@ -184,11 +188,17 @@ export function withPacketFile<Result>(
   use: (reader: PacketFileReader | undefined, file: OpenFile) => Promise<Result>,
 ): Promise<Result> {
   return withInput(path, async (file) => {
-    const source = Object.assign(localBytes(file), { close: async () => {} });
+    const { size } = file.stats;
+    const memory = size <= SMALL_FILE ? borrow(size) : undefined;
+    const source = memory
+      ? memoryBytes(quoted(path), await file.salvage(memory, 0))
+      : Object.assign(localBytes(file), { close: async () => {} });
     const reader = await PacketFileReader.open(source, background).catch((error) => {
       if (hasCode(error, 'ERR_RAPTOR_FILE_FORMAT')) return undefined;
       throw error;
     });
-    return use(reader, file);
+    const result = await use(reader, file);
+    if (memory !== undefined) giveBack(memory);
+    return result;
   });
 }

@@ -115,13 +115,17 @@ class FileRepair {
     return ProtectedFile.use({ path, isAbsent }, inputs, this.#background, async (subject) => {
       const usesOwnSidecar =
         this.#output === undefined && list.some((input) => input.path === sidecarOf(path));
-      const found = usesOwnSidecar
-        ? await readSidecar(sidecarOf(path), this.#background).catch(() => undefined)
+      // The sidecar is checked meanwhile, on a Background of its own, which a failure of the mending does not stop.
+      const checking = usesOwnSidecar
+        ? readSidecar(sidecarOf(path), this.#background.fork()).catch(() => undefined)
         : undefined;
       const mayBeAnother = !(isNamedAfterFile || this.#settings.force || this.#output !== undefined);
-      const damagedBytes = (await subject.seemsIntact())
-        ? undefined
-        : await this.#mend(subject, mayBeAnother, found?.recorded);
+      const mend = async (): Promise<number | undefined> =>
+        (await subject.seemsIntact())
+          ? undefined
+          : this.#mend(subject, mayBeAnother, isAbsent ? (await checking)?.recorded : undefined);
+      const damagedBytes = await mend().finally(() => checking);
+      const found = await checking;
       if (damagedBytes === undefined && subject.file !== undefined) await this.#leaveIntact(subject.file);
       const warnings = inputs.reportDamage();
       if (found?.isUndamaged === false) await this.#remakeSidecar(found, warnings);

@@ -7,8 +7,9 @@ import { isFolder } from '../io/disk/walk.js';
 import { fileBackground } from '../io/lanes.js';
 import { isHealthySize } from '../io/packet-file/checksum-table.js';
 import type { Header } from '../io/packet-file/format.js';
-import { isOwnOutput, sidecarOf } from '../io/sidecar/names.js';
+import { isOwnOutput, originalOf, sidecarOf } from '../io/sidecar/names.js';
 import { exists, headerOf, isNamedAfter, looksLikePacketFile } from '../io/sidecar/repair-inputs.js';
+import { readSidecar, standsForItsFile } from '../io/sidecar/sidecar-state.js';
 
 export interface Subjects {
   readonly files: readonly string[];
@@ -64,10 +65,20 @@ async function isList(first: string, rest: readonly string[]): Promise<boolean> 
     if (await exists(name)) plain.push(name);
   }
   if (rest.length === 0) return false;
+  // A glob gives a file and its sidecar, and then the sidecars of files that are gone.
+  if (local.includes(sidecarOf(first))) return areUnrelatedPacketFiles(sidecarOf(first), local);
   if (plain.length < rest.length) return areUnrelatedPacketFiles(first, local);
   // A repair file that is damaged at both ends still has a header somewhere.
   for (const name of plain) if ((await headerIfAny(name)) !== undefined) return false;
   return true;
+}
+
+/** A glob cannot name a file that is gone, so its sidecar stands for it. */
+async function missingFileOf(path: string): Promise<string | undefined> {
+  const original = originalOf(path);
+  if (original === undefined || (await exists(original))) return undefined;
+  const sidecar = await readSidecar(path, fileBackground({})).catch(() => undefined);
+  return sidecar !== undefined && standsForItsFile(sidecar) ? original : undefined;
 }
 
 export async function subjectsOf(first: string, rest: readonly string[]): Promise<Subjects> {
@@ -77,5 +88,8 @@ export async function subjectsOf(first: string, rest: readonly string[]): Promis
       'ERR_RAPTOR_INVALID_ARGUMENT',
       'a URL can only be a repair file of one file, but several files or a folder are named',
     );
-  return { ...(await filesAndFolders([first, ...rest])), repairFiles: [], isSingle: false };
+  const { files, folders } = await filesAndFolders([first, ...rest]);
+  const subjects: string[] = [];
+  for (const file of files) subjects.push((await missingFileOf(file)) ?? file);
+  return { files: subjects, folders, repairFiles: [], isSingle: false };
 }

@@ -130,7 +130,7 @@ test('what is no sidecar is never renewed, and an unreadable one is kept when it
   expect(await here(...NIGHTLY)).toMatchObject(
     says(1, /1 protected, 2 failed/, /a.raptor" exists.*b.raptor" exists/s),
   );
-  expect(await here('verify', 'p')).toMatchObject(says(2, /b: cannot be checked/));
+  expect(await here('verify', 'p')).toMatchObject(says(2, /b: unprotected; it cannot be checked/));
   expect(await here('repair', 'p')).toMatchObject(says(0, /b.raptor: was damaged/, /could not be checked/));
   expectBytes(readFileSync(at('p/a.raptor')), before[0]);
   expectBytes(readFileSync(at('p/b.raptor.old')), before[1]);
@@ -146,4 +146,28 @@ test('a folder of whole packet files is checked and mended as such', async () =>
   expect(await here('repair', 'p', '--no-backup')).toMatchObject(says(0, /1 repaired/));
   expectBytes(readFileSync(at('p/a.raptor')), healthy);
   expect(readdirSync(at('p'))).toEqual(['a.raptor']);
+});
+
+test('a protected link whose target is gone is missing', async () => {
+  const { at, here } = folderOf({ target: 200_000, 'p/a': 1 });
+  symlinkSync('../target', at('p/link'));
+  await here(...NIGHTLY);
+  rmSync(at('target'));
+  expect(await here('verify', 'p')).toMatchObject(says(3, /link: missing/));
+});
+
+test("an edge's file does not pass for a sidecar", async () => {
+  const { here } = folderOf({ 'p/a': 200_000 });
+  await here('pregenerate', 'p', '-o', 'p');
+  expect(await here(...NIGHTLY)).toMatchObject(says(1, /1 failed/, /is not a sidecar/));
+  expect(await here('verify', 'p')).toMatchObject(says(0, /a: unprotected; .*no checksums/));
+});
+
+test('the backup of a file with the longest name is passed over too', async () => {
+  const name = `p/${'y'.repeat(248)}`;
+  const { at, here } = folderOf({ [name]: 9000 });
+  await here(...NIGHTLY);
+  rot(at(name));
+  expect(await here('repair', 'p')).toMatchObject(says(0, /kept as/));
+  expect(await here('verify', 'p')).toMatchObject(says(0, /^1 intact\n$/));
 });

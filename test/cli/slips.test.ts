@@ -166,3 +166,12 @@ test('globs pass over our own outputs, and several files are each checked agains
     says(0, /^a.jpg: intact\na.xmp: intact\nb.jpg: intact\n$/),
   );
 });
+
+test.each(['a.jpg', 'b.jpg'])('a glob shows that %s is missing', async (name) => {
+  const { at, here } = folderOf({ 'a.jpg': 300_000, 'b.jpg': 200_000 });
+  await here('encode', '.', '--repair-only');
+  rmSync(at(name));
+  expect(await here('verify', ...readdirSync(at()))).toMatchObject(
+    says(3, new RegExp(`${name}: lost.*does not exist`)),
+  );
+});

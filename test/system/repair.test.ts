@@ -1,4 +1,13 @@
-import { chmodSync, chownSync, cpSync, readdirSync, readFileSync, statSync, utimesSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  cpSync,
+  linkSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  utimesSync,
+} from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { expectBytes } from '../support/data.js';
 import { folderOf, LONG_AGO, rot, says } from '../support/folders.js';
@@ -27,9 +36,12 @@ test('a running program cannot be written in place, and is replaced', async () =
   const before = statSync(at('sleep'));
   rot(at('sleep'), before.size - 1);
   utimesSync(at('sleep'), LONG_AGO, LONG_AGO);
+  linkSync(at('sleep'), at('link'));
   const { child } = run(at('sleep'), ['100']);
   onTestFinished(() => void child.kill());
-  expect(await here('repair', 'sleep')).toMatchObject(says(0, /repaired/));
+  expect(await here('repair', 'sleep')).toMatchObject(
+    says(0, /repaired/, /other hard links keep the damage/),
+  );
   expectBytes(readFileSync(at('sleep')), readFileSync('/bin/sleep'));
   expect(statSync(at('sleep'))).toMatchObject({ mode: before.mode, mtimeMs: 1000 * LONG_AGO });
   expect(statSync(at('sleep')).ino).not.toBe(before.ino);

@@ -115,7 +115,7 @@ async function encodeFolders(folders: readonly string[], flags: Flags): Promise<
         printWarning(`${quoted(file)} is missing; if that is meant, remove ${quoted(sidecarOf(file))} too`);
       if (status !== 'damaged') return;
       printWarning(
-        `${quoted(file)} is damaged, so its sidecar was left as it is; to mend it, run: raptor-fec repair ${shellWord(file)}`,
+        `${quoted(file)} is damaged, so its sidecar was left as it is; to try to mend it, run: raptor-fec repair ${shellWord(file)}`,
       );
       raiseExitStatus(2);
     },

@@ -30,7 +30,7 @@ const pastRepair = (file: string, reason: string | undefined): string =>
   `${quoted(file)} is past repair, and was left as it is: ${reason}`;
 
 function printRepair(
-  { file, status, damagedBytes = 0, wasMissing, removedBytes, backup }: FileRepairOutcome,
+  { file, status, damagedBytes = 0, wasMissing, removedBytes, backup, hasLeftLinks }: FileRepairOutcome,
   output?: string,
 ): void {
   const outcome =
@@ -45,6 +45,10 @@ function printRepair(
       `  removed: ${formatSize(removedBytes)} from its end, which the protected version does not have`,
     );
   if (backup !== undefined) printResult(`  the file as it was is kept as ${backup}`);
+  if (hasLeftLinks)
+    printWarning(
+      `${quoted(file)} could not be written in place and was replaced, so its other hard links keep the damage`,
+    );
 }
 
 async function repairNamed(file: string, repairFiles: readonly string[], flags: Flags): Promise<void> {

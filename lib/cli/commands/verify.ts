@@ -61,7 +61,7 @@ async function verifyNamed(file: string, { repairFiles, isSingle }: Subjects, fl
 
 function describe({ status, repairable, damagedBytes = 0, reason }: FileCheck): string {
   if (status === 'changed') return 'changed since its sidecar was made';
-  if (repairable === undefined) return reason === undefined ? status : `cannot be checked: ${reason}`;
+  if (repairable === undefined) return reason === undefined ? status : `${status}; ${reason}`;
   if (!repairable)
     return status === 'missing'
       ? 'missing, and its sidecar is too small to bring it back'

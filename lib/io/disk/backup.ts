@@ -1,4 +1,5 @@
 import { node } from '../../builtins.js';
+import { hasCode } from '../../errors.js';
 import { toFile } from './atomic-output.js';
 import type { OpenFile } from './files.js';
 import { copyFile } from './files.js';
@@ -19,12 +20,22 @@ export async function backUp(file: OpenFile, suffix: string): Promise<string> {
     const path = withSuffix(file.path, number === 0 ? suffix : `${suffix}.${number}`);
     // A link that leads nowhere holds the name too.
     if (node.fs.lstatSync(path, { throwIfNoEntry: false }) !== undefined) continue;
-    await toFile(path, { overwrite: false })([file.stats], async (copy) => {
-      await copyFile(file, copy);
-      await setModified(copy, file.stats.modified);
-    });
-    return path;
+    try {
+      await toFile(path, { overwrite: false })([file.stats], async (copy) => {
+        await copyFile(file, copy);
+        await setModified(copy, file.stats.modified);
+      });
+      return path;
+    } catch (error) {
+      // Another process has taken the name meanwhile.
+      if (!hasCode(error, 'ERR_RAPTOR_EXISTS')) throw error;
+    }
   }
+}
+
+/** Whether `backUp` may have had to shorten this name, which then matches no other. */
+export function mayBeShortened(path: string): boolean {
+  return Buffer.byteLength(node.path.basename(path)) > LONGEST_NAME - 4;
 }
 
 /** The name that `backUp` made this one from, if it has that form. */

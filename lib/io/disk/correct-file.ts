@@ -60,14 +60,15 @@ async function correctInPlace(file: OpenFile, correction: Correction, time: bigi
  * Makes a file right by writing only what is wrong in it, which keeps its hard links and attributes. Where that cannot be
  * done, it replaces the file. Either way the file keeps its mtime.
  */
-export async function correctFile(file: OpenFile, correction: Correction): Promise<void> {
+export async function correctFile(file: OpenFile, correction: Correction): Promise<'patched' | 'replaced'> {
   const time = await modifiedTimeOf(file);
   const mayPatch = !correction.mustReplace && file.unreadableBytes === 0;
-  if (mayPatch && (await correctInPlace(file, correction, time))) return;
+  if (mayPatch && (await correctInPlace(file, correction, time))) return 'patched';
   await toFile(file.path, {})([], async (output) => {
     await correction.produce((bytes, offset) => output.write(bytes, offset));
     await correction.beforeChange();
     if (await file.hasChanged()) throw changedError(file);
     await setModified(output, time);
   });
+  return 'replaced';
 }

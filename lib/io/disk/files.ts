@@ -14,6 +14,8 @@ export interface FileFacts {
   readonly identity: string;
   readonly size: number;
   readonly modified: bigint;
+  /** How many names it has. */
+  readonly links: number;
   readonly mode: number;
   readonly uid: number;
   readonly gid: number;
@@ -25,6 +27,7 @@ export function factsOf(stats: BigIntStats): FileFacts {
     identity: `${stats.dev}:${stats.ino}`,
     size: Number(stats.size),
     modified: stats.mtimeNs,
+    links: Number(stats.nlink),
     mode: Number(stats.mode) & 0o7777,
     uid: Number(stats.uid),
     gid: Number(stats.gid),
@@ -94,7 +97,13 @@ export class OpenFile {
 
   /** Creates the file `temporary`, which stands in for `path`. */
   static async create(path: string, temporary: string, mode: number): Promise<OpenFile> {
-    const handle = await attempt('write', path, disk().open(temporary, 'wx+', mode));
+    const handle = await disk()
+      .open(temporary, 'wx+', mode)
+      .catch((cause) => {
+        const error = ioError('write', path, cause);
+        if (systemCode(cause) === 'EACCES') error.message += '; its folder must be writable';
+        throw error;
+      });
     return new OpenFile(path, handle, factsOf(await handle.stat({ bigint: true })));
   }
 

@@ -14,6 +14,15 @@ export function isTemporaryName(name: string): boolean {
   return /^\.raptor-.*\.tmp$/s.test(name);
 }
 
+/** A temporary file that nobody has written for this long was left by a process that was killed. */
+const ABANDONED_MILLISECONDS = 24 * 3_600_000;
+
+export function removeIfAbandoned(path: string): void {
+  if (!/^\.raptor-[0-9a-f]{12}-[0-9a-f]{12}\.tmp$/.test(node.path.basename(path))) return;
+  const changed = node.fs.statSync(path, { throwIfNoEntry: false })?.ctimeMs ?? Date.now();
+  if (Date.now() - changed > ABANDONED_MILLISECONDS) removeQuietly(path);
+}
+
 /** Removes what a killed process left while it was writing `output`. */
 export async function removeTemporaries(output: string): Promise<void> {
   const { fs, path } = node;

@@ -5,16 +5,16 @@ import { toFile } from '../disk/atomic-output.js';
 import type { OpenFile } from '../disk/files.js';
 import { changedError, withInput } from '../disk/files.js';
 import { quoted } from '../disk/paths.js';
+import { removeIfAbandoned } from '../disk/temporary.js';
 import { modifiedTimeOf } from '../disk/time-note.js';
 import type { FileResult } from '../encode-file.js';
 import { planFile, writePacketFile } from '../encode-file.js';
-import { isSidecar } from '../packet-file/checksum-table.js';
 import { FileLayout } from '../packet-file/format.js';
 import type { FolderEntry } from './folder-entry.js';
 import { examineEntry } from './folder-entry.js';
 import { sidecarOf } from './names.js';
 import type { SidecarState } from './sidecar-state.js';
-import { checkedBy, hasOtherBytes, isEdited, remakeSidecar } from './sidecar-state.js';
+import { checkedBy, hasOtherBytes, isEdited, isForEdge, remakeSidecar } from './sidecar-state.js';
 
 export interface EncodeTask {
   readonly input: string;
@@ -32,12 +32,17 @@ export interface FileEncoding {
 function mayRenew(sidecar: SidecarState | undefined, { options, force }: EncodeTask): boolean {
   if (force || sidecar === undefined) return force;
   return (
-    options.source === false && isSidecar(sidecar.header.layout, sidecar.size) && !hasOtherBytes(sidecar)
+    options.source === false &&
+    !sidecar.header.layout.hasSource &&
+    !isForEdge(sidecar) &&
+    !hasOtherBytes(sidecar)
   );
 }
 
 /** A run that names no amount or parameter is content with whichever an earlier one chose. */
-function isAsWanted({ header }: SidecarState, file: OpenFile, { options }: EncodeTask): boolean {
+function isAsWanted(sidecar: SidecarState, file: OpenFile, { options }: EncodeTask): boolean {
+  const { header } = sidecar;
+  if (isForEdge(sidecar)) return false;
   const { source, ...choices } = options;
   if (header.layout.hasSource !== source) return !source;
   if (Object.values(choices).every((choice) => choice === undefined)) return true;
@@ -85,6 +90,7 @@ async function encodeEntry(
   task: EncodeTask,
   backgroundFor: BackgroundFor,
 ): Promise<FileEncoding | undefined> {
+  removeIfAbandoned(task.input);
   const entry = await examineEntry(task.input, backgroundFor);
   if (entry === undefined || entry.status === 'packet file') return undefined;
   const { path, status } = entry;

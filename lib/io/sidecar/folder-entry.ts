@@ -1,14 +1,15 @@
 // Finds out what one name in a protected folder is, and whether it agrees with its sidecar.
 
+import { node } from '../../builtins.js';
 import type { Background } from '../../engine/background.js';
 import type { BackgroundFor } from '../../workers/file-job.js';
 import type { OpenFile } from '../disk/files.js';
 import { statIfPresent, withInput } from '../disk/files.js';
+import { isTemporaryName } from '../disk/temporary.js';
 import { digestOf } from '../file-digest.js';
-import { isSidecar } from '../packet-file/checksum-table.js';
 import { originalOf, sidecarOf } from './names.js';
 import type { SidecarState } from './sidecar-state.js';
-import { isEdited, readSidecar } from './sidecar-state.js';
+import { isEdited, readSidecar, standsForItsFile } from './sidecar-state.js';
 
 export type FolderEntry = { readonly path: string; readonly background: Background } & (
   | { readonly status: 'intact' | 'damaged' | 'changed' | 'missing'; readonly sidecar: SidecarState }
@@ -37,17 +38,19 @@ async function withoutSidecar(
   const sidecar = original === undefined ? undefined : await readSidecar(path, background);
   if (original === undefined || sidecar === undefined) return { path, background, status: 'unprotected' };
   const { layout } = sidecar.header;
-  if (!(isSidecar(layout, sidecar.size) && layout.hasFirstRepair))
-    return { path, background, status: 'packet file' };
+  if (!standsForItsFile(sidecar)) return { path, background, status: 'packet file' };
   return { path: original, background: backgroundFor(layout.oti.transferLength), status: 'missing', sidecar };
 }
 
-/** Gives nothing for what holds no bytes to protect: a socket, a pipe, or a link that leads nowhere. */
+/** Gives nothing for what holds no bytes to protect: a temporary file, a pipe, or an unprotected link that leads nowhere. */
 export async function examineEntry(
   path: string,
   backgroundFor: BackgroundFor,
 ): Promise<FolderEntry | undefined> {
+  if (isTemporaryName(node.path.basename(path))) return undefined;
   const facts = await statIfPresent(path);
+  if (facts === undefined && (await statIfPresent(sidecarOf(path))) !== undefined)
+    return withoutSidecar(sidecarOf(path), backgroundFor(0), backgroundFor);
   // A name that is not UTF-8 seems absent too, and opening it gives the error that says so.
   if (facts === undefined ? !path.includes('\uFFFD') : facts.kind !== 'file') return undefined;
   return withInput(path, async (file) => {

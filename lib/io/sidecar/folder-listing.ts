@@ -1,5 +1,6 @@
 import { node } from '../../builtins.js';
 import type { Listing } from '../../workers/for-each-file.js';
+import { isTemporaryName } from '../disk/temporary.js';
 import type { IsWanted } from '../disk/walk.js';
 import { walk } from '../disk/walk.js';
 import { isOwnOutput } from './names.js';
@@ -9,10 +10,10 @@ const OWN_FOLDER = /\.raptor-partial$|^\.raptor-flute$/;
 
 const isWanted: IsWanted = (path, isFolder, hasFile) => {
   const name = node.path.basename(path);
-  return isFolder ? !OWN_FOLDER.test(name) : !isOwnOutput(name, hasFile);
+  return isFolder ? !OWN_FOLDER.test(name) : isTemporaryName(name) || !isOwnOutput(name, hasFile);
 };
 
-/** The files under some folders, without what we have put beside them. A sidecar whose file is missing is listed itself. */
+/** The files under some folders, without their sidecars and backups. A sidecar whose file is missing is listed itself. */
 export function listFolders<Settings>(
   folders: readonly string[],
   settings: Settings,

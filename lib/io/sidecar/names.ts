@@ -1,6 +1,6 @@
 // The names of the files that we put beside a protected one.
 
-import { nameBeforeBackup } from '../disk/backup.js';
+import { mayBeShortened, nameBeforeBackup } from '../disk/backup.js';
 import { isTemporaryName } from '../disk/temporary.js';
 
 export const SIDECAR_SUFFIX = '.raptor';
@@ -26,6 +26,8 @@ export function isOwnOutput(path: string, exists: (path: string) => boolean): bo
   const oldSidecar = nameBeforeBackup(path, OLD_SUFFIX);
   const backedUp = oldSidecar === undefined ? nameBeforeBackup(path, DAMAGED_SUFFIX) : originalOf(oldSidecar);
   return (
-    backedUp !== undefined && (exists(backedUp) || exists(sidecarOf(backedUp))) && !exists(sidecarOf(path))
+    backedUp !== undefined &&
+    (mayBeShortened(path) || exists(backedUp) || exists(sidecarOf(backedUp))) &&
+    !exists(sidecarOf(path))
   );
 }

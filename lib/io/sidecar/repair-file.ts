@@ -55,13 +55,20 @@ export interface RepairDetails {
   removedBytes: number;
   wasMissing: boolean;
   hasRemadeSidecar: boolean;
+  /** Whether it had to be replaced, so that its other hard links keep the damage. */
+  hasLeftLinks: boolean;
 }
 
 type Settings = Pick<RepairFileOptions, 'overwrite' | 'backup' | 'force' | 'onWarning'>;
 
 /** One call's work on one file. */
 class FileRepair {
-  readonly details: RepairDetails = { removedBytes: 0, wasMissing: false, hasRemadeSidecar: false };
+  readonly details: RepairDetails = {
+    removedBytes: 0,
+    wasMissing: false,
+    hasRemadeSidecar: false,
+    hasLeftLinks: false,
+  };
   readonly #path: string;
   /** Absent if the file itself is to be mended. */
   readonly #output: string | undefined;
@@ -172,7 +179,8 @@ class FileRepair {
     const beforeChange = async (): Promise<void> => {
       if (this.#settings.backup) this.#backup = await backUp(file, DAMAGED_SUFFIX);
     };
-    await correctFile(file, { ...correction, beforeChange });
+    const how = await correctFile(file, { ...correction, beforeChange });
+    this.details.hasLeftLinks = how === 'replaced' && file.stats.links > 1;
     this.details.removedBytes = Math.max(0, file.stats.size - correction.length);
   }
 

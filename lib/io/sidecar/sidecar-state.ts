@@ -44,6 +44,16 @@ export async function isEdited(file: OpenFile, { recorded, modified }: SidecarSt
   return says(file.stats.modified) && says(await modifiedTimeOf(file));
 }
 
+/** Whether its file should be beside it. That is not so for a whole packet file, an edge's, or one that adds to another. */
+export function standsForItsFile({ header: { layout }, size }: SidecarState): boolean {
+  return isSidecar(layout, size) && layout.hasFirstRepair;
+}
+
+/** Whether it is a file of `pregenerate`, which cannot locate damage. */
+export function isForEdge({ header: { layout }, size }: SidecarState): boolean {
+  return !layout.hasSource && layout.object.blockCount > 0 && !isSidecar(layout, size);
+}
+
 /** Whether it is more than a packet file, such as an archive that holds one. */
 export function hasOtherBytes({ header: { layout }, size }: SidecarState): boolean {
   return size > (layout.hasSource ? layout.fileLength : sidecarLength(layout));

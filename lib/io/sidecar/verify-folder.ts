@@ -5,6 +5,7 @@ import { examineEntry } from './folder-entry.js';
 import { sidecarOf } from './names.js';
 import type { RepairInputs } from './repair-inputs.js';
 import { ownSidecar } from './repair-inputs.js';
+import { isForEdge } from './sidecar-state.js';
 import { verifyPath } from './verify-file.js';
 
 /** Says what state one file of a folder is in. */
@@ -31,10 +32,14 @@ async function verifyEntry(
   if (entry === undefined) return undefined;
   const { path: file, status, background } = entry;
   if (status === 'unknown') {
-    const reason = `${quoted(sidecarOf(file))} is not a packet file, or has lost both copies of its header`;
+    const reason = `it cannot be checked, since ${quoted(sidecarOf(file))} is not a packet file, or has lost both copies of its header`;
     return { file, status: 'unprotected', sidecar: 'damaged', reason };
   }
   const sidecar = entry.sidecar === undefined ? 'none' : entry.sidecar.isUndamaged ? 'intact' : 'damaged';
+  if (status === 'intact' && isForEdge(entry.sidecar)) {
+    const reason = `${quoted(sidecarOf(file))} was made for an edge, and has no checksums to locate damage by`;
+    return { file, status: 'unprotected', sidecar, reason };
+  }
   if (status === 'intact' || status === 'changed' || status === 'unprotected')
     return { file, status, sidecar };
   const { status: verdict, damagedBytes, error } = await verifyPath(file, repairInputsOf(entry), background);

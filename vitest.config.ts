@@ -21,11 +21,26 @@ const protocolsOn = (kernel: string) => ([addon.kernels[0], 'js'].includes(kerne
 
 const everyday = [
   ...[...addon.kernels, 'js'].map((kernel) =>
-    project(kernel, ['block', 'rfc5053', 'send', 'receive', 'io', 'draft', ...protocolsOn(kernel)], {
+    project(
       kernel,
-    }),
+      [
+        'block',
+        'rfc5053',
+        'send',
+        'receive',
+        'streams',
+        'packet-file',
+        'file-decoder',
+        'sidecar',
+        'draft',
+        ...protocolsOn(kernel),
+      ],
+      {
+        kernel,
+      },
+    ),
   ),
-  project('once', ['engine', 'queue', 'cli', 'docs']),
+  project('once', ['engine', 'disk', 'http', 'workers', 'queue', 'cli', 'docs']),
 ];
 
 // These need Linux or other programs, and share the folder of prebuilds, so each runs only in the mode of its name.

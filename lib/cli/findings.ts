@@ -1,11 +1,11 @@
+import { shellWord } from '../disk/paths.js';
 import type { RaptorError } from '../errors.js';
 import { plural } from '../errors.js';
-import { shellWord } from '../io/disk/paths.js';
-import type { Traffic } from '../io/http/http-client.js';
-import { fileBackground } from '../io/lanes.js';
-import { originalOf, sidecarOf } from '../io/sidecar/names.js';
-import { exists, headerOf } from '../io/sidecar/repair-inputs.js';
-import { AnotherFileError } from '../io/sidecar/resemblance.js';
+import type { Traffic } from '../http/http-client.js';
+import { fileBackground } from '../packet-file/for-each-block.js';
+import { originalOf, sidecarOf } from '../sidecar/names.js';
+import { exists, headerOf } from '../sidecar/repair-inputs.js';
+import { AnotherFileError } from '../sidecar/resemblance.js';
 import { printWarning } from './report.js';
 import { formatSize } from './values.js';
 

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { OnWarning } from '../errors.js';
 import { RaptorError } from '../errors.js';
-import { HttpClient } from '../io/http/http-client.js';
+import { HttpClient } from '../http/http-client.js';
 import type { Repair } from '../send/repair-amount.js';
 import { parseCount, parseDuration, parseProbability, parseRepair } from './values.js';
 

@@ -1,4 +1,4 @@
-import { listFolders } from '../io/sidecar/folder-listing.js';
+import { listFolders } from '../sidecar/folder-listing.js';
 import type { FileJob } from '../workers/file-job.js';
 import { forEachFile } from '../workers/for-each-file.js';
 import { withProgress } from './progress.js';

@@ -1,5 +1,5 @@
 import type { Progress } from '../engine/background.js';
-import type { Traffic } from '../io/http/http-client.js';
+import type { Traffic } from '../http/http-client.js';
 import { formatSize } from './values.js';
 
 const REDRAW_MILLISECONDS = 100;

@@ -2,7 +2,7 @@
 
 import type { BlockLayout } from '../block/layout.js';
 import { plural } from '../errors.js';
-import type { FileLayout } from '../io/packet-file/format.js';
+import type { FileLayout } from '../packet-file/format.js';
 import { sparePackets } from '../send/failure-model.js';
 import { formatPercent, formatSize } from './values.js';
 

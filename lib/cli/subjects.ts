@@ -1,15 +1,15 @@
 // `verify` and `repair` take either one file and its repair files, or any files and folders, as a glob gives them.
 
 import { resolve } from 'node:path';
+import { isHttpUrl } from '../disk/paths.js';
+import { isFolder } from '../disk/walk.js';
 import { RaptorError } from '../errors.js';
-import { isHttpUrl } from '../io/disk/paths.js';
-import { isFolder } from '../io/disk/walk.js';
-import { fileBackground } from '../io/lanes.js';
-import { isHealthySize } from '../io/packet-file/checksum-table.js';
-import type { Header } from '../io/packet-file/format.js';
-import { isOwnOutput, originalOf, sidecarOf } from '../io/sidecar/names.js';
-import { exists, headerOf, isNamedAfter, looksLikePacketFile } from '../io/sidecar/repair-inputs.js';
-import { readSidecar, standsForItsFile } from '../io/sidecar/sidecar-state.js';
+import { isHealthySize } from '../packet-file/checksum-table.js';
+import { fileBackground } from '../packet-file/for-each-block.js';
+import type { Header } from '../packet-file/format.js';
+import { isOwnOutput, originalOf, sidecarOf } from '../sidecar/names.js';
+import { exists, headerOf, isNamedAfter, looksLikePacketFile } from '../sidecar/repair-inputs.js';
+import { readSidecar, standsForItsFile } from '../sidecar/sidecar-state.js';
 
 export interface Subjects {
   readonly files: readonly string[];

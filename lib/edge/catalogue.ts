@@ -1,8 +1,8 @@
 import { node } from '../builtins.js';
+import { quoted } from '../disk/paths.js';
+import { isTemporaryName } from '../disk/temporary.js';
+import { isFolder, walk } from '../disk/walk.js';
 import { RaptorError } from '../errors.js';
-import { quoted } from '../io/disk/paths.js';
-import { isTemporaryName } from '../io/disk/temporary.js';
-import { isFolder, walk } from '../io/disk/walk.js';
 
 /** A file to pre-generate for, and where its packets go. Both paths are absolute. */
 export interface Entry {

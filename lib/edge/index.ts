@@ -1,4 +1,4 @@
-export type { Traffic } from '../io/http/http-client.js';
+export type { Traffic } from '../http/http-client.js';
 export { fetchRepair } from './fetch-repair.js';
 export { fetchSource } from './fetch-source.js';
 export { type Edge, type PregenerateOptions, pregenerate } from './pregenerate.js';

@@ -1,10 +1,10 @@
 import type { ByteRange } from '../byte-ranges.js';
 import { RaptorError, throwIfAborted } from '../errors.js';
-import { readParts } from '../io/http/byteranges.js';
-import type { HttpClient } from '../io/http/http-client.js';
-import { nameOf } from '../io/http/http-client.js';
-import { HttpExchange, HttpFailure, versionIn } from '../io/http/http-exchange.js';
-import { RemoteFile } from '../io/http/remote-file.js';
+import { readParts } from '../http/byteranges.js';
+import type { HttpClient } from '../http/http-client.js';
+import { nameOf } from '../http/http-client.js';
+import { HttpExchange, HttpFailure, versionIn } from '../http/http-exchange.js';
+import { RemoteFile } from '../http/remote-file.js';
 import { inParallel } from '../parallel.js';
 import type { Download } from './download.js';
 

@@ -1,10 +1,10 @@
 import type { JobsOptions } from 'bullmq';
 import { checkOptions, checkType } from '../checks.js';
 import { createSha256 } from '../digest.js';
+import type { Path } from '../disk/paths.js';
+import { toPath } from '../disk/paths.js';
 import { listCatalogue } from '../edge/catalogue.js';
 import { checkEdgeOptions, EDGE_OPTIONS, type EdgeOptions } from '../edge/pregenerate.js';
-import type { Path } from '../io/disk/paths.js';
-import { toPath } from '../io/disk/paths.js';
 import { Connection, loadBullMq, QUEUE_OPTIONS, type QueueOptions } from './connection.js';
 import { JOB_NAME, type JobData } from './job.js';
 

@@ -1,7 +1,7 @@
 import { node } from '../builtins.js';
+import type { Path } from '../disk/paths.js';
+import { attempt, quoted, resolveLinks, toPath } from '../disk/paths.js';
 import { invalid, RaptorError } from '../errors.js';
-import type { Path } from '../io/disk/paths.js';
-import { attempt, quoted, resolveLinks, toPath } from '../io/disk/paths.js';
 
 /** The folders that a worker may read, or may write. */
 export class Folders {

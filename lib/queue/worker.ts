@@ -1,4 +1,6 @@
 import { checkOptions, checkType, optionalInteger } from '../checks.js';
+import type { Path } from '../disk/paths.js';
+import { quoted } from '../disk/paths.js';
 import type { Entry } from '../edge/catalogue.js';
 import type { EdgeOptions } from '../edge/pregenerate.js';
 import type { Outcome } from '../edge/refresh.js';
@@ -6,8 +8,6 @@ import { refreshJob } from '../edge/refresh.js';
 import type { Progress } from '../engine/background.js';
 import { coreCount } from '../engine/cores.js';
 import { type ErrorCode, RaptorError } from '../errors.js';
-import type { Path } from '../io/disk/paths.js';
-import { quoted } from '../io/disk/paths.js';
 import { WorkerPool } from '../workers/pool.js';
 import { Connection, loadBullMq, QUEUE_OPTIONS, type QueueOptions } from './connection.js';
 import { Folders } from './folders.js';

@@ -1,8 +1,8 @@
+import { statIfPresent } from '../disk/files.js';
 import type { Progress, WorkOptions } from '../engine/background.js';
 import { Background } from '../engine/background.js';
 import { coreCount } from '../engine/cores.js';
 import { throwIfAborted } from '../errors.js';
-import { statIfPresent } from '../io/disk/files.js';
 import type { FileJob } from './file-job.js';
 import { WorkerPool } from './pool.js';
 

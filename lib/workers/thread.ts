@@ -2,14 +2,14 @@
 
 import { parentPort, workerData } from 'node:worker_threads';
 import { keepFewPlans } from '../block/plan-cache.js';
+import { blockingDisk } from '../disk/blocking-calls.js';
+import { replaceDisk } from '../disk/calls.js';
+import { leaveTemporariesToParent } from '../disk/temporary.js';
 import type { Background, Progress } from '../engine/background.js';
 import { Foreground } from '../engine/background.js';
 import { keepFewBuffers } from '../engine/memory.js';
 import { throwIfAborted } from '../errors.js';
-import { blockingDisk } from '../io/disk/blocking-calls.js';
-import { replaceDisk } from '../io/disk/calls.js';
-import { leaveTemporariesToParent } from '../io/disk/temporary.js';
-import { fileBackground } from '../io/lanes.js';
+import { fileBackground } from '../packet-file/for-each-block.js';
 import { VERSION } from '../version.js';
 import type { FileJob } from './file-job.js';
 import type { JobRequest, ThreadMessage, ThreadSetup } from './protocol.js';

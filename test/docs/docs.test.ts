@@ -71,7 +71,10 @@ test('the main entry loads nothing of the subpaths, the command or their depende
   });
   expect(
     Object.keys(metafile.inputs).filter(
-      (path) => !/^lib\/([\w-]+\.ts|engine|block|rfc5053|send|receive|io)/.test(path),
+      (path) =>
+        !/^lib\/([\w-]+\.ts|addon|engine|block|rfc5053|send|receive|disk|http|streams|packet-file|file-decoder|sidecar)/.test(
+          path,
+        ),
     ),
   ).toEqual([]);
 });

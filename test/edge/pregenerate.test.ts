@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Encoder } from '../../lib/index.js';
-import { decodeHeader } from '../../lib/io/packet-file/format.js';
+import { decodeHeader } from '../../lib/packet-file/format.js';
 import { coded, expectBytes, pattern, range } from '../support/data.js';
 import { edgeFile } from '../support/edges.js';
 

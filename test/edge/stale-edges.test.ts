@@ -1,11 +1,11 @@
 // One of several edges still has the repair file of an older object of the same length.
 import { expect, test } from 'vitest';
+import { toFile } from '../../lib/disk/atomic-output.js';
 import { fetchRepair } from '../../lib/edge/index.js';
 import { Background } from '../../lib/engine/background.js';
-import { decodeInputs } from '../../lib/io/decode-file.js';
-import { toFile } from '../../lib/io/disk/atomic-output.js';
-import { HttpClient } from '../../lib/io/http/http-client.js';
-import { toInput } from '../../lib/io/http/http-source.js';
+import { HttpClient } from '../../lib/http/http-client.js';
+import { decodeInputs } from '../../lib/packet-file/decode-file.js';
+import { toInput } from '../../lib/packet-file/http-source.js';
 import { sha256 } from '../support/data.js';
 import { data, expectFinishes, fileOf, serve, short } from '../support/edges.js';
 import { scratch } from '../support/programs.js';

@@ -3,8 +3,8 @@ import { open } from 'node:fs/promises';
 import { expect, onTestFinished, vi } from 'vitest';
 import { Background } from '../../lib/engine/background.js';
 import { decodeFile, encodeFile } from '../../lib/index.js';
-import { localInput } from '../../lib/io/packet-file/inputs.js';
-import { inspectInput } from '../../lib/io/packet-file/inspect.js';
+import { localInput } from '../../lib/packet-file/inputs.js';
+import { inspectInput } from '../../lib/packet-file/inspect.js';
 import { expectBytes, pattern, sha256 } from './data.js';
 import { scratch } from './programs.js';
 

@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { toInput } from '../../io/http/http-source.js';
-import { fileBackground } from '../../io/lanes.js';
-import { sidecarLength } from '../../io/packet-file/checksum-table.js';
-import { FORMAT_VERSION } from '../../io/packet-file/format.js';
-import { inspectInput } from '../../io/packet-file/inspect.js';
+import { sidecarLength } from '../../packet-file/checksum-table.js';
+import { fileBackground } from '../../packet-file/for-each-block.js';
+import { FORMAT_VERSION } from '../../packet-file/format.js';
+import { toInput } from '../../packet-file/http-source.js';
+import { inspectInput } from '../../packet-file/inspect.js';
 import { describeShortfall } from '../../receive/incomplete.js';
 import type { HttpFlags } from '../flags.js';
 import { addExamples, addHttpFlags, httpClientOf } from '../flags.js';

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
+import { quoted } from '../../disk/paths.js';
 import { plural } from '../../errors.js';
 import type { FluteEvent, ReceiveResult } from '../../flute/receiving/events.js';
 import type { ReceiveFilesOptions } from '../../flute/receiving/receive-files.js';
-import { quoted } from '../../io/disk/paths.js';
 import { addExamples, addHeaderFlag, headersOf } from '../flags.js';
 import { untilInterrupted } from '../interruption.js';
 import { clearProgress, withProgress } from '../progress.js';

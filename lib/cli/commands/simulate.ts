@@ -1,11 +1,11 @@
 import { randomInt } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { type Command, Option } from 'commander';
+import { attempt } from '../../disk/paths.js';
 import { DraftDecoder, DraftEncoder } from '../../draft/index.js';
 import { coreCount } from '../../engine/cores.js';
 import { engine } from '../../engine/index.js';
 import { hasCode, plural, RaptorError } from '../../errors.js';
-import { attempt } from '../../io/disk/paths.js';
 import { decode } from '../../receive/decode.js';
 import { Decoder } from '../../receive/decoder.js';
 import { describeShortfall } from '../../receive/incomplete.js';

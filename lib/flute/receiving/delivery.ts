@@ -3,11 +3,11 @@
 import { createHash, type Hash } from 'node:crypto';
 import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { OpenFile } from '../../disk/files.js';
+import { piecesOf, withInput } from '../../disk/files.js';
+import { attempt } from '../../disk/paths.js';
+import { withTemporary } from '../../disk/temporary.js';
 import { RaptorError } from '../../errors.js';
-import type { OpenFile } from '../../io/disk/files.js';
-import { piecesOf, withInput } from '../../io/disk/files.js';
-import { attempt } from '../../io/disk/paths.js';
-import { withTemporary } from '../../io/disk/temporary.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
 import { LIMITS } from './limits.js';
 import type { OutputFolder } from './output-folder.js';

@@ -1,5 +1,5 @@
 import { pause } from '../../engine/pacing.js';
-import { FileDecoder } from '../../io/file-decoder/file-decoder.js';
+import { FileDecoder } from '../../file-decoder/file-decoder.js';
 import type { PushStatus } from '../../receive/object-decoder.js';
 import type { Oti } from '../../rfc5053/oti.js';
 import type { WholeObject } from './delivery.js';

@@ -1,13 +1,13 @@
 import type { BigIntStats } from 'node:fs';
 import { lstat, mkdir, readdir, rm, rmdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
+import { makeFolder, publish, syncFolder } from '../../disk/atomic-output.js';
+import type { FileFacts, OpenFile } from '../../disk/files.js';
+import { factsOf } from '../../disk/files.js';
+import { attempt, ioError, quoted, systemCode } from '../../disk/paths.js';
+import { settlePermissions } from '../../disk/permissions.js';
+import { walk } from '../../disk/walk.js';
 import { RaptorError } from '../../errors.js';
-import { makeFolder, publish, syncFolder } from '../../io/disk/atomic-output.js';
-import type { FileFacts, OpenFile } from '../../io/disk/files.js';
-import { factsOf } from '../../io/disk/files.js';
-import { attempt, ioError, quoted, systemCode } from '../../io/disk/paths.js';
-import { settlePermissions } from '../../io/disk/permissions.js';
-import { walk } from '../../io/disk/walk.js';
 import { Turns } from '../../parallel.js';
 import { WORK_FOLDER } from '../wire/location.js';
 

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:dgram';
 import { checkOptions, checkSignal, checkType } from '../../checks.js';
+import type { Path } from '../../disk/paths.js';
 import { invalid } from '../../errors.js';
-import type { Path } from '../../io/disk/paths.js';
 import type { Endpoint, NetworkInterface } from '../udp.js';
 import {
   findInterface,

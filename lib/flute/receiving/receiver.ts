@@ -1,11 +1,11 @@
 import { ByteCache } from '../../byte-cache.js';
 import { checkBytes, checkOptions, checkType, optionalInteger } from '../../checks.js';
+import type { Path } from '../../disk/paths.js';
+import { toPath } from '../../disk/paths.js';
 import type { Progress } from '../../engine/background.js';
 import { pause } from '../../engine/pacing.js';
 import { closedError } from '../../errors.js';
-import type { Path } from '../../io/disk/paths.js';
-import { toPath } from '../../io/disk/paths.js';
-import { LONGEST_TIMER } from '../../io/http/http-client.js';
+import { LONGEST_TIMER } from '../../http/http-client.js';
 import type { AlcPacket } from '../wire/lct.js';
 import { parseAlc } from '../wire/lct.js';
 import type { EndedEvent, FluteEvent, ReceiveResult } from './events.js';

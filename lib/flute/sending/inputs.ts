@@ -1,9 +1,9 @@
 import { basename, relative, resolve, sep } from 'node:path';
 import { checkBytes, checkOptions, isBytes } from '../../checks.js';
+import type { Path } from '../../disk/paths.js';
+import { quoted, toPath } from '../../disk/paths.js';
+import { isFolder, walk } from '../../disk/walk.js';
 import { invalid, RaptorError } from '../../errors.js';
-import type { Path } from '../../io/disk/paths.js';
-import { quoted, toPath } from '../../io/disk/paths.js';
-import { isFolder, walk } from '../../io/disk/walk.js';
 import { pathProblem, WORK_FOLDER } from '../wire/location.js';
 
 /** Holds a file that is in memory. */

@@ -1,0 +1,127 @@
+import { node } from '../builtins.js';
+import { checkType } from '../checks.js';
+import { RaptorError } from '../errors.js';
+import { disk } from './calls.js';
+import type { FileFacts } from './files.js';
+import { notRegularError, type OpenFile, statIfPresent } from './files.js';
+import type { Path } from './paths.js';
+import { attempt, ioError, quoted, resolveLinks, systemCode, toPath } from './paths.js';
+import { creationMode, settlePermissions } from './permissions.js';
+import { withTemporary } from './temporary.js';
+
+/** These options say how to write an output file. */
+export interface OutputOptions {
+  /** False refuses to replace an existing file. The default is true. */
+  overwrite?: boolean | undefined;
+}
+
+function existsError(path: string): RaptorError {
+  return new RaptorError('ERR_RAPTOR_EXISTS', `${quoted(path)} exists already`);
+}
+
+/** A link fails if the name is taken, which a rename does not. Some file systems have no links. */
+async function moveWithoutReplacing(temporary: string, target: string): Promise<void> {
+  try {
+    await disk().link(temporary, target);
+  } catch (error) {
+    if (systemCode(error) === 'EEXIST' || (await statIfPresent(target))) throw existsError(target);
+    await attempt('write', target, disk().rename(temporary, target));
+  }
+  await attempt('write', target, disk().rm(temporary, { force: true }));
+}
+
+/** Some systems cannot open or flush a folder, and a folder may be writable but not readable. */
+const CANNOT_SYNC_FOLDER: readonly unknown[] = ['EACCES', 'EPERM', 'EISDIR', 'EINVAL', 'ENOTSUP', 'EBADF'];
+
+/** A new name survives a power cut only once its folder has been flushed (fsync(2)). */
+export async function syncFolder(folder: string): Promise<void> {
+  try {
+    const handle = await disk().open(folder, 'r');
+    await handle.sync().finally(() => handle.close());
+  } catch (error) {
+    if (!CANNOT_SYNC_FOLDER.includes(systemCode(error))) throw ioError('flush', folder, error);
+  }
+}
+
+/** Makes a folder and its parents, so that they survive a power cut. */
+export async function makeFolder(path: string): Promise<void> {
+  const { dirname, resolve, toNamespacedPath } = node.path;
+  const first = await attempt('create', path, disk().mkdir(resolve(path), { recursive: true }));
+  if (first === undefined) return;
+  for (let made = resolve(path); made !== dirname(made); made = dirname(made)) {
+    await syncFolder(dirname(made));
+    if (toNamespacedPath(made) === toNamespacedPath(first)) return;
+  }
+}
+
+/** Refuses an output that may not be written. Returns the file that it would replace. */
+export async function checkOutput(
+  path: string,
+  overwrite: boolean,
+  inputs: readonly FileFacts[],
+): Promise<FileFacts | undefined> {
+  const existing = await statIfPresent(path);
+  if (existing === undefined) return undefined;
+  if (existing.kind !== 'file') throw notRegularError('write', path, existing);
+  if (inputs.some(({ identity }) => identity === existing.identity)) {
+    throw new RaptorError(
+      'ERR_RAPTOR_INVALID_ARGUMENT',
+      `the output must not be an input, but ${quoted(path)} is both`,
+    );
+  }
+  if (!overwrite) throw existsError(path);
+  return existing;
+}
+
+/** Flushes and closes a finished file, and gives it its name for good. */
+export async function publish(
+  file: OpenFile,
+  temporary: string,
+  target: string,
+  overwrite: boolean,
+): Promise<void> {
+  await attempt('write', target, file.handle.sync());
+  await file.close();
+  await (overwrite
+    ? attempt('write', target, disk().rename(temporary, target))
+    : moveWithoutReplacing(temporary, target));
+  await syncFolder(node.path.dirname(target));
+}
+
+/** Lends a file to write, whose bytes are handed on only if `write` succeeds. They are made from `inputs`. */
+export type Destination = <Result>(
+  inputs: readonly FileFacts[],
+  write: (file: OpenFile) => Promise<Result>,
+) => Promise<Result>;
+
+function isLink(path: string): Promise<boolean> {
+  return disk()
+    .readlink(path, 'buffer')
+    .then(
+      () => true,
+      () => false,
+    );
+}
+
+/** The file that writing to `path` replaces. */
+async function targetOf(path: string): Promise<string> {
+  return (await isLink(path)) ? resolveLinks(path) : path;
+}
+
+/** `output` gets all that is written, or stays as it was. A symbolic link stays one. */
+export function toFile(output: Path, { overwrite = true }: OutputOptions): Destination {
+  const path = toPath('output', output);
+  checkType('overwrite', overwrite, 'boolean');
+  return async (inputs, write) => {
+    const replaced = await checkOutput(path, overwrite, inputs);
+    const target = await targetOf(path);
+    return withTemporary(target, creationMode(inputs, replaced), async (file, temporary) => {
+      // A new output is restricted before it holds anything. Writing would clear a replaced one's set-user-ID bit.
+      if (replaced === undefined) await settlePermissions(file, inputs, replaced);
+      const result = await write(file);
+      if (replaced !== undefined) await settlePermissions(file, inputs, replaced);
+      await publish(file, temporary, target, overwrite);
+      return result;
+    });
+  };
+}

@@ -1,0 +1,74 @@
+import type { ByteRange } from '../byte-ranges.js';
+import { toFile } from './atomic-output.js';
+import { changedError, OpenFile } from './files.js';
+import { Patch } from './patch.js';
+import { attempt } from './paths.js';
+import { restoreMode } from './permissions.js';
+import { withTemporary } from './temporary.js';
+import { keepingTime, modifiedTimeOf } from './time-note.js';
+import { setModified } from './times.js';
+
+/** Takes bytes that belong at `offset`. Outside their `suspect` ranges, if any are given, the file has them already. */
+export type WriteRight = (bytes: Buffer, offset: number, suspect?: readonly ByteRange[]) => Promise<void>;
+
+export interface Correction {
+  /** What the file's length should be. */
+  readonly length: number;
+  /** Gives `write` all that the file should hold, and then throws if that has proved wrong. It may be called twice. */
+  produce(write: WriteRight): Promise<void>;
+  /** Is called once the result is proven, and before the file changes. */
+  beforeChange(): Promise<void>;
+  /** Whether bytes that are wrong in their place may still be of use, so that none must be overwritten. */
+  readonly mustReplace?: boolean;
+}
+
+/** Each write puts right bytes in place of wrong ones, so the file is never worse than it was. */
+async function writePatch(target: OpenFile, patch: Patch, length: number, time: bigint): Promise<void> {
+  await keepingTime(target, time, async (touch) => {
+    await patch.replay(async (bytes, position) => {
+      await touch();
+      await target.write(bytes, position);
+    });
+    await touch();
+    if (target.stats.size !== length) await attempt('write', target.path, target.handle.truncate(length));
+    await restoreMode(target);
+  });
+}
+
+/** Returns false, with nothing changed, if the file cannot be written in place. */
+async function correctInPlace(file: OpenFile, correction: Correction, time: bigint): Promise<boolean> {
+  const target = await OpenFile.forWriting(file.path);
+  if (target === undefined) return false;
+  try {
+    if (target.stats.identity !== file.stats.identity) throw changedError(file);
+    return await withTemporary(file.path, 0o600, async (store) => {
+      const patch = new Patch(file, store);
+      await correction.produce((bytes, offset, suspect) => patch.add(bytes, offset, suspect));
+      // A new file gets other sectors.
+      if (file.unreadableBytes > 0) return false;
+      await correction.beforeChange();
+      if (await file.hasChanged()) throw changedError(file);
+      await writePatch(target, patch, correction.length, time);
+      return true;
+    });
+  } finally {
+    await target.close();
+  }
+}
+
+/**
+ * Makes a file right by writing only what is wrong in it, which keeps its hard links and attributes. Where that cannot be
+ * done, it replaces the file. Either way the file keeps its mtime.
+ */
+export async function correctFile(file: OpenFile, correction: Correction): Promise<'patched' | 'replaced'> {
+  const time = await modifiedTimeOf(file);
+  const mayPatch = !correction.mustReplace && file.unreadableBytes === 0;
+  if (mayPatch && (await correctInPlace(file, correction, time))) return 'patched';
+  await toFile(file.path, {})([], async (output) => {
+    await correction.produce((bytes, offset) => output.write(bytes, offset));
+    await correction.beforeChange();
+    if (await file.hasChanged()) throw changedError(file);
+    await setModified(output, time);
+  });
+  return 'replaced';
+}

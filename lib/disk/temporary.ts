@@ -1,0 +1,89 @@
+import { node } from '../builtins.js';
+import { createSha256 } from '../digest.js';
+import { disk } from './calls.js';
+import { onProcessEnd, removeQuietly } from './exit-cleanup.js';
+import { OpenFile } from './files.js';
+import { attempt } from './paths.js';
+
+/** Of a fixed length, since the output's own name may be as long as names get. */
+export function temporaryPrefix(output: string): string {
+  return `.raptor-${createSha256().update(node.path.basename(output)).digest('hex').slice(0, 12)}-`;
+}
+
+export function isTemporaryName(name: string): boolean {
+  return /^\.raptor-.*\.tmp$/s.test(name);
+}
+
+/** A temporary file that nobody has written for this long was left by a process that was killed. */
+const ABANDONED_MILLISECONDS = 24 * 3_600_000;
+
+export function removeIfAbandoned(path: string): void {
+  if (!/^\.raptor-[0-9a-f]{12}-[0-9a-f]{12}\.tmp$/.test(node.path.basename(path))) return;
+  const changed = node.fs.statSync(path, { throwIfNoEntry: false })?.ctimeMs ?? Date.now();
+  if (Date.now() - changed > ABANDONED_MILLISECONDS) removeQuietly(path);
+}
+
+/** Removes what a killed process left while it was writing `output`. */
+export async function removeTemporaries(output: string): Promise<void> {
+  const { fs, path } = node;
+  const folder = path.dirname(output);
+  const prefix = temporaryPrefix(output);
+  for (const name of await attempt('list', folder, fs.promises.readdir(folder))) {
+    if (name.startsWith(prefix))
+      await attempt('remove', name, fs.promises.rm(path.join(folder, name), { force: true }));
+  }
+}
+
+let guard = (path: string): (() => void) => onProcessEnd(() => removeQuietly(path));
+
+/** For a thread of our own, whose temporary files the main thread removes. */
+export function leaveTemporariesToParent(): void {
+  guard = () => () => {};
+}
+
+/** A new name beside `target`. */
+function temporaryName(target: string): string {
+  const name = `${temporaryPrefix(target)}${node.crypto.randomUUID().slice(-12)}.tmp`;
+  // Not normalised, since ".." after a link leads elsewhere than it seems to.
+  const { dirname, isAbsolute, resolve, sep } = node.path;
+  if (process.platform === 'win32') return resolve(dirname(target), name);
+  return [...(isAbsolute(target) ? [] : [process.cwd()]), dirname(target), name].join(sep);
+}
+
+export interface Temporary {
+  readonly file: OpenFile;
+  readonly path: string;
+  /** It never fails, since that could hide the failure that led to it. */
+  remove(): Promise<void>;
+}
+
+/** Makes a new file beside `target`, which also goes on Ctrl-C and `process.exit()`. */
+export async function createTemporary(target: string, mode: number): Promise<Temporary> {
+  const path = temporaryName(target);
+  const forget = guard(path);
+  try {
+    const file = await OpenFile.create(target, path, mode);
+    const remove = async (): Promise<void> => {
+      await Promise.allSettled([file.close().finally(() => disk().rm(path, { force: true }))]);
+      forget();
+    };
+    return { file, path, remove };
+  } catch (error) {
+    forget();
+    throw error;
+  }
+}
+
+/** Lends a temporary file, and removes it afterwards. */
+export async function withTemporary<Result>(
+  target: string,
+  mode: number,
+  use: (file: OpenFile, temporary: string) => Promise<Result>,
+): Promise<Result> {
+  const { file, path, remove } = await createTemporary(target, mode);
+  try {
+    return await use(file, path);
+  } finally {
+    await remove();
+  }
+}

@@ -1,0 +1,105 @@
+import type { BlockLayout } from '../block/layout.js';
+import { Ledger } from '../block/ledger.js';
+import { isCovered, symbolsTouching } from '../block/symbol-places.js';
+import type { HeldSymbols } from '../block/wanted-bytes.js';
+import { finishingSymbols, lostSymbols, wantedBytes } from '../block/wanted-bytes.js';
+import type { ByteRange } from '../byte-ranges.js';
+import { RangeSet } from '../byte-ranges.js';
+import type { Steps } from '../steps.js';
+import { runSync } from '../steps.js';
+import { entriesIn } from './entries.js';
+import { IdSet } from './id-set.js';
+
+/** Below this share of a block, `needed` is a plain count, as it is for `Decoder`. */
+const PLAIN_COUNT_SHARE = 1 / 16;
+
+/** Tracks what has come of a block whose bytes are on disk, in about a bit for each symbol. */
+export class BlockTally implements HeldSymbols {
+  readonly block: BlockLayout;
+  readonly #ids = new IdSet();
+  #pieces: RangeSet | undefined;
+  /** No fewer symbols can determine the block. */
+  #leastCount: number;
+  /** That of the last attempt, which makes the next one cheap. */
+  #ledger: Ledger | undefined;
+
+  constructor(block: BlockLayout) {
+    this.block = block;
+    this.#leastCount = block.code.K;
+  }
+
+  get mayBeDetermined(): boolean {
+    return this.#ids.size >= this.#leastCount;
+  }
+
+  /** At least this many more symbols must come. Unlike `needed`, it takes no planning. */
+  get leastNeeded(): number {
+    return Math.max(1, this.#leastCount - this.#ids.size);
+  }
+
+  get keptRepair(): number[] {
+    return this.#ids.list(this.block.code.K);
+  }
+
+  has(id: number): boolean {
+    return this.#ids.has(id);
+  }
+
+  /** Returns whether the symbol is new. */
+  addSymbol(id: number): boolean {
+    if (this.#ids.has(id)) return false;
+    this.#ids.add(id);
+    this.#ledger?.record(id);
+    return true;
+  }
+
+  /** Returns the parts of the piece that no earlier piece has brought. */
+  addPiece(start: number, end: number): ByteRange[] {
+    this.#pieces ??= new RangeSet();
+    const gaps = this.#pieces.gaps(start, end);
+    this.#pieces.add(start, end);
+    for (const id of symbolsTouching(this.block, start, end))
+      if (!this.has(id) && isCovered(this.block, id, this.#pieces)) this.addSymbol(id);
+    return gaps;
+  }
+
+  addEntries(list: Buffer): undefined {
+    for (const { isPiece, place, bytes } of entriesIn(list)) {
+      if (isPiece) this.addPiece(place, place + bytes.length);
+      else this.addSymbol(place);
+    }
+  }
+
+  /** Add nothing meanwhile. */
+  *determine(): Steps<boolean> {
+    if (this.#ledger === undefined) {
+      this.#ledger = new Ledger(this.block.code);
+      for (const id of this.#ids.list()) this.#ledger.record(id);
+    }
+    if (yield* this.#ledger.determine()) return true;
+    this.#leastCount = this.#ids.size - this.#ledger.surplus;
+    return false;
+  }
+
+  /** Frees the last attempt, which is far larger than the tally. */
+  forgetAttempt(): void {
+    this.#ledger?.release();
+    this.#ledger = undefined;
+  }
+
+  needed(): number {
+    const { code } = this.block;
+    if (this.#ids.size < code.K * PLAIN_COUNT_SHARE) return code.K - this.#ids.size;
+    return runSync(finishingSymbols(code, this, lostSymbols(code.K, this))).length;
+  }
+
+  wanted(): Steps<ByteRange[]> {
+    return wantedBytes(this.block, this, this.#pieces);
+  }
+
+  /** A test of whether a symbol has come, as of now. */
+  snapshot(): (id: number) => boolean {
+    const ids = this.#ids.copy();
+    return (id) => ids.has(id);
+  }
+}

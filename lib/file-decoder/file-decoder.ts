@@ -1,0 +1,331 @@
+import type { BlockDraft } from '../block/block-draft.js';
+import { piecesByBlock } from '../block/symbol-places.js';
+import { wantedOfObject } from '../block/wanted-bytes.js';
+import { node } from '../builtins.js';
+import type { ByteRange } from '../byte-ranges.js';
+import { checkOptions, checkType, isBytes } from '../checks.js';
+import { checkSha256, wrongDigestError } from '../digest.js';
+import type { OutputOptions } from '../disk/atomic-output.js';
+import { checkOutput, publish } from '../disk/atomic-output.js';
+import type { OpenFile } from '../disk/files.js';
+import { changedError, statIfPresent } from '../disk/files.js';
+import type { Path } from '../disk/paths.js';
+import { attempt, toPath } from '../disk/paths.js';
+import { settlePermissions } from '../disk/permissions.js';
+import { pause } from '../engine/pacing.js';
+import { closedError } from '../errors.js';
+import { digestOf } from '../packet-file/file-digest.js';
+import { fileBackground } from '../packet-file/for-each-block.js';
+import { Turns } from '../parallel.js';
+import type { MissingBlock } from '../receive/incomplete.js';
+import { incompleteError, missingBlock } from '../receive/incomplete.js';
+import type { DecoderOptions, PushStatus } from '../receive/object-decoder.js';
+import { checkPayload, checkPayloadId, RejectionLog } from '../receive/packet-check.js';
+import type { Oti } from '../rfc5053/oti.js';
+import { toOti } from '../rfc5053/oti.js';
+import { rfcLayout } from '../rfc5053/partition.js';
+import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
+import type { BlockTally } from './block-tally.js';
+import { fillFrom } from './fill-from.js';
+import { chooseState, replaceState } from './state-choice.js';
+import { freeStateNames, readHeader } from './state-files.js';
+import { StateFolder } from './state-folder.js';
+import { isStateOf } from './state-header.js';
+import { StoredBlocks } from './stored-blocks.js';
+
+/** These are the options of `FileDecoder.open`. */
+export interface FileDecoderOptions extends Omit<DecoderOptions, 'maxObjectSize'>, OutputOptions {}
+
+/** Packets wait in memory for at most this long, so this is about what a kill can lose. */
+const FLUSH_MILLISECONDS = 200;
+const PACKETS_PER_STEP = 64;
+
+interface Settings {
+  readonly oti: Oti;
+  readonly sha256: string | undefined;
+  readonly overwrite: boolean;
+  readonly rejections: RejectionLog;
+}
+
+/** Rebuilds an object of any size from packets in any order. It keeps them on disk, and goes on where it was left. */
+export class FileDecoder {
+  /** This is the OTI that the decoder was opened with. */
+  readonly oti: Oti;
+  /** @internal */
+  readonly sha256: string | undefined;
+  readonly #state: StateFolder;
+  readonly #overwrite: boolean;
+  readonly #rejections: RejectionLog;
+  #blocks: StoredBlocks;
+  readonly #turns = new Turns();
+  #phase: 'open' | 'finished' | 'closed' = 'open';
+  #flushTimer: NodeJS.Timeout | undefined;
+  #pushes = 0;
+
+  private constructor(settings: Settings, state: StateFolder, blocks: StoredBlocks) {
+    this.oti = settings.oti;
+    this.sha256 = settings.sha256;
+    this.#state = state;
+    this.#overwrite = settings.overwrite;
+    this.#rejections = settings.rejections;
+    this.#blocks = blocks;
+  }
+
+  /** Starts on an object, or takes up what an earlier decoder left in `<output>.raptor-partial`. */
+  static async open(
+    output: Path,
+    oti: Oti | Uint8Array,
+    options: FileDecoderOptions = {},
+  ): Promise<FileDecoder> {
+    checkOptions(options, ['sha256', 'overwrite', 'onReject']);
+    const { overwrite = true } = options;
+    checkType('overwrite', overwrite, 'boolean');
+    const path = toPath('output', output);
+    const object = { oti: toOti(oti), sha256: checkSha256(options.sha256) };
+    const rejections = new RejectionLog(options.onReject);
+    await checkOutput(path, overwrite, []);
+    const state = await StateFolder.open(path);
+    try {
+      const sha256 = await chooseState(state.path, object);
+      const blocks = new StoredBlocks(rfcLayout(object.oti), state);
+      await blocks.recover();
+      const decoder = new FileDecoder({ ...object, sha256, overwrite, rejections }, state, blocks);
+      await decoder.#fillFromAside();
+      return decoder;
+    } catch (error) {
+      state.unlock();
+      throw error;
+    }
+  }
+
+  /** Is true once `finish()` has all that it needs. */
+  get done(): boolean {
+    return this.#blocks.done;
+  }
+
+  /** Takes a packet, as `Decoder.push` does. The packet's memory may be reused as soon as the call has returned. */
+  async push(packet: Uint8Array): Promise<PushStatus> {
+    const status = this.offer(packet);
+    if (typeof status === 'string' && ++this.#pushes % PACKETS_PER_STEP === 0) await pause();
+    return status;
+  }
+
+  /** @internal Like `push`, but makes a promise only if it must wait, which most packets need not. */
+  offer(packet: Uint8Array): PushStatus | Promise<PushStatus> {
+    if (!this.#turns.isIdle || this.#blocks.isBehind) {
+      const copy = isBytes(packet) ? Buffer.copyBytesFrom(packet) : packet;
+      return this.#inTurn(async () => {
+        await this.#blocks.catchUp();
+        const tally = this.#accept(copy);
+        return typeof tally === 'string' ? tally : this.#settle(tally);
+      });
+    }
+    const tally = this.#accept(packet);
+    return typeof tally === 'string' ? tally : this.#inTurn(() => this.#settle(tally));
+  }
+
+  /** Takes any piece of the object itself, which starts at `offset`. It must not change until the promise settles. */
+  async addBytes(offset: number, bytes: Uint8Array): Promise<void> {
+    const pieces = piecesByBlock(this.#blocks.layout, offset, bytes);
+    await this.#inTurn(async () => {
+      this.#flushSoon();
+      for (const piece of pieces) await this.#blocks.addPiece(piece.block, piece.start, piece.bytes);
+    });
+  }
+
+  /** Says what each block that is not yet whole lacks. */
+  missing(): MissingBlock[] {
+    const blocks = this.#openBlocks();
+    const open = Array.from({ length: blocks.layout.blockCount }, (_, sbn) => sbn).filter(
+      (sbn) => !blocks.isDetermined(sbn),
+    );
+    return open.map((sbn) => {
+      const block = blocks.layout.block(sbn);
+      const tally = blocks.tallyOf(sbn);
+      return missingBlock(block, tally?.needed() ?? block.code.K, tally?.snapshot());
+    });
+  }
+
+  /** Names the fewest bytes of the object that would finish it, in rising order. */
+  wantedRanges(): ByteRange[] {
+    const blocks = this.#openBlocks();
+    return wantedOfObject(blocks.layout, (sbn) =>
+      blocks.isDetermined(sbn) ? [] : blocks.tallyOf(sbn)?.wanted(),
+    );
+  }
+
+  /** Checks the digest, makes the output appear, and removes the state. After a wrong digest the decoder starts afresh, and after any other failure it has all that it had. */
+  finish(): Promise<void> {
+    return this.finishWith(async (file, path) => {
+      const { target } = this.#state;
+      const replaced = await checkOutput(target, this.#overwrite, []);
+      await this.#verify(file);
+      await settlePermissions(file, [], replaced);
+      await publish(file, path, target, this.#overwrite);
+    });
+  }
+
+  /** Writes what it has to the disk, for a later `open`. It closes even if that fails. */
+  close(): Promise<void> {
+    return this.#end(async () => {
+      await this.#blocks.flush();
+      await this.#state.sync(this.#blocks.journal.filed);
+    });
+  }
+
+  /** Closes the decoder, and removes what it has on disk. */
+  async discard(): Promise<void> {
+    await this.#end(() => this.#state.remove());
+    if ((await statIfPresent(this.#state.path)) === undefined || this.#phase === 'finished') return;
+    // It had been closed before, so another decoder may have the state by now.
+    const state = await StateFolder.open(this.#state.target);
+    try {
+      const stored = await readHeader(state.path);
+      if (stored !== undefined && !isStateOf(stored, { oti: this.oti, sha256: this.sha256 })) return;
+      await freeStateNames(state.path);
+      await state.remove();
+    } finally {
+      state.unlock();
+    }
+  }
+
+  /** Calls `close()`, so that `await using` works. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** @internal Lends the whole object's file, and removes the state unless `deliver` fails. */
+  async finishWith(deliver: (file: OpenFile, path: string) => Promise<void>): Promise<void> {
+    await this.#inTurn(async () => {
+      if (this.#phase === 'finished') return;
+      await this.#blocks.solveAll();
+      await this.#fillFromAside();
+      if (!this.done) {
+        const shortfall = this.missing().map(({ sbn, needed }) => ({ sbn, needed }));
+        throw incompleteError(shortfall, this.#rejections.describe());
+      }
+      await this.#state.withObject(deliver);
+      await this.#leave('finished', () => this.#state.remove());
+    });
+  }
+
+  /** @internal Returns a solved block's bytes, or else adds what it holds of the block to the draft. */
+  copyBlock(draft: BlockDraft): Promise<Buffer | undefined> {
+    return this.#inTurn(async () => {
+      if (this.#phase === 'finished') throw closedError('decoder');
+      return this.#blocks.copyBlock(draft);
+    });
+  }
+
+  /** @internal Says how far the blocks have come. */
+  get status(): Pick<StoredBlocks, 'openCount' | 'leastNeeded' | 'tallyOf'> {
+    return this.#blocks;
+  }
+
+  /** @internal Temporary files beside this name go with the state, even after a kill. */
+  scratchPath(): string {
+    if (this.#phase !== 'open') throw closedError('decoder');
+    return node.path.join(this.#state.path, 'fetched');
+  }
+
+  #openBlocks(): StoredBlocks {
+    if (this.#phase === 'closed') throw closedError('decoder');
+    return this.#blocks;
+  }
+
+  #inTurn<Result>(task: () => Promise<Result>): Promise<Result> {
+    return this.#turns.run(() => {
+      this.#openBlocks();
+      return task();
+    });
+  }
+
+  /** Returns the packet's status, or its block if that may now have enough. */
+  #accept(packet: Uint8Array): BlockTally | PushStatus {
+    const blocks = this.#openBlocks();
+    const { layout } = blocks;
+    const refusal = checkPayloadId(layout, packet);
+    if (refusal !== undefined) return this.#rejections.reject(refusal, packet);
+    const { sbn, esi } = readPayloadId(packet, 0);
+    const block = blocks.tallyOf(sbn)?.block ?? layout.block(sbn);
+    const rejection = checkPayload(layout, block, esi, packet.length - PAYLOAD_ID_LENGTH);
+    if (rejection !== undefined) return this.#rejections.reject(rejection, packet);
+    if (blocks.isDetermined(sbn)) return 'unneeded';
+    const tally = blocks.addPacket(block, esi, packet);
+    if (tally === undefined) return 'duplicate';
+    this.#flushSoon();
+    return tally.mayBeDetermined ? tally : 'accepted';
+  }
+
+  async #settle(tally: BlockTally): Promise<PushStatus> {
+    await this.#blocks.settle(tally);
+    return this.done ? 'complete' : 'accepted';
+  }
+
+  #flushSoon(): void {
+    this.#flushTimer ??= setTimeout(() => {
+      const flush = (): Promise<void> => {
+        this.#flushTimer = undefined;
+        return this.#blocks.flush();
+      };
+      // What cannot be written stays in memory, and the call that next needs the disk reports the failure.
+      this.#turns.run(flush).catch(() => undefined);
+    }, FLUSH_MILLISECONDS);
+  }
+
+  async #verify(file: OpenFile): Promise<void> {
+    const { transferLength } = this.oti;
+    if (file.stats.size !== transferLength) throw changedError(file);
+    if (this.sha256 === undefined) return;
+    // The disk can take the bytes while they are being hashed.
+    const flushing = attempt('write', file.path, file.handle.sync());
+    const [digest] = await Promise.all([digestOf(file, fileBackground({})), flushing]);
+    if (digest === this.sha256) return;
+    // The wrong digest is the failure to report. A state that could not be set aside fails the next check too.
+    await this.#startAfresh(digest).catch(() => undefined);
+    throw wrongDigestError(this.sha256, digest);
+  }
+
+  /** Either the bytes or the digest are wrong, so the bytes are set aside under the digest that they really have. */
+  async #startAfresh(actual: string): Promise<void> {
+    const suspect = { oti: this.oti, isSuspect: true };
+    await replaceState(this.#state.path, { ...suspect, sha256: actual }, { ...suspect, sha256: this.sha256 });
+    this.#blocks.release();
+    this.#blocks = new StoredBlocks(this.#blocks.layout, this.#state);
+  }
+
+  /** Packets that came under another digest are this object's after all if they give its digest. */
+  async #fillFromAside(): Promise<void> {
+    const { oti, sha256 } = this;
+    if (sha256 === undefined || this.done) return;
+    await this.#blocks.idle();
+    for (const state of await this.#state.asideLike({ oti, sha256 })) {
+      const other = new StoredBlocks(this.#blocks.layout, state);
+      try {
+        await other.recover();
+        await fillFrom(this.#blocks, other, sha256);
+      } finally {
+        other.release();
+      }
+      if (this.done) return;
+    }
+  }
+
+  #end(tidy: () => Promise<void>): Promise<void> {
+    return this.#turns.run(async () => {
+      if (this.#phase === 'open') await this.#leave('closed', tidy);
+    });
+  }
+
+  async #leave(phase: 'finished' | 'closed', tidy: () => Promise<void>): Promise<void> {
+    this.#phase = phase;
+    clearTimeout(this.#flushTimer);
+    try {
+      await this.#blocks.idle();
+      await tidy();
+    } finally {
+      this.#blocks.release();
+      this.#state.unlock();
+    }
+  }
+}

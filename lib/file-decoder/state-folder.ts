@@ -1,0 +1,173 @@
+// The folder in which a FileDecoder keeps what it has. docs/decoder-state.md specifies it.
+
+import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import { node } from '../builtins.js';
+import { createSha256 } from '../digest.js';
+import { syncFolder } from '../disk/atomic-output.js';
+import { disk } from '../disk/calls.js';
+import { OpenFile, statIfPresent } from '../disk/files.js';
+import { lockFolder } from '../disk/folder-lock.js';
+import { attempt, ioError, resolveLinks, systemCode } from '../disk/paths.js';
+import { crc32 } from '../engine/index.js';
+import { pause } from '../engine/pacing.js';
+import { localBytes, slideOver } from '../packet-file/byte-source.js';
+import { inParallel } from '../parallel.js';
+import { listAside, removeAside } from './state-choice.js';
+import {
+  FOLDER_MODE,
+  freeStateNames,
+  JOURNAL_NAME,
+  listFolder,
+  removeIfEmpty,
+  removeStateFiles,
+} from './state-files.js';
+import type { StoredObject } from './state-header.js';
+import { haveSameOti } from './state-header.js';
+
+const STATE_SUFFIX = '.raptor-partial';
+const OWNER_ACCESS = 0o600;
+const MARK_LENGTH = 8;
+/** A part of the format. */
+const WINDOW = 2 ** 20;
+
+/** Most file systems allow names of 255 bytes. */
+function folderFor(target: string): string {
+  const { basename, dirname, join } = node.path;
+  const name = basename(target);
+  const fits = Buffer.byteLength(name + STATE_SUFFIX) <= 255;
+  return join(dirname(target), (fits ? name : createSha256().update(name).digest('hex')) + STATE_SUFFIX);
+}
+
+export class StateFolder {
+  readonly path: string;
+  /** The file that the object is to become. */
+  readonly target: string;
+  readonly unlock: () => void;
+
+  private constructor(path: string, target: string, unlock: () => void) {
+    this.path = path;
+    this.target = target;
+    this.unlock = unlock;
+  }
+
+  /** Makes the folder if it is absent, and locks it. */
+  static async open(output: string): Promise<StateFolder> {
+    const { promises } = node.fs;
+    const target = await resolveLinks(output);
+    const path = folderFor(target);
+    await promises.mkdir(path, FOLDER_MODE).catch(async (error) => {
+      const isOurs = systemCode(error) === 'EEXIST' && (await promises.lstat(path)).isDirectory();
+      if (!isOurs) throw ioError('create', path, error);
+    });
+    return new StateFolder(path, target, await lockFolder(path, output));
+  }
+
+  /** The states that were set aside under another digest, and may yet be of this object. */
+  async asideLike(object: StoredObject): Promise<StateFolder[]> {
+    const states = (await listAside(this.path)).filter(
+      ({ stored }) => stored !== undefined && !stored.isSuspect && haveSameOti(stored, object),
+    );
+    for (const { path } of states) await freeStateNames(path);
+    return states.map(({ path }) => new StateFolder(path, this.target, () => {}));
+  }
+
+  /** Undoes what would make `object` unfit to become the output. */
+  async resetObjectFile(length: number): Promise<void> {
+    const path = this.#at('object');
+    const { size = 0, mode = OWNER_ACCESS } = (await statIfPresent(path)) ?? {};
+    // A `finish()` that was cut short may have given it the mode of a read-only output.
+    if ((mode & OWNER_ACCESS) !== OWNER_ACCESS)
+      await attempt('write', path, node.fs.promises.chmod(path, mode | OWNER_ACCESS));
+    if (size > length) await attempt('write', path, node.fs.promises.truncate(path, length));
+  }
+
+  async listJournals(): Promise<number[]> {
+    const names = await listFolder(this.path);
+    return names.flatMap((name) => JOURNAL_NAME.exec(name)?.[1] ?? []).map(Number);
+  }
+
+  withJournal<Result>(sbn: number, use: (file: OpenFile) => Promise<Result>): Promise<Result> {
+    return this.#with(`block-${sbn}`, use);
+  }
+
+  removeJournal(sbn: number): Promise<void> {
+    return this.#remove(`block-${sbn}`);
+  }
+
+  /** Lends the file that holds the solved blocks, each in its place. */
+  withObject<Result>(use: (file: OpenFile, path: string) => Promise<Result>): Promise<Result> {
+    return this.#with('object', (file) => use(file, this.#at('object')));
+  }
+
+  /** The mark follows the bytes, so a kill between the two leaves the block to be solved again. */
+  async storeBlock({ sbn, offset }: BlockLayout, bytes: Buffer): Promise<void> {
+    await this.withObject((file) => file.write(bytes, offset));
+    const mark = Buffer.alloc(MARK_LENGTH);
+    mark.writeUInt32BE(1);
+    mark.writeUInt32BE(await checksumOf(bytes), 4);
+    await this.#with('solved', (file) => file.write(mark, sbn * MARK_LENGTH));
+  }
+
+  /** The blocks that are marked as solved, and whose bytes are as they were. */
+  async solvedBlocks(layout: ObjectLayout): Promise<number[]> {
+    const marks = await this.#with('solved', (file) =>
+      file.read(Buffer.alloc(layout.blockCount * MARK_LENGTH), 0),
+    );
+    const solved: number[] = [];
+    await this.withObject(async (file) => {
+      for (let sbn = 0, at = 0; at + MARK_LENGTH <= marks.length; sbn++, at += MARK_LENGTH) {
+        if (marks.readUInt32BE(at) !== 1) continue;
+        const { offset, length } = layout.block(sbn);
+        let crc = 0;
+        await slideOver(
+          localBytes(file),
+          { start: offset, end: offset + length, window: WINDOW },
+          async (bytes) => {
+            crc = await checksumOf(bytes, crc);
+            return bytes.length;
+          },
+        );
+        if (crc === marks.readUInt32BE(at + 4) && offset + length <= file.stats.size) solved.push(sbn);
+      }
+    });
+    return solved;
+  }
+
+  /** Makes what has been written survive a power cut. */
+  async sync(journals: readonly number[]): Promise<void> {
+    await inParallel(['object', 'solved', ...journals.map((sbn) => `block-${sbn}`)], 4, (name) =>
+      this.#with(name, (file) => attempt('write', this.target, file.handle.sync())),
+    );
+    for (const folder of [this.path, node.path.dirname(this.path)]) await syncFolder(folder);
+  }
+
+  /** Removes our own files and unlocks. The folder stays if it holds anything else. */
+  async remove(): Promise<void> {
+    await removeStateFiles(this.path);
+    for (const { path } of await listAside(this.path)) await removeAside(path);
+    this.unlock();
+    await removeIfEmpty(this.path);
+  }
+
+  #at(name: string): string {
+    return node.path.join(this.path, name);
+  }
+
+  #with<Result>(name: string, use: (file: OpenFile) => Promise<Result>): Promise<Result> {
+    return OpenFile.update(this.target, this.#at(name), use);
+  }
+
+  #remove(name: string): Promise<void> {
+    return attempt('remove', this.#at(name), disk().rm(this.#at(name), { force: true }));
+  }
+}
+
+/** Adds the CRC-32 of each window of the bytes to a sum. */
+async function checksumOf(bytes: Buffer, before = 0): Promise<number> {
+  let sum = before;
+  for (let start = 0; start < bytes.length; start += WINDOW) {
+    sum = (sum + crc32(bytes.subarray(start, start + WINDOW))) >>> 0;
+    await pause();
+  }
+  return sum;
+}

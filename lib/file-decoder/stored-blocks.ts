@@ -1,0 +1,227 @@
+import { BlockDraft } from '../block/block-draft.js';
+import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import { checkBytes } from '../checks.js';
+import { paddedView } from '../engine/memory.js';
+import { pause } from '../engine/pacing.js';
+import { fileBackground } from '../packet-file/for-each-block.js';
+import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
+import { BlockTally } from './block-tally.js';
+import { addEntries } from './entries.js';
+import { Journal, LONGEST_PIECE } from './journal.js';
+import type { StateFolder } from './state-folder.js';
+
+/** Holds the blocks of an object on disk, and solves each once enough of it has come. One call may run at a time. */
+export class StoredBlocks {
+  readonly layout: ObjectLayout;
+  readonly journal: Journal;
+  readonly #state: StateFolder;
+  readonly #background = fileBackground({});
+  readonly #tallies = new Map<number, BlockTally>();
+  /** The blocks that have enough symbols, whether or not they have been solved. */
+  readonly #determined = new Set<number>();
+  /** Those of them that wait to be solved, which a full disk can cause. */
+  readonly #due = new Set<number>();
+  /** One block is solved and written while further packets are taken. */
+  #solving: { readonly sbn: number; readonly work: Promise<void> } | undefined;
+  #hasFailed = false;
+  #lastAttempt: BlockTally | undefined;
+
+  constructor(layout: ObjectLayout, state: StateFolder) {
+    this.layout = layout;
+    this.journal = new Journal(state);
+    this.#state = state;
+  }
+
+  get done(): boolean {
+    return this.#determined.size === this.layout.blockCount;
+  }
+
+  /** Whether `catchUp` must come before anything is added. */
+  get isBehind(): boolean {
+    return this.journal.isFull || this.#due.size > 0;
+  }
+
+  /** How many blocks have had something, but not enough. */
+  get openCount(): number {
+    return this.#tallies.size;
+  }
+
+  /** A lower bound on the symbols that must still come. It takes no planning, and looks only at blocks that have had some. */
+  get leastNeeded(): number {
+    const { layout } = this;
+    let symbols = Math.ceil(layout.transferLength / layout.symbolSize);
+    for (const sbn of this.#determined) symbols -= layout.block(sbn).code.K;
+    for (const { block, leastNeeded } of this.#tallies.values()) symbols -= block.code.K - leastNeeded;
+    return symbols;
+  }
+
+  isDetermined(sbn: number): boolean {
+    return this.#determined.has(sbn);
+  }
+
+  /** Present for a block that has had something, until it is determined. */
+  tallyOf(sbn: number): BlockTally | undefined {
+    return this.#tallies.get(sbn);
+  }
+
+  /** Takes up what an earlier decoder left. It writes no block, so it works on a full disk. */
+  async recover(): Promise<void> {
+    await this.#state.resetObjectFile(this.layout.transferLength);
+    for (const sbn of await this.#state.solvedBlocks(this.layout)) this.#determined.add(sbn);
+    for (const sbn of await this.#state.listJournals()) {
+      if (sbn >= this.layout.blockCount || this.#determined.has(sbn)) {
+        await this.#state.removeJournal(sbn);
+      } else {
+        const tally = this.#open(this.layout.block(sbn));
+        await this.journal.recover(sbn, (entries) => tally.addEntries(entries));
+        await this.#attempt(tally);
+      }
+    }
+  }
+
+  /** Takes a packet that has been checked. Returns its block if it held a new symbol. */
+  addPacket(block: BlockLayout, firstId: number, packet: Uint8Array): BlockTally | undefined {
+    const tally = this.#open(block);
+    const T = block.symbolSize;
+    let isNew = false;
+    for (let id = firstId, start = PAYLOAD_ID_LENGTH; start < packet.length; id++, start += T) {
+      if (!tally.addSymbol(id)) continue;
+      this.journal.append(block.sbn, { isPiece: false, place: id, bytes: paddedView(packet, start, T) });
+      isNew = true;
+    }
+    return isNew ? tally : undefined;
+  }
+
+  async addPiece(block: BlockLayout, offset: number, piece: Uint8Array): Promise<void> {
+    if (this.#determined.has(block.sbn)) return;
+    const tally = this.#open(block);
+    for (let done = 0; done < piece.length; done += LONGEST_PIECE) {
+      await this.catchUp();
+      const end = offset + Math.min(piece.length, done + LONGEST_PIECE);
+      checkBytes('bytes', piece);
+      for (const gap of tally.addPiece(offset + done, end)) {
+        const bytes = piece.subarray(gap.start - offset, gap.end - offset);
+        this.journal.append(block.sbn, { isPiece: true, place: gap.start, bytes });
+      }
+      await pause();
+    }
+    await this.settle(tally);
+  }
+
+  /** Takes a block that was solved elsewhere. */
+  async putBlock(sbn: number, bytes: Buffer): Promise<void> {
+    await this.#state.storeBlock(this.layout.block(sbn), bytes);
+    this.#tallies.delete(sbn);
+    this.#determined.add(sbn);
+    await this.journal.drop(sbn);
+  }
+
+  /** Solves the block, if it has enough. */
+  async settle(tally: BlockTally): Promise<void> {
+    if (await this.#attempt(tally)) await this.catchUp();
+  }
+
+  /** Starts on the blocks that are due, and makes room in the journal. After a failure it can be called again. */
+  async catchUp(): Promise<void> {
+    // An earlier failure may be over by now, so the block is tried again, and this call waits for the outcome.
+    const isRetry = this.#hasFailed;
+    if (isRetry) await this.idle();
+    for (const sbn of [...this.#due]) await this.#startSolving(sbn);
+    if (isRetry) await this.#collect();
+    if (this.journal.isFull) await this.flush();
+  }
+
+  /** Resolves once every block that has enough is on the disk. */
+  async solveAll(): Promise<void> {
+    await this.catchUp();
+    await this.#collect();
+  }
+
+  /** Writes all that is only in memory. A block that cannot be stored stays in the journal. */
+  async flush(): Promise<void> {
+    await this.idle();
+    await this.journal.flush();
+  }
+
+  /** Resolves once nothing is being written. */
+  idle(): Promise<void> {
+    return this.#collect().catch(() => undefined);
+  }
+
+  /** Returns a solved block's bytes, or else adds what is held of the block to the draft. */
+  async copyBlock(draft: BlockDraft): Promise<Buffer | undefined> {
+    const { sbn, offset } = draft.block;
+    if (this.#solving?.sbn === sbn) await this.#collect();
+    if (this.#determined.has(sbn) && !this.#due.has(sbn))
+      return this.#state.withObject((file) => file.read(draft.bytes, offset));
+    await this.journal.replay(sbn, (entries) => {
+      addEntries(draft, entries);
+      return pause();
+    });
+    return undefined;
+  }
+
+  release(): void {
+    this.#lastAttempt?.forgetAttempt();
+    this.#tallies.clear();
+    this.journal.release();
+  }
+
+  #open(block: BlockLayout): BlockTally {
+    let tally = this.#tallies.get(block.sbn);
+    if (tally === undefined) {
+      tally = new BlockTally(block);
+      this.#tallies.set(block.sbn, tally);
+    }
+    return tally;
+  }
+
+  async #attempt(tally: BlockTally): Promise<boolean> {
+    if (!tally.mayBeDetermined) return false;
+    if (this.#lastAttempt !== tally) this.#lastAttempt?.forgetAttempt();
+    this.#lastAttempt = tally;
+    if (!(await this.#background.run(tally.determine()))) return false;
+    const { sbn } = tally.block;
+    tally.forgetAttempt();
+    this.#tallies.delete(sbn);
+    this.#determined.add(sbn);
+    this.#due.add(sbn);
+    return true;
+  }
+
+  async #startSolving(sbn: number): Promise<void> {
+    await this.#collect();
+    const draft = new BlockDraft(this.layout.block(sbn));
+    await this.copyBlock(draft);
+    const isEnough = await this.#background.run(draft.ledger.determine());
+    this.#due.delete(sbn);
+    if (isEnough) {
+      this.#solving = { sbn, work: this.#solve(draft).finally(() => draft.release()) };
+      this.#hasFailed = false;
+      this.#solving.work.catch(() => {
+        this.#hasFailed = true;
+        this.#due.add(sbn);
+      });
+      return;
+    }
+    // Its file has been damaged since it was written, so the block lacks symbols again.
+    draft.release();
+    this.#determined.delete(sbn);
+    const tally = this.#open(draft.block);
+    await this.journal.replay(sbn, (entries) => tally.addEntries(entries));
+  }
+
+  async #solve(draft: BlockDraft): Promise<void> {
+    await this.#background.run(draft.solve());
+    await this.#state.storeBlock(draft.block, draft.bytes);
+  }
+
+  /** Waits for the block that is being solved, and throws its failure. */
+  async #collect(): Promise<void> {
+    if (this.#solving === undefined) return;
+    const { sbn, work } = this.#solving;
+    this.#solving = undefined;
+    await work;
+    await this.journal.drop(sbn);
+  }
+}

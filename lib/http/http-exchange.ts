@@ -1,0 +1,181 @@
+// One GET request and its answer, with the redirects, statuses and dates of RFC 9110.
+
+import type { ByteRange } from '../byte-ranges.js';
+import { isHttpUrl, systemCode } from '../disk/paths.js';
+import { messageOf } from '../errors.js';
+import type { HttpClient } from './http-client.js';
+
+/** A body must deliver this much within each timeout, so that a trickle cannot hold a call for long. */
+const BYTES_PER_TIMEOUT = 16 * 1024;
+/** How long to wait for the end of a body whose bytes have all come. */
+const END_MILLISECONDS = 100;
+const MOST_REDIRECTS = 20;
+const REDIRECTS = [301, 302, 303, 307, 308];
+/** A name that does not exist, a bad certificate or a port that `fetch` forbids stays that way. */
+const PERMANENT = /ENOTFOUND|CERT|ERR_TLS|ERR_SSL|UNABLE_TO_VERIFY|bad port/;
+
+/** An answer that is of no use. */
+export class HttpFailure extends Error {
+  /** In milliseconds. Present if asking again may help. */
+  readonly retryAfter: number | undefined;
+  /** Whether other bytes of the file may still be had, as when the server's disk has a bad sector. */
+  readonly mayBeLocal: boolean;
+
+  constructor(message: string, retryAfter?: number, mayBeLocal = false) {
+    super(message);
+    this.retryAfter = retryAfter;
+    this.mayBeLocal = mayBeLocal;
+  }
+}
+
+/** All three forms are in GMT, though that of asctime does not say so (§5.6.7). */
+function parseDate(text: string | null): number {
+  return text ? Date.parse(/\d\d:\d\d \d{4}$/.test(text) ? `${text} GMT` : text) : Number.NaN;
+}
+
+/** Retry-After holds seconds or a date (§10.2.3). */
+function retryDelay(headers: Headers): number {
+  const value = headers.get('retry-after') ?? '';
+  const serverNow = parseDate(headers.get('date')) || Date.now();
+  return Math.max(0, (/^\d+$/.test(value) ? 1000 * Number(value) : parseDate(value) - serverNow) || 0);
+}
+
+/** Object stores also put words here that change no byte, such as aws-chunked. */
+function isCompressed(headers: Headers): boolean {
+  return /(^|,)\s*((x-)?(gzip|compress)|deflate|br|zstd)\s*(,|$)/i.test(
+    headers.get('content-encoding') ?? '',
+  );
+}
+
+/** The file's length by an answer of 200, if it says. */
+export function wholeLength(headers: Headers): number | undefined {
+  const length = isCompressed(headers) ? null : headers.get('content-length');
+  return length === null ? undefined : Number(length);
+}
+
+/** Names the version of the file, as well as the server does (§8.8). */
+export function versionIn(headers: Headers): string {
+  return String(headers.get('etag') ?? headers.get('last-modified'));
+}
+
+/** The range of a Content-Range header, and the file's length if the server says (§14.4). */
+export function parseContentRange(
+  value: string | null | undefined,
+): (ByteRange & { total: number | undefined }) | undefined {
+  const [first, last, total] =
+    /^bytes (\d+)-(\d+)\/(\d+|\*)$/i
+      .exec(value ?? '')
+      ?.slice(1)
+      .map(Number) ?? [];
+  if (!(first <= last) || last >= total) return undefined;
+  return { start: first, end: last + 1, total: Number.isNaN(total) ? undefined : total };
+}
+
+function redirectTarget(response: Response, visited: readonly string[]): URL {
+  const location = response.headers.get('location') ?? '';
+  const base = visited[visited.length - 1];
+  const url = location !== '' && URL.canParse(location, base) ? new URL(location, base) : undefined;
+  if (url === undefined || !isHttpUrl(url) || url.username !== '' || url.password !== '')
+    throw new HttpFailure(`HTTP status ${response.status} without a usable Location`);
+  if (visited.includes(url.href) || visited.length > MOST_REDIRECTS)
+    throw new HttpFailure('its redirects go round in a loop');
+  return url;
+}
+
+export class HttpExchange {
+  readonly #controller = new AbortController();
+  readonly #client: HttpClient;
+  #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
+  /** What is left of the timeout, and of the bytes that renew it. */
+  #millisecondsLeft: number;
+  #bytesLeft = BYTES_PER_TIMEOUT;
+
+  constructor(client: HttpClient) {
+    this.#client = client;
+    this.#millisecondsLeft = client.timeout;
+  }
+
+  /** Resolves with an answer of 200, 206 or 416. */
+  async request(url: URL, ranges: readonly ByteRange[]): Promise<Response> {
+    this.#client.traffic.requests++;
+    const range = `bytes=${ranges.map(({ start, end }) => `${start}-${end - 1}`).join(',')}`;
+    const response = await this.#watched(this.#follow(url, range));
+    this.#millisecondsLeft = this.#client.timeout;
+    const { status, headers } = response;
+    if (status === 206 && isCompressed(headers)) throw new HttpFailure('it sent a range of compressed bytes');
+    if (![200, 206, 416].includes(status)) {
+      const isTransient =
+        status === 408 || status === 429 || (status >= 500 && status !== 501 && status !== 505);
+      throw new HttpFailure(
+        `HTTP status ${status}`,
+        isTransient ? retryDelay(headers) : undefined,
+        status === 500 || status === 502,
+      );
+    }
+    if (status !== 416) this.#reader = response.body?.getReader();
+    return response;
+  }
+
+  /** The next piece of the body, or undefined at its end. */
+  async next(): Promise<Uint8Array | undefined> {
+    const chunk = this.#reader && (await this.#watched(this.#reader.read())).value;
+    if (chunk === undefined) return undefined;
+    this.#client.traffic.bytes += chunk.length;
+    this.#bytesLeft -= chunk.length;
+    if (this.#bytesLeft <= 0)
+      [this.#millisecondsLeft, this.#bytesLeft] = [this.#client.timeout, BYTES_PER_TIMEOUT];
+    return chunk;
+  }
+
+  /** Closes a body that should have ended. Reading its end lets the connection serve the next request. */
+  async finish(): Promise<void> {
+    this.#millisecondsLeft = END_MILLISECONDS;
+    await this.next().catch(() => undefined);
+    this.close();
+  }
+
+  close(): void {
+    this.#controller.abort();
+  }
+
+  /** By hand, because `fetch` would take any header but Authorization and Cookie to another origin (§15.4). */
+  async #follow(first: URL, range: string): Promise<Response> {
+    const visited: string[] = [];
+    let headers = new Headers(this.#client.headers);
+    for (let url = first; ; ) {
+      if (url.origin !== first.origin) headers = new Headers();
+      headers.set('range', range);
+      headers.set('accept-encoding', 'identity');
+      visited.push(url.href);
+      const response = await fetch(url, { headers, redirect: 'manual', signal: this.#controller.signal });
+      if (!REDIRECTS.includes(response.status)) return response;
+      await response.body?.cancel();
+      url = redirectTarget(response, visited);
+    }
+  }
+
+  async #watched<Result>(work: Promise<Result>): Promise<Result> {
+    const { signal, timeout } = this.#client;
+    const started = performance.now();
+    const timer = setTimeout(
+      () => this.#controller.abort(new HttpFailure(`it stalled for ${timeout} ms`, 0)),
+      this.#millisecondsLeft,
+    );
+    const cancel = (): void => this.close();
+    signal?.addEventListener('abort', cancel);
+    if (signal?.aborted) cancel();
+    try {
+      return await work;
+    } catch (error) {
+      if (error instanceof HttpFailure) throw error;
+      // fetch wraps the reason, as in "fetch failed".
+      const cause = (error as Error).cause ?? error;
+      const message = messageOf(cause).trim() || 'the connection failed';
+      throw new HttpFailure(message, PERMANENT.test(`${systemCode(cause)} ${message}`) ? undefined : 0, true);
+    } finally {
+      clearTimeout(timer);
+      this.#millisecondsLeft = Math.max(1, this.#millisecondsLeft - (performance.now() - started));
+      signal?.removeEventListener('abort', cancel);
+    }
+  }
+}

@@ -1,0 +1,122 @@
+import { type RaptorError, throwIfAborted } from '../errors.js';
+import type { HttpClient } from './http-client.js';
+import { nameOf } from './http-client.js';
+import { HttpFailure } from './http-exchange.js';
+import { RangeResponse } from './range-response.js';
+
+/** An answer with this much, or a quarter of what is wanted, does not count as a failure. */
+const LARGE_PIECE = 16 * 1024;
+export const CUT_SHORT = new HttpFailure('its answer was cut short', 0, true);
+/** Reading past this much of a whole-file answer costs more than asking for a range again. */
+const LONG_SKIP = 128 * 1024;
+/** A cache may answer 200 while it fills, so it gets this many chances to honour a range. */
+const RANGE_CHANCES = 2;
+
+/** A file on a static HTTP server, read by single ranges, with bounded retries. */
+export class RemoteFile {
+  readonly name: string;
+  /** As the server last gave it. */
+  length: number | undefined;
+  readonly #url: URL;
+  readonly #client: HttpClient;
+  /** The validator of each answer since this was last cleared (§8.8). */
+  readonly validators = new Set<string>();
+  /** An answer of 200, kept open, since asking again would fetch all before the next range too. */
+  #whole: RangeResponse | undefined;
+  #rangeChances = RANGE_CHANCES;
+
+  constructor(url: URL, client: HttpClient) {
+    this.name = nameOf(url);
+    this.#url = url;
+    this.#client = client;
+  }
+
+  /** The start of `target`, filled as far as the file goes. */
+  async read(target: Buffer, first: number): Promise<Buffer> {
+    const { bytes, error } = await this.readSome(target, first);
+    if (error !== undefined) throw error;
+    return bytes;
+  }
+
+  /** Like `read`, but when it gives up it returns the error, with the bytes that came before. */
+  async readSome(
+    target: Buffer,
+    first: number,
+    mayRetry = true,
+  ): Promise<{ bytes: Buffer; error?: RaptorError }> {
+    let done = 0;
+    for (let failures = 0; done < target.length; ) {
+      const {
+        count,
+        isAtEnd,
+        failure = CUT_SHORT,
+      } = await this.#readOnce(target.subarray(done), first + done);
+      const isProgress = count >= Math.min(LARGE_PIECE, (target.length - done) / 4);
+      done += count;
+      if (done === target.length || isAtEnd) break;
+      failures = isProgress ? 0 : failures + 1;
+      const error = isProgress
+        ? undefined
+        : await this.#client.waitToRetry(this.name, failure, mayRetry ? failures : Number.POSITIVE_INFINITY);
+      if (error !== undefined) return { bytes: target.subarray(0, done), error };
+    }
+    return { bytes: target.subarray(0, done) };
+  }
+
+  /** Whether the server has ignored the last range. */
+  get isStreaming(): boolean {
+    return this.#whole !== undefined;
+  }
+
+  close(): void {
+    this.#whole?.close();
+    this.#whole = undefined;
+  }
+
+  async #readOnce(
+    target: Buffer,
+    first: number,
+  ): Promise<{ count: number; isAtEnd: boolean; failure?: HttpFailure }> {
+    const { signal } = this.#client;
+    throwIfAborted(signal);
+    if (
+      this.#whole !== undefined &&
+      (this.#whole.position > first || this.#triesRangeAgain(this.#whole, first))
+    )
+      this.close();
+    let response = this.#whole;
+    let failure: HttpFailure | undefined;
+    try {
+      while (response === undefined) {
+        response = new RangeResponse(this.#client);
+        await this.#request(response, first, target.length);
+        if (!this.#triesRangeAgain(response, first)) break;
+        response.close();
+        response = undefined;
+      }
+      await response.read(first, target);
+    } catch (error) {
+      if (!(error instanceof HttpFailure)) throw error;
+      failure = error;
+    }
+    const { position = 0, isWhole, total } = response ?? {};
+    const count = Math.max(0, position - first);
+    this.#whole = isWhole && count === target.length ? response : undefined;
+    if (this.#whole === undefined) await response?.finish();
+    throwIfAborted(signal);
+    const end = total ?? (isWhole ? position : Number.POSITIVE_INFINITY);
+    return { count, isAtEnd: failure === undefined && first + count >= end, failure };
+  }
+
+  #triesRangeAgain({ isWhole, position }: RangeResponse, first: number): boolean {
+    return isWhole && first - position > LONG_SKIP && this.#rangeChances-- > 0;
+  }
+
+  async #request(response: RangeResponse, first: number, length: number): Promise<void> {
+    await response.request(this.#url, first, length);
+    if (!response.isWhole) this.#rangeChances = RANGE_CHANCES;
+    if (response.validator === undefined) return;
+    this.length = response.total;
+    this.validators.add(response.validator);
+  }
+}

@@ -1,0 +1,28 @@
+import { RaptorError } from '../errors.js';
+import type { Oti } from '../rfc5053/oti.js';
+import type { Header } from './format.js';
+
+/** The object that packet files must belong to. `name` says where that is known from. */
+export interface Identity {
+  readonly name: string;
+  readonly oti?: Oti | undefined;
+  readonly sha256?: string | undefined;
+}
+
+const PARAMETERS = ['symbolSize', 'sourceBlocks', 'subBlocks', 'alignment'] as const;
+
+/** Packets add up only if they come from the same bytes, cut the same way. */
+export function mismatchOf(name: string, header: Header, expected: Identity): RaptorError | undefined {
+  const actual = header.layout.oti;
+  const { oti = actual, sha256 = header.sha256 } = expected;
+  if (sha256 !== header.sha256 || oti.transferLength !== actual.transferLength)
+    return new RaptorError('ERR_RAPTOR_WRONG_OBJECT', `${name} holds another object than ${expected.name}`);
+  const differences = PARAMETERS.filter((key) => oti[key] !== actual[key]).map(
+    (key) => `${key} is ${actual[key]} and not ${oti[key]}`,
+  );
+  if (differences.length === 0) return undefined;
+  return new RaptorError(
+    'ERR_RAPTOR_WRONG_OBJECT',
+    `${name} was encoded with other parameters than ${expected.name}: ${differences.join(', ')}`,
+  );
+}

@@ -1,0 +1,221 @@
+import { checkType } from '../checks.js';
+import type { FileFacts } from '../disk/files.js';
+import { OpenFile, statIfPresent } from '../disk/files.js';
+import type { Background } from '../engine/background.js';
+import type { OnWarning, Shortfall } from '../errors.js';
+import { hasCode, noneUsableError, RaptorError } from '../errors.js';
+import { incompleteError } from '../receive/incomplete.js';
+import type { Oti } from '../rfc5053/oti.js';
+import type { ByteSource } from './byte-source.js';
+import { localBytes } from './byte-source.js';
+import type { Identity } from './identity.js';
+import { mismatchOf } from './identity.js';
+import { PacketFileReader } from './reader.js';
+
+/** A packet file that has not been opened yet. `onWarning` hears if it fails later. */
+export interface Input {
+  /** Present for a local file. */
+  readonly path?: string;
+  open(onWarning: OnWarning): Promise<ByteSource>;
+}
+
+export function localInput(path: string): Input {
+  return { path, open: async () => localBytes(await OpenFile.forReading(path)) };
+}
+
+/** One try at an object: the files in the order of reading. */
+export interface Lineup {
+  readonly groups: readonly AsyncIterable<PacketFileReader>[];
+  /** What the caller expects, filled in from the first file that fits it. */
+  identity: Identity;
+  hasReader: boolean;
+  /** The files that fit the identity, of those reached so far. */
+  readonly admitted: Set<PacketFileReader>;
+}
+
+/** The packet files of one call. Each is opened when it is first needed, and a bad one is passed over. */
+export class Inputs {
+  /** Why files were passed over or given up. */
+  readonly failures: RaptorError[] = [];
+  readonly #inputs: readonly Input[];
+  readonly #background: Background;
+  readonly #onWarning: OnWarning | undefined;
+  readonly #opened = new Map<Input, Promise<PacketFileReader | undefined>>();
+  readonly #readers: PacketFileReader[] = [];
+
+  constructor(inputs: readonly Input[], background: Background, onWarning: OnWarning | undefined) {
+    checkType('onWarning', onWarning, 'function');
+    this.#inputs = inputs.toSorted((a, b) => Number(a.path === undefined) - Number(b.path === undefined));
+    this.#background = background;
+    this.#onWarning = onWarning;
+  }
+
+  get hasRemote(): boolean {
+    return this.#inputs.some(({ path }) => path === undefined);
+  }
+
+  /** Of all local inputs, usable or not, since the output must replace none of them. */
+  async localFacts(): Promise<FileFacts[]> {
+    const facts = this.#inputs.map(({ path }) =>
+      path === undefined ? undefined : statIfPresent(path).catch(() => undefined),
+    );
+    return (await Promise.all(facts)).filter((each) => each !== undefined);
+  }
+
+  /** What the files are of. Local files of different objects are an error, since nothing says which is meant. */
+  async identify(expected: Identity): Promise<Identity & { readonly oti: Oti; readonly sha256: string }> {
+    const lineup = this.#lineup([this.#inputs], expected);
+    for (const input of this.#inputs) {
+      if (input.path !== undefined || !lineup.hasReader) await this.#admit(input, lineup);
+    }
+    const { name, oti, sha256 } = lineup.identity;
+    if (!lineup.hasReader || oti === undefined || sha256 === undefined) throw this.#unusableError();
+    return { name, oti, sha256 };
+  }
+
+  /**
+   * Runs `attempt` with local files first. A record can pass its CRC and yet be of an older object, which only the
+   * digest shows. So after ERR_RAPTOR_CORRUPT it starts from each other file in turn.
+   */
+  async use<Result>(expected: Identity, attempt: (lineup: Lineup) => Promise<Result>): Promise<Result> {
+    const inputs = this.#inputs;
+    const byPlace = [
+      inputs.filter(({ path }) => path !== undefined),
+      inputs.filter(({ path }) => path === undefined),
+    ];
+    const inOrder = this.#lineup(byPlace, expected);
+    try {
+      return await attempt(inOrder);
+    } catch (error) {
+      if (!hasCode(error, 'ERR_RAPTOR_CORRUPT')) throw error;
+      for (let first = 1; first < inputs.length; first++) {
+        const rotated = [...inputs.slice(first), ...inputs.slice(0, first)].map((input) => [input]);
+        try {
+          const lineup = this.#lineup(rotated, expected);
+          const result = await attempt(lineup);
+          await this.#blame(inputs.slice(0, first), lineup.identity);
+          return result;
+        } catch (later) {
+          if (!hasCode(later, 'ERR_RAPTOR_CORRUPT', 'ERR_RAPTOR_INCOMPLETE', 'ERR_RAPTOR_WRONG_OBJECT'))
+            throw later;
+        }
+      }
+      throw this.hasRemote ? this.#withSources(error as RaptorError, inOrder) : error;
+    }
+  }
+
+  /** Tells of the damage that was met in each file, and returns that with the failures. */
+  reportDamage(): RaptorError[] {
+    const damage = this.#damage();
+    for (const warning of damage) this.#onWarning?.(warning);
+    return [...this.failures, ...damage];
+  }
+
+  shortError({ hasReader }: Lineup, shortfall: Shortfall[], ...remarks: string[]): RaptorError {
+    if (!hasReader) return this.#unusableError();
+    const causes = [...this.failures, ...this.#damage()].map(({ message }) => message);
+    return incompleteError(
+      shortfall.sort((a, b) => a.sbn - b.sbn),
+      [...remarks, ...causes].join('; '),
+    );
+  }
+
+  async close(): Promise<void> {
+    await Promise.allSettled(this.#opened.values());
+    await Promise.all(this.#readers.map(({ source }) => source.close()));
+  }
+
+  /** Names the files that had to be skipped to get the right digest: the last one, and any of another object. */
+  async #blame(skipped: readonly Input[], identity: Identity): Promise<void> {
+    for (const input of skipped) {
+      const reader = await this.#open(input);
+      if (reader === undefined) continue;
+      const mismatch = mismatchOf(reader.name, reader.header, identity);
+      const message = `${reader.name} holds records that pass their CRC but gave the wrong SHA-256`;
+      if (mismatch !== undefined) this.#fail(mismatch);
+      else if (input === skipped.at(-1)) this.#fail(new RaptorError('ERR_RAPTOR_CORRUPT', message));
+    }
+  }
+
+  /** A wrong digest does not show which server is at fault, so all that took part are named. */
+  #withSources(error: RaptorError, { admitted }: Lineup): RaptorError {
+    const names = [...admitted].map(({ name }) => name).join(' and ');
+    const sources = names === '' ? [] : [`packets were taken from ${names}`];
+    const causes = [error.message, ...sources, ...this.failures.map(({ message }) => message)];
+    return new RaptorError(error.code, causes.join('; '), { cause: error });
+  }
+
+  #damage(): RaptorError[] {
+    return this.#readers.flatMap((reader) => reader.damage() ?? []);
+  }
+
+  #unusableError(): RaptorError {
+    const { failures } = this;
+    const isLocal = this.#inputs[0].path !== undefined;
+    return isLocal && failures.length === 1
+      ? failures[0]
+      : noneUsableError(isLocal ? 'input' : 'URL', failures);
+  }
+
+  #fail(error: RaptorError): void {
+    if (this.failures.some(({ message }) => message === error.message)) return;
+    this.failures.push(error);
+    this.#onWarning?.(error);
+  }
+
+  #lineup(groups: readonly (readonly Input[])[], identity: Identity): Lineup {
+    const admit = (input: Input): Promise<PacketFileReader | undefined> => this.#admit(input, lineup);
+    const groupOf = (inputs: readonly Input[]): AsyncIterable<PacketFileReader> => ({
+      async *[Symbol.asyncIterator](): AsyncGenerator<PacketFileReader> {
+        for (const input of inputs) {
+          const reader = await admit(input);
+          if (reader !== undefined) yield reader;
+        }
+      },
+    });
+    const lineup: Lineup = { groups: groups.map(groupOf), identity, hasReader: false, admitted: new Set() };
+    return lineup;
+  }
+
+  async #admit(input: Input, lineup: Lineup): Promise<PacketFileReader | undefined> {
+    const reader = await this.#open(input);
+    if (reader === undefined) return undefined;
+    const { name, header } = reader;
+    const mismatch = mismatchOf(name, header, lineup.identity);
+    if (mismatch !== undefined) {
+      if (input.path !== undefined) throw mismatch;
+      this.#fail(mismatch);
+      return undefined;
+    }
+    // What the caller left open is known only from this file, which may itself be the stale one.
+    const { oti, sha256 } = lineup.identity;
+    const knownAs = oti === undefined || sha256 === undefined ? name : lineup.identity.name;
+    lineup.identity = { name: knownAs, oti: header.layout.oti, sha256: header.sha256 };
+    lineup.hasReader = true;
+    lineup.admitted.add(reader);
+    return reader;
+  }
+
+  #open(input: Input): Promise<PacketFileReader | undefined> {
+    const open = async (): Promise<PacketFileReader | undefined> => {
+      try {
+        const source = await input.open((error) => this.#fail(error));
+        const reader = await PacketFileReader.open(source, this.#background);
+        this.#readers.push(reader);
+        return reader;
+      } catch (error) {
+        if (!(error instanceof RaptorError)) throw error;
+        this.#fail(error);
+        return undefined;
+      }
+    };
+    const opening = this.#opened.get(input) ?? open();
+    this.#opened.set(input, opening);
+    return opening;
+  }
+}
+
+/** The files of all groups, each opened only when it is reached. */
+export async function* readersOf({ groups }: Lineup): AsyncGenerator<PacketFileReader> {
+  for (const readers of groups) yield* readers;
+}

@@ -1,0 +1,124 @@
+import { Ledger } from '../block/ledger.js';
+import type { Background } from '../engine/background.js';
+import type { RaptorError, Shortfall } from '../errors.js';
+import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
+import type { SymbolSink } from './block-reader.js';
+import { keepPackets } from './block-reader.js';
+import { ChecksumReader } from './checksum-reader.js';
+import { isHealthySize, sidecarLength } from './checksum-table.js';
+import { forEachBlock, LaneBuffer, laneCount } from './for-each-block.js';
+import type { Header } from './format.js';
+import { sliceRange } from './format.js';
+import type { Input } from './inputs.js';
+import { PacketFileReader } from './reader.js';
+import { readTimeRecord } from './time-record.js';
+
+export interface Inspection {
+  readonly header: Header;
+  readonly intactHeaders: number;
+  readonly intactRecords: number;
+  /** Whether any of a sidecar's checksums are there. */
+  readonly hasChecksums: boolean;
+  /** Whether bytes have been inserted or removed before some of the records. */
+  readonly hasMoved: boolean;
+  /** The fewest symbols beyond K that any block has. */
+  readonly leastSurplus: number;
+  /** The blocks that this file alone does not determine. */
+  readonly missing: Shortfall[];
+}
+
+const WINDOW = 2 ** 21;
+/** Small enough to be checked while it is still in the cache. */
+const QUICK_WINDOW = 2 ** 18;
+
+/** Checks every record of a packet file, and the rank of every block, without solving any. */
+export async function inspect(reader: PacketFileReader, background: Background): Promise<Inspection> {
+  const { header, source } = reader;
+  const { layout } = header;
+  const missing: Shortfall[] = [];
+  let intactRecords = 0;
+  let leastSurplus = Number.POSITIVE_INFINITY;
+  const lanes = source.isRemote ? 1 : laneCount(layout.object, background);
+  await forEachBlock(layout.object, background, lanes, async (block, lane) => {
+    const ledger = new Ledger(block.code);
+    const sink: SymbolSink = { ledger, keep: (id) => void ledger.record(id) };
+    const seen = new Set<number>();
+    let symbols = 0;
+    const ranges = [layout.sourceRecords(block), layout.repairRecords(block)];
+    const take = async (packets: readonly Uint8Array[]): Promise<boolean> => {
+      for (const packet of packets) {
+        const { esi } = readPayloadId(packet, 0);
+        if (!seen.has(esi)) symbols += (packet.length - PAYLOAD_ID_LENGTH) / block.symbolSize;
+        seen.add(esi);
+      }
+      await keepPackets(sink, packets, block.symbolSize);
+      return seen.size === ranges[0].run.count + ranges[1].run.count;
+    };
+    const step = Math.ceil(WINDOW / layout.recordLength);
+    for (const range of reader.hasMoved ? [] : ranges.map((each) => reader.clip(each))) {
+      for (let start = 0; start < range.run.count; start += step)
+        await take((await reader.read(sliceRange(range, start, step), lane.records)) ?? []);
+    }
+    if (!(await take([]))) await reader.search(block, take);
+    intactRecords += seen.size;
+    leastSurplus = Math.min(leastSurplus, symbols - block.code.K);
+    if (!(await background.run(ledger.determine())))
+      missing.push({ sbn: block.sbn, needed: ledger.needed() });
+    ledger.release();
+  });
+  missing.sort((a, b) => a.sbn - b.sbn);
+  const intactHeaders = await reader.intactHeaders();
+  const hasChecksums = (await new ChecksumReader(reader).read(0)).length > 0;
+  return {
+    header,
+    hasChecksums,
+    intactHeaders,
+    intactRecords,
+    hasMoved: reader.isShifted,
+    leastSurplus,
+    missing,
+  };
+}
+
+export async function inspectInput(input: Input, background: Background): Promise<Inspection> {
+  let failure: RaptorError | undefined;
+  const source = await input.open((error) => (failure = error));
+  const reader = await PacketFileReader.open(source, background);
+  const inspection = await inspect(reader, background).finally(() => source.close());
+  // Records that a server did not send say nothing about the file.
+  if (failure !== undefined) throw failure;
+  return inspection;
+}
+
+async function hasAllRecords(reader: PacketFileReader): Promise<boolean> {
+  const { layout } = reader.header;
+  const step = Math.ceil(QUICK_WINDOW / layout.recordLength);
+  const scratch = new LaneBuffer();
+  try {
+    for (let sbn = 0; sbn < layout.object.blockCount; sbn++) {
+      const block = layout.object.block(sbn);
+      for (const range of [layout.sourceRecords(block), layout.repairRecords(block)]) {
+        for (let start = 0; start < range.run.count; start += step) {
+          const part = sliceRange(range, start, step);
+          if ((await reader.read(part, scratch))?.length !== part.run.count) return false;
+        }
+      }
+    }
+    return true;
+  } finally {
+    scratch.release();
+  }
+}
+
+/** Whether every part of a file is intact and in its place. It is quicker than `inspect`, and stops at the first fault. */
+export async function isUndamaged(reader: PacketFileReader): Promise<boolean> {
+  const {
+    source,
+    header: { layout, sha256 },
+  } = reader;
+  if (reader.isShifted || !isHealthySize(layout, source.size) || (await reader.intactHeaders()) < 2)
+    return false;
+  if (source.size === sidecarLength(layout) && (await readTimeRecord(source, sha256)) === undefined)
+    return false;
+  return (await hasAllRecords(reader)) && new ChecksumReader(reader).isIntact(layout.object.blockCount);
+}

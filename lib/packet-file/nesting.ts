@@ -1,0 +1,73 @@
+// A packet file's object may itself be a packet file, whose header then shows inside the outer file's records.
+import { node } from '../builtins.js';
+import type { ByteRange } from '../byte-ranges.js';
+import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
+import type { Steps } from '../steps.js';
+import { inSlices } from '../steps.js';
+import { byteTable, multiply, ONE } from './crc-algebra.js';
+import type { FileLayout } from './format.js';
+import { CRC_LENGTH, HEADER_LENGTH } from './format.js';
+
+/** The shortest record that can hold a header. */
+const SHORTEST = PAYLOAD_ID_LENGTH + HEADER_LENGTH + CRC_LENGTH;
+/** In more bytes than this, a single span that ends in its CRC may be chance. */
+const FEW_BYTES = 2 ** 14;
+
+function endsInCrc(bytes: Buffer, start: number, length: number): boolean {
+  const crcAt = start + length - CRC_LENGTH;
+  return (
+    start + length <= bytes.length &&
+    node.zlib.crc32(bytes.subarray(start, crcAt)) === bytes.readUInt32BE(crcAt)
+  );
+}
+
+/**
+ * The spans of any length that end in their own CRC. Taking a register on to the end of the bytes makes it
+ * comparable with any other, so a span's start and end get equal keys. Long inputs give a few false spans.
+ */
+function* checksummedSpans(bytes: Buffer): Steps<ByteRange[]> {
+  const table = byteTable();
+  const factors = new Int32Array(bytes.length + 1).fill(ONE);
+  for (let at = bytes.length; at > 0; at--) factors[at - 1] = table[factors[at] & 255] ^ (factors[at] >>> 8);
+  const startOf = new Map<number, number>();
+  const spans: ByteRange[] = [];
+  let register = 0;
+  yield* inSlices(bytes.length - CRC_LENGTH + 1, (from, to) => {
+    for (let at = from; at < to; at++) {
+      const start = startOf.get(multiply(register ^ ~bytes.readInt32BE(at), factors[at]));
+      if (start !== undefined && at + CRC_LENGTH - start >= SHORTEST)
+        spans.push({ start, end: at + CRC_LENGTH });
+      startOf.set(multiply(~register, factors[at]), at);
+      register = table[(register ^ bytes[at]) & 255] ^ (register >>> 8);
+    }
+  });
+  return spans;
+}
+
+/**
+ * Whether the header at `position` in `bytes` lies among the records of a file whose own header is lost.
+ * `explained` are the record lengths of the headers that were found.
+ */
+export function* isInsideAnotherFile(
+  bytes: Buffer,
+  position: number,
+  { recordLength, recordCount }: FileLayout,
+  explained: readonly number[],
+): Steps<boolean> {
+  const spans = yield* checksummedSpans(bytes);
+  const known = new Set(spans.map(({ start, end }) => `${start} ${end}`));
+  return spans.some(({ start, end }) => {
+    const length = end - start;
+    const holdsHeader = start < position && position + HEADER_LENGTH < end;
+    // Two in a row do not happen by chance. Nor does one that starts as a record of block 0 does, and is not ours.
+    const isRecord =
+      known.has(`${end} ${end + length}`) ||
+      known.has(`${start - length} ${start}`) ||
+      (bytes.length <= FEW_BYTES &&
+        bytes.readUInt16BE(start) === 0 &&
+        bytes.readUIntBE(start + 2, 6) !== 0 &&
+        !endsInCrc(bytes, start, recordLength));
+    if (holdsHeader) return isRecord || explained.includes(length);
+    return isRecord && (length > recordLength || recordCount === 0) && !explained.includes(length);
+  });
+}

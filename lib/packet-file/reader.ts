@@ -1,0 +1,204 @@
+import type { BlockLayout } from '../block/layout.js';
+import type { ByteRange } from '../byte-ranges.js';
+import { type OpenFile, withInput } from '../disk/files.js';
+import { quoted } from '../disk/paths.js';
+import type { Background } from '../engine/background.js';
+import { borrow, giveBack, view } from '../engine/memory.js';
+import { hasCode, plural, RaptorError } from '../errors.js';
+import type { ByteSource } from './byte-source.js';
+import { localBytes, memoryBytes } from './byte-source.js';
+import type { LaneBuffer } from './for-each-block.js';
+import type { Header, RecordRange } from './format.js';
+import { HEADER_LENGTH, sliceRange } from './format.js';
+import type { FoundHeader } from './header-search.js';
+import { findHeader, REMOTE_REACH, readHeaderBytes } from './header-search.js';
+import { searchRecords } from './record-search.js';
+import { intactPackets, packetLengthAt } from './records.js';
+
+/** Bounds the memory of a search. Only a file whose records were shuffled one by one has more. */
+const MOST_STRETCHES = 2 ** 19;
+
+/** What a search of the whole file found. */
+interface Survey {
+  /** For each block, the stretches of the file that hold its records in rising order. */
+  readonly stretches: Map<number, ByteRange[]>;
+  records: number;
+  hasMoved: boolean;
+}
+
+/** Reads the intact records of one packet file, local or remote: from their places, or else wherever they are. */
+export class PacketFileReader {
+  readonly source: ByteSource;
+  readonly header: Header;
+  readonly #found: FoundHeader;
+  readonly #background: Background;
+  /** How far the records are taken to lie from where the header says. */
+  readonly #shift: number;
+  /** Records that were not intact in their places. */
+  #missed = 0;
+  #surveying: Promise<Survey> | undefined;
+  #survey: Survey | undefined;
+
+  private constructor(source: ByteSource, found: FoundHeader, background: Background) {
+    const { header, first, last } = found;
+    this.source = source;
+    this.header = header;
+    this.#found = found;
+    this.#background = background;
+    // A single copy in the second half of the file is taken for the last one.
+    const isLastCopy =
+      first === last &&
+      first > 0 &&
+      (first >= header.layout.fileLength - HEADER_LENGTH || 2 * first > (source.size ?? 0));
+    this.#shift = isLastCopy ? first + HEADER_LENGTH - header.layout.fileLength : first;
+    source.pin?.(header.bytes, first);
+  }
+
+  /** Closes the source if it fails. */
+  static async open(source: ByteSource, background: Background): Promise<PacketFileReader> {
+    try {
+      return new PacketFileReader(source, await findHeader(source, background), background);
+    } catch (error) {
+      await source.close();
+      throw error;
+    }
+  }
+
+  get name(): string {
+    return this.source.name;
+  }
+
+  /** Whether a search has found records away from their places, so that reading in place is no use. */
+  get hasMoved(): boolean {
+    return this.#survey?.hasMoved === true;
+  }
+
+  get isShifted(): boolean {
+    return this.hasMoved || this.#shift !== 0;
+  }
+
+  /** The records of a range that lie within the file. The others have been cut off, and count as missed. */
+  clip(range: RecordRange): RecordRange {
+    const { layout } = this.header;
+    const position = layout.offsetOf(range.index) + this.#shift;
+    const size = this.source.size ?? Number.POSITIVE_INFINITY;
+    const start = Math.min(range.run.count, Math.max(0, Math.ceil(-position / layout.recordLength)));
+    const end = Math.max(start, Math.floor((size - position) / layout.recordLength));
+    const part = sliceRange(range, start, end - start);
+    this.#missed += range.run.count - part.run.count;
+    return part;
+  }
+
+  /** The intact packets of a clipped range, as views of `scratch`. Undefined means that no more can be read. */
+  async read(range: RecordRange, scratch: LaneBuffer): Promise<Uint8Array[] | undefined> {
+    const { layout } = this.header;
+    const target = scratch.take(range.run.count * layout.recordLength);
+    const bytes = await this.source.read(target, layout.offsetOf(range.index) + this.#shift);
+    if (bytes.length === 0 && this.source.size !== undefined) return undefined;
+    const packets = await this.#background.run(intactPackets(layout, range, bytes));
+    this.#missed += range.run.count - packets.length;
+    return bytes.length === 0 ? undefined : packets;
+  }
+
+  /** If records were missing from their places, looks for the block's, and gives them to `take` until that returns true. */
+  async search(block: BlockLayout, take: (packets: Uint8Array[]) => Promise<boolean>): Promise<boolean> {
+    if (this.#missed === 0) return false;
+    const { layout } = this.header;
+    const { stretches, hasMoved } = await this.survey();
+    let isSatisfied = false;
+    for (const stretch of (hasMoved && stretches.get(block.sbn)) || []) {
+      await searchRecords(this.source, layout, stretch, this.#background, async (records) => {
+        const own = records.filter(({ bytes }) => bytes.readUInt16BE(0) === block.sbn);
+        isSatisfied = await take(
+          own.map(({ bytes }) => view(bytes, 0, packetLengthAt(layout, block.code.K, bytes.readUInt16BE(2)))),
+        );
+        return isSatisfied;
+      });
+      if (isSatisfied) break;
+    }
+    return isSatisfied;
+  }
+
+  /** Searches the whole file, once. */
+  survey(): Promise<Survey> {
+    this.#surveying ??= this.#searchAll();
+    return this.#surveying;
+  }
+
+  /** How many copies of the header are intact. */
+  async intactHeaders(): Promise<number> {
+    const { header, first, last } = this.#found;
+    if (first !== last) return 2;
+    const twinAt = first + header.layout.fileLength - HEADER_LENGTH;
+    return first === this.#shift && header.bytes.equals(await readHeaderBytes(this.source, twinAt)) ? 2 : 1;
+  }
+
+  /** What was wrong with the parts that have been read, if anything. */
+  damage(): RaptorError | undefined {
+    const { recordCount } = this.header.layout;
+    const lost = this.#survey === undefined ? this.#missed : Math.max(0, recordCount - this.#survey.records);
+    const { unreadableBytes } = this.source;
+    const findings = [
+      lost > 0 &&
+        `${plural(lost, 'record')} of ${recordCount} ${lost === 1 ? 'was' : 'were'} damaged or missing`,
+      unreadableBytes > 0 && `${unreadableBytes} bytes could not be read`,
+      this.#found.first !== this.#shift && 'the first copy of its header is lost',
+      this.isShifted && 'bytes have been inserted or removed',
+    ].filter(Boolean);
+    return findings.length === 0
+      ? undefined
+      : new RaptorError('ERR_RAPTOR_DAMAGED', `${this.name}: ${findings.join(', and ')}`);
+  }
+
+  async #searchAll(): Promise<Survey> {
+    const { layout } = this.header;
+    const survey: Survey = { stretches: new Map(), records: 0, hasMoved: false };
+    const end = this.source.size ?? layout.fileLength + REMOTE_REACH;
+    let previous = { sbn: -1, index: -1, stretch: { start: 0, end: 0 } };
+    let stretchCount = 0;
+    await searchRecords(this.source, layout, { start: 0, end }, this.#background, (records) => {
+      for (const { index, position, bytes } of records) {
+        const sbn = bytes.readUInt16BE(0);
+        let { stretch } = previous;
+        if (sbn !== previous.sbn || index <= previous.index) {
+          stretch = { start: position, end: position };
+          const own = survey.stretches.get(sbn) ?? [];
+          if (stretchCount++ < MOST_STRETCHES) own.push(stretch);
+          survey.stretches.set(sbn, own);
+        }
+        stretch.end = position + layout.recordLength;
+        previous = { sbn, index, stretch };
+        survey.records++;
+        survey.hasMoved ||= position !== layout.offsetOf(index) + this.#shift;
+      }
+      return false;
+    });
+    this.#survey = survey;
+    return survey;
+  }
+}
+
+/** Such a file is read at once, which saves a system call for each of its parts. */
+const SMALL_FILE = 2 ** 18;
+
+/** Lends a reader of a local file, or nothing if that is not a packet file or has lost both of its headers. */
+export function withPacketFile<Result>(
+  path: string,
+  background: Background,
+  use: (reader: PacketFileReader | undefined, file: OpenFile) => Promise<Result>,
+): Promise<Result> {
+  return withInput(path, async (file) => {
+    const { size } = file.stats;
+    const memory = size <= SMALL_FILE ? borrow(size) : undefined;
+    const source = memory
+      ? memoryBytes(quoted(path), await file.salvage(memory, 0))
+      : Object.assign(localBytes(file), { close: async () => {} });
+    const reader = await PacketFileReader.open(source, background).catch((error) => {
+      if (hasCode(error, 'ERR_RAPTOR_FILE_FORMAT')) return undefined;
+      throw error;
+    });
+    const result = await use(reader, file);
+    if (memory !== undefined) giveBack(memory);
+    return result;
+  });
+}

@@ -1,0 +1,120 @@
+// Finds records that are not where the header says, by their CRCs.
+
+import { node } from '../builtins.js';
+import type { ByteRange } from '../byte-ranges.js';
+import type { Background } from '../engine/background.js';
+import type { Steps } from '../steps.js';
+import type { ByteSource } from './byte-source.js';
+import { slideOver } from './byte-source.js';
+import { byteTable, multiply, zerosFactor } from './crc-algebra.js';
+import type { FileLayout } from './format.js';
+import { CRC_LENGTH } from './format.js';
+
+const BYTES_PER_STEP = 2 ** 18;
+const WINDOW = 2 ** 21;
+
+/** Finds the records of one layout in any bytes, with a constant amount of work for each byte. */
+class RecordFinder {
+  readonly #layout: FileLayout;
+  readonly #width: number;
+  /** What to XOR into a CRC register to drop the first byte of the packet that it covers. */
+  readonly #dropTable: Int32Array;
+  #register = 0;
+
+  constructor(layout: FileLayout) {
+    this.#layout = layout;
+    this.#width = layout.recordLength - CRC_LENGTH;
+    const factor = zerosFactor(this.#width);
+    const table = byteTable();
+    this.#dropTable = table.map((_, byte) => multiply(table[~byte & 255] ^ 0xff000000, factor));
+  }
+
+  /** Returns where the records start, and how many of the bytes need not be seen again. */
+  *find(bytes: Buffer): Steps<{ starts: number[]; used: number }> {
+    const { recordLength } = this.#layout;
+    const last = bytes.length - recordLength;
+    const starts: number[] = [];
+    let next = 0;
+    let used = 0;
+    for (let pauseAt = BYTES_PER_STEP; next <= last; ) {
+      if (
+        this.#startAt(bytes, next) !== ~bytes.readInt32BE(next + this.#width) ||
+        this.indexAt(bytes, next) < 0
+      ) {
+        // After a cut, the record before may have passed its CRC with the first bytes of this one.
+        next = used;
+        this.#startAt(bytes, next);
+        for (let stop = next; next === stop && next <= last; ) {
+          stop = Math.min(last + 1, next + BYTES_PER_STEP);
+          next = this.#roll(bytes, next, stop);
+          if (next === stop) yield;
+        }
+        if (next > last) return { starts, used: next };
+      }
+      starts.push(next);
+      next += recordLength;
+      used = next - CRC_LENGTH;
+      if (next < pauseAt) continue;
+      pauseAt = next + BYTES_PER_STEP;
+      yield;
+    }
+    return { starts, used };
+  }
+
+  indexAt(bytes: Buffer, start: number): number {
+    return this.#layout.indexOf(bytes.readUInt16BE(start), bytes.readUInt16BE(start + 2));
+  }
+
+  #startAt(bytes: Buffer, start: number): number {
+    this.#register = ~node.zlib.crc32(bytes.subarray(start, start + this.#width));
+    return this.#register;
+  }
+
+  /** Moves the register on byte by byte, to the first record before `stop`, or else to `stop`. */
+  #roll(bytes: Buffer, start: number, stop: number): number {
+    const [table, dropTable, width] = [byteTable(), this.#dropTable, this.#width];
+    let register = this.#register;
+    let stored = bytes.readInt32BE(start + width) >>> 8;
+    for (let at = start; at < stop; at++) {
+      stored = (stored << 8) | bytes[at + width + 3];
+      if (stored === ~register && this.indexAt(bytes, at) >= 0) return at;
+      register = table[(register ^ (stored >>> 24)) & 255] ^ (register >>> 8) ^ dropTable[bytes[at]];
+    }
+    this.#register = register;
+    return stop;
+  }
+}
+
+export interface FoundRecord {
+  readonly index: number;
+  readonly position: number;
+  /** Valid only until the visit ends. */
+  readonly bytes: Buffer;
+}
+
+/** Shows `visit` the intact records between two offsets, some at a time, until it returns true. */
+export async function searchRecords(
+  source: ByteSource,
+  layout: FileLayout,
+  { start, end }: ByteRange,
+  background: Background,
+  visit: (records: FoundRecord[]) => Promise<boolean> | boolean,
+): Promise<void> {
+  const { recordLength } = layout;
+  if (layout.recordCount === 0 || recordLength > end - start) return;
+  const finder = new RecordFinder(layout);
+  // The bound on records keeps tiny ones from filling the heap, and a server from sending much that is not needed.
+  const window = Math.min(
+    end - start,
+    3 * recordLength + Math.min(WINDOW, (source.isRemote ? 256 : 2048) * recordLength),
+  );
+  await slideOver(source, { start, end, window }, async (bytes, position) => {
+    const { starts, used } = await background.run(finder.find(bytes));
+    const records = starts.map((at) => ({
+      index: finder.indexAt(bytes, at),
+      position: position + at,
+      bytes: bytes.subarray(at, at + recordLength),
+    }));
+    return (await visit(records)) ? undefined : used;
+  });
+}

@@ -1,0 +1,115 @@
+import type { BlockLayout } from '../block/layout.js';
+import { Ledger, REDUNDANT } from '../block/ledger.js';
+import type { OpenFile } from '../disk/files.js';
+import type { Background } from '../engine/background.js';
+import { activeEngine } from '../engine/index.js';
+import { rowsOf } from '../engine/interface.js';
+import { runSync, type Steps } from '../steps.js';
+import type { SymbolSink } from './block-reader.js';
+import { LaneBuffer } from './for-each-block.js';
+
+/** The working size for a block with sub-blocks: one sub-block, or more where that would be tiny. */
+export function spillWindow(block: BlockLayout): number {
+  return Math.max(2 ** 18, block.code.K * block.subSymbolSizes[0]);
+}
+
+/**
+ * Decodes a block one sub-block at a time (§4.2). Symbols go to a scratch file in chunks, each sorted by
+ * sub-block, so that a sub-block comes back with one read per chunk.
+ */
+export class Spill implements SymbolSink {
+  readonly ledger: Ledger;
+  readonly #block: BlockLayout;
+  readonly #file: OpenFile;
+  readonly #background: Background;
+  readonly #chunkSymbols: number;
+  /** The ledger's input for each symbol kept, in order. */
+  readonly #inputs: number[] = [];
+  readonly #first = new LaneBuffer();
+  readonly #second = new LaneBuffer();
+  readonly #arriving: Buffer;
+
+  constructor(block: BlockLayout, file: OpenFile, background: Background) {
+    this.ledger = new Ledger(block.code);
+    this.#block = block;
+    this.#file = file;
+    this.#background = background;
+    this.#chunkSymbols = Math.ceil(spillWindow(block) / block.symbolSize);
+    this.#arriving = this.#first.take(this.#chunkSymbols * block.symbolSize);
+  }
+
+  keep(id: number, symbol: Uint8Array): Promise<void> | undefined {
+    const input = this.ledger.record(id);
+    if (input === REDUNDANT) return undefined;
+    this.#arriving.set(symbol, (this.#inputs.length % this.#chunkSymbols) * symbol.length);
+    return this.#inputs.push(input) % this.#chunkSymbols === 0 ? this.#writeChunk() : undefined;
+  }
+
+  /** Once the ledger is determined: hands over the block's bytes in order, all from one schedule. */
+  async solve(deliver: (bytes: Buffer, offset: number) => Promise<void>): Promise<void> {
+    if (this.#inputs.length % this.#chunkSymbols !== 0) await this.#writeChunk();
+    const { code, subSymbolSizes, length, offset } = this.#block;
+    const schedule = this.ledger.lost > 0 ? await this.#background.run(this.ledger.schedule()) : undefined;
+    const rowCount = this.#inputs.reduce((count, input) => Math.max(count, input + 1), code.parameters.K);
+    let column = 0;
+    for (const width of subSymbolSizes) {
+      const start = column * code.K;
+      if (start >= length) break;
+      const bytes = this.#first.take(rowCount * width).fill(0, code.K * width, code.parameters.K * width);
+      await this.#readSubBlock(column, width, bytes);
+      const rows = rowsOf(bytes, width, rowCount);
+      if (schedule !== undefined) await this.#background.run(schedule.execute(width, rows, [rows]));
+      await deliver(bytes.subarray(0, Math.min(code.K * width, length - start)), offset + start);
+      column += width;
+    }
+    schedule?.release();
+  }
+
+  release(): void {
+    this.ledger.release();
+    this.#first.release();
+    this.#second.release();
+  }
+
+  *#sortBySubBlock(sorted: Buffer): Steps {
+    const count = this.#chunkSymbols;
+    let column = 0;
+    for (const width of this.#block.subSymbolSizes) {
+      const from = rowsOf(this.#arriving, this.#block.symbolSize, count, column);
+      runSync(activeEngine.copyRows(width, rowsOf(sorted, width, count, column * count), from));
+      column += width;
+      yield;
+    }
+  }
+
+  async #writeChunk(): Promise<void> {
+    const sorted = this.#second.take(this.#arriving.length);
+    // The unused end of a last chunk must not carry old memory to the disk.
+    this.#arriving.fill(
+      0,
+      (this.#inputs.length % this.#chunkSymbols || this.#chunkSymbols) * this.#block.symbolSize,
+    );
+    await this.#background.run(this.#sortBySubBlock(sorted));
+    await this.#file.write(
+      sorted,
+      Math.floor((this.#inputs.length - 1) / this.#chunkSymbols) * sorted.length,
+    );
+  }
+
+  async #readSubBlock(column: number, width: number, target: Buffer): Promise<void> {
+    const count = this.#chunkSymbols;
+    for (let first = 0; first < this.#inputs.length; first += count) {
+      const inputs = this.#inputs.slice(first, first + count);
+      const piece = await this.#file.read(
+        this.#second.take(inputs.length * width),
+        first * this.#block.symbolSize + column * count,
+      );
+      // Most symbols arrive in order, so they are copied in runs.
+      for (let start = 0, end = 1; start < inputs.length; end++) {
+        if (inputs[end] === inputs[end - 1] + 1) continue;
+        piece.copy(target, inputs[start] * width, start * width, end * width);
+        start = end;
+      }
+    }
+  }
+}

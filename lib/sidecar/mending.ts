@@ -1,0 +1,103 @@
+import { BlockDraft } from '../block/block-draft.js';
+import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import { subSymbolsOf } from '../block/symbol-places.js';
+import { lostSymbols } from '../block/wanted-bytes.js';
+import { type ByteRange, joined } from '../byte-ranges.js';
+import { createSha256 } from '../digest.js';
+import type { WriteRight } from '../disk/correct-file.js';
+import type { Background } from '../engine/background.js';
+import type { Shortfall } from '../errors.js';
+import type { SymbolSink } from '../packet-file/block-reader.js';
+import { isEnough, readBlock } from '../packet-file/block-reader.js';
+import type { Lane } from '../packet-file/for-each-block.js';
+import { forEachBlock, hashInTurn } from '../packet-file/for-each-block.js';
+import type { Lineup } from '../packet-file/inputs.js';
+import { readersOf } from '../packet-file/inputs.js';
+import { settleAll } from '../parallel.js';
+import type { DamageFinder } from './damage-finder.js';
+import { BAD, GOOD, UNCHECKED } from './damage-finder.js';
+
+const READ_WINDOW = 2 * 2 ** 20;
+
+function countOf(verdicts: Uint8Array, verdict: number): number {
+  let count = 0;
+  for (const each of verdicts) if (each === verdict) count++;
+  return count;
+}
+
+function accept({ ledger }: BlockDraft, verdicts: Uint8Array, verdict: number): void {
+  for (let id = 0; id < verdicts.length; id++)
+    if (verdicts[id] === verdict && !ledger.has(id)) ledger.record(id);
+}
+
+/** One try at rebuilding a file from what is right in it, and from its repair files. */
+export class Mending {
+  /** In the packets that failed their checksums, or are known to be missing. */
+  damagedBytes = 0;
+  /** In the packets that passed their checksums. */
+  goodBytes = 0;
+  /** Of the file, taken on trust for want of checksums. */
+  uncheckedBytes = 0;
+  readonly shortfall: Shortfall[] = [];
+  readonly #hash = createSha256();
+  readonly #finder: DamageFinder;
+  readonly #lineup: Lineup;
+  readonly #background: Background;
+
+  constructor(finder: DamageFinder, lineup: Lineup, background: Background) {
+    this.#finder = finder;
+    this.#lineup = lineup;
+    this.#background = background;
+  }
+
+  /** Returns the digest of the result, which means nothing if a block is short. */
+  async run(object: ObjectLayout, lanes: number, write: WriteRight | undefined): Promise<string> {
+    this.#background.restartProgress();
+    await forEachBlock(object, this.#background, lanes, (block, lane) =>
+      BlockDraft.use(block, async (draft) => {
+        const suspect = await this.#fill(draft, lane);
+        const bytes = this.shortfall.length === 0 ? await this.#background.run(draft.solve()) : undefined;
+        if (bytes === undefined) return;
+        await settleAll([
+          write?.(bytes, block.offset, suspect),
+          hashInTurn(this.#hash, bytes, lane, this.#background),
+        ]);
+      }),
+    );
+    return this.#hash.digest('hex');
+  }
+
+  /** Returns the ranges of the block that the file's checksums do not vouch for. */
+  async #fill(draft: BlockDraft, lane: Lane): Promise<ByteRange[]> {
+    const { block, ledger } = draft;
+    const bytesOf = (symbols: number): number => Math.min(block.length, symbols * block.symbolSize);
+    const verdicts = await this.#finder.examine(draft, this.#lineup);
+    const unchecked = countOf(verdicts, UNCHECKED);
+    const reading = { background: this.#background, scratch: lane.records, window: READ_WINDOW };
+    const sink: SymbolSink = { ledger, keep: (id, symbol) => void draft.take(id, symbol) };
+    this.damagedBytes += bytesOf(countOf(verdicts, BAD));
+    this.goodBytes += bytesOf(countOf(verdicts, GOOD));
+    accept(draft, verdicts, GOOD);
+    const suspect = joined(lostSymbols(block.code.K, ledger).flatMap((id) => subSymbolsOf(block, id)));
+    // Symbols without a checksum are replaced if there is enough to do that, and else taken on trust.
+    const mayReplace = unchecked > 0 && (await this.#symbolsOnOffer(block)) >= ledger.lost;
+    if (mayReplace && (await readBlock(reading, this.#lineup.groups, block, sink))) return suspect;
+    accept(draft, verdicts, UNCHECKED);
+    this.uncheckedBytes += bytesOf(unchecked);
+    const isEnoughNow = mayReplace
+      ? await isEnough(reading, sink)
+      : await readBlock(reading, this.#lineup.groups, block, sink);
+    if (!isEnoughNow) this.shortfall.push({ sbn: block.sbn, needed: ledger.needed() });
+    return suspect;
+  }
+
+  async #symbolsOnOffer(block: BlockLayout): Promise<number> {
+    let symbols = 0;
+    for await (const { header } of readersOf(this.#lineup)) {
+      const { layout } = header;
+      symbols += (layout.sourceRecords(block).run.count + layout.repairRecords(block).run.count) * layout.G;
+      if (symbols >= block.code.K) break;
+    }
+    return symbols;
+  }
+}

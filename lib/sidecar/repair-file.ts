@@ -1,0 +1,272 @@
+import { checkOptions, checkSignal, checkType } from '../checks.js';
+import type { OutputOptions } from '../disk/atomic-output.js';
+import { checkOutput, toFile } from '../disk/atomic-output.js';
+import { backUp } from '../disk/backup.js';
+import type { Correction } from '../disk/correct-file.js';
+import { correctFile } from '../disk/correct-file.js';
+import type { FileFacts, OpenFile } from '../disk/files.js';
+import { changedError, copyFile, statIfPresent, withInput } from '../disk/files.js';
+import type { Path } from '../disk/paths.js';
+import { quoted, resolveLinks, toPath } from '../disk/paths.js';
+import { finishCorrection } from '../disk/time-note.js';
+import { setModified } from '../disk/times.js';
+import type { Background } from '../engine/background.js';
+import { messageOf, RaptorError } from '../errors.js';
+import { HttpClient } from '../http/http-client.js';
+import type { FileResult } from '../packet-file/encode-file.js';
+import { plannedLength } from '../packet-file/encode-file.js';
+import { fileBackground } from '../packet-file/for-each-block.js';
+import { Inputs } from '../packet-file/inputs.js';
+import { DAMAGED_SUFFIX, sidecarOf } from './names.js';
+import type { Sources } from './packet-file-subject.js';
+import { conditionOf, decodeFrom, rebuild, sourcesFor } from './packet-file-subject.js';
+import type { VerifyOptions } from './protected-file.js';
+import { isPastRepair, ProtectedFile, VERIFY_OPTIONS } from './protected-file.js';
+import type { RepairFiles, RepairInputs } from './repair-inputs.js';
+import { repairInputs } from './repair-inputs.js';
+import type { SidecarState } from './sidecar-state.js';
+import { readSidecar, remakeSidecar } from './sidecar-state.js';
+
+/** These are the options of `repairFile`. */
+export interface RepairFileOptions extends VerifyOptions, OutputOptions {
+  /** The right bytes are written to this file, and the damaged one is left as it is. */
+  output?: Path | undefined;
+  /** True first copies the file as it is to `<file>.damaged`, with a number if that name is taken. */
+  backup?: boolean | undefined;
+  /** True mends the file even if it seems to be another one than the repair files protect. */
+  force?: boolean | undefined;
+}
+
+/** Says what `repairFile` did. */
+export interface RepairFileResult extends FileResult {
+  /** Says whether the file was right already. */
+  readonly status: 'intact' | 'repaired';
+  /** About this many bytes were damaged, missing or surplus, as far as they were located. */
+  readonly damagedBytes: number;
+  /** The file as it was found is kept at this path, if a backup was made. */
+  readonly backup?: string;
+  /** Lists each repair file that was damaged or passed over, and why. */
+  readonly warnings: readonly RaptorError[];
+}
+
+/** What the command tells beyond the result. */
+export interface RepairDetails {
+  /** How much shorter the file has become. */
+  removedBytes: number;
+  wasMissing: boolean;
+  hasRemadeSidecar: boolean;
+  /** Whether it had to be replaced, so that its other hard links keep the damage. */
+  hasLeftLinks: boolean;
+}
+
+type Settings = Pick<RepairFileOptions, 'overwrite' | 'backup' | 'force' | 'onWarning'>;
+
+/** One call's work on one file. */
+class FileRepair {
+  readonly details: RepairDetails = {
+    removedBytes: 0,
+    wasMissing: false,
+    hasRemadeSidecar: false,
+    hasLeftLinks: false,
+  };
+  readonly #path: string;
+  /** Absent if the file itself is to be mended. */
+  readonly #output: string | undefined;
+  readonly #inputs: Inputs;
+  readonly #settings: Settings;
+  readonly #background: Background;
+  #backup: string | undefined;
+
+  constructor(
+    path: string,
+    output: string | undefined,
+    inputs: Inputs,
+    settings: Settings,
+    background: Background,
+  ) {
+    this.#path = path;
+    this.#output = output;
+    this.#inputs = inputs;
+    this.#settings = settings;
+    this.#background = background;
+  }
+
+  async ofPacketFile(sources: Sources): Promise<RepairFileResult> {
+    const [path, background] = [this.#path, this.#background];
+    return withInput(path, async (file) => {
+      const condition = await conditionOf(path, background);
+      const { header, isIntact, hasMoved, damagedBytes, plan } = condition;
+      if (isIntact) {
+        if (header.layout.hasSource) await decodeFrom(sources, path, header, background);
+        await this.#leaveIntact(file);
+      } else {
+        await this.#write(file, {
+          length: plannedLength(plan),
+          mustReplace: hasMoved,
+          produce: (write) =>
+            rebuild({ path, output: this.#output ?? path, sources }, condition, background, write),
+        });
+      }
+      return this.#result(
+        { oti: header.layout.oti, sha256: header.sha256 },
+        isIntact ? undefined : damagedBytes,
+        [],
+      );
+    });
+  }
+
+  async ofOriginal({ list, isNamedAfterFile }: RepairInputs): Promise<RepairFileResult> {
+    const [path, inputs] = [this.#path, this.#inputs];
+    const isAbsent = (await statIfPresent(path)) === undefined;
+    this.details.wasMissing = isAbsent;
+    return ProtectedFile.use({ path, isAbsent }, inputs, this.#background, async (subject) => {
+      const usesOwnSidecar =
+        this.#output === undefined && list.some((input) => input.path === sidecarOf(path));
+      // The sidecar is checked meanwhile, on a Background of its own, which a failure of the mending does not stop.
+      const checking = usesOwnSidecar
+        ? readSidecar(sidecarOf(path), this.#background.fork()).catch(() => undefined)
+        : undefined;
+      const mayBeAnother = !(isNamedAfterFile || this.#settings.force || this.#output !== undefined);
+      const mend = async (): Promise<number | undefined> =>
+        (await subject.seemsIntact())
+          ? undefined
+          : this.#mend(subject, mayBeAnother, isAbsent ? (await checking)?.recorded : undefined);
+      const damagedBytes = await mend().finally(() => checking);
+      const found = await checking;
+      if (damagedBytes === undefined && subject.file !== undefined) await this.#leaveIntact(subject.file);
+      const warnings = inputs.reportDamage();
+      if (found?.isUndamaged === false) await this.#remakeSidecar(found, warnings);
+      return this.#result(subject.object, damagedBytes, warnings);
+    });
+  }
+
+  /** Returns how many bytes were damaged, or nothing if the file proves to be right after all. */
+  async #mend(
+    subject: ProtectedFile,
+    mayBeAnother: boolean,
+    recorded: bigint | undefined,
+  ): Promise<number | undefined> {
+    const refusal = (): RaptorError | undefined => (mayBeAnother ? subject.anotherFileError() : undefined);
+    let damagedBytes = 0;
+    const produce: Correction['produce'] = async (write) => {
+      damagedBytes = await subject.mend(write);
+      const error = refusal();
+      if (error !== undefined) throw error;
+    };
+    try {
+      if (this.#output === undefined) await checkOutput(this.#path, true, await this.#inputs.localFacts());
+      await this.#write(subject.file, { length: subject.object.oti.transferLength, produce }, recorded);
+      return damagedBytes;
+    } catch (error) {
+      if (!isPastRepair(error)) throw error;
+      if (await subject.hasRightDigest()) return undefined;
+      throw refusal() ?? error;
+    }
+  }
+
+  /** `recorded` is the mtime for a file that is missing. */
+  async #write(
+    file: OpenFile | undefined,
+    correction: Omit<Correction, 'beforeChange'>,
+    recorded?: bigint,
+  ): Promise<void> {
+    if (file === undefined || this.#output !== undefined) {
+      return this.#toNewFile(file, async (output) => {
+        await correction.produce((bytes, offset) => output.write(bytes, offset));
+        if (recorded !== undefined) await setModified(output, recorded);
+      });
+    }
+    const beforeChange = async (): Promise<void> => {
+      if (this.#settings.backup) this.#backup = await backUp(file, DAMAGED_SUFFIX);
+    };
+    const how = await correctFile(file, { ...correction, beforeChange });
+    this.details.hasLeftLinks = how === 'replaced' && file.stats.links > 1;
+    this.details.removedBytes = Math.max(0, file.stats.size - correction.length);
+  }
+
+  async #leaveIntact(file: OpenFile): Promise<void> {
+    if (this.#output === undefined) return finishCorrection(file);
+    await this.#toNewFile(file, async (output) => {
+      await copyFile(file, output);
+      if (file.unreadableBytes > 0) throw changedError(file);
+    });
+  }
+
+  async #toNewFile(file: OpenFile | undefined, write: (output: OpenFile) => Promise<void>): Promise<void> {
+    const inputs: FileFacts[] = [
+      ...(file === undefined ? [] : [file.stats]),
+      ...(await this.#inputs.localFacts()),
+    ];
+    // A file that was missing must not replace one that has appeared meanwhile.
+    const overwrite = this.#output === undefined ? false : this.#settings.overwrite;
+    await toFile(this.#output ?? this.#path, { overwrite })(inputs, write);
+  }
+
+  /** The file is right by now, so a failure here is only a warning. */
+  async #remakeSidecar(state: SidecarState, warnings: RaptorError[]): Promise<void> {
+    try {
+      await withInput(this.#path, (file) => remakeSidecar(file, state, this.#background));
+      this.details.hasRemadeSidecar = true;
+    } catch (cause) {
+      if (!(cause instanceof RaptorError)) throw cause;
+      const message = `${quoted(sidecarOf(this.#path))} is damaged, and could not be made again: ${messageOf(cause)}`;
+      warnings.push(new RaptorError('ERR_RAPTOR_DAMAGED', message, { cause }));
+      this.#settings.onWarning?.(warnings[warnings.length - 1]);
+    }
+  }
+
+  #result(
+    object: FileResult,
+    damagedBytes: number | undefined,
+    warnings: readonly RaptorError[],
+  ): RepairFileResult {
+    const status = damagedBytes === undefined ? 'intact' : 'repaired';
+    return {
+      ...object,
+      status,
+      damagedBytes: damagedBytes ?? 0,
+      warnings,
+      ...(this.#backup !== undefined && { backup: this.#backup }),
+    };
+  }
+}
+
+export async function repairPath(
+  path: string,
+  repairFiles: RepairInputs,
+  options: Settings & Pick<RepairFileOptions, 'output'>,
+  background: Background,
+): Promise<[RepairFileResult, RepairDetails]> {
+  const named = options.output === undefined ? undefined : toPath('output', options.output);
+  const output =
+    named === undefined || (await resolveLinks(named)) === (await resolveLinks(path)) ? undefined : named;
+  const inputs = new Inputs(repairFiles.list, background, options.onWarning);
+  try {
+    const repair = new FileRepair(path, output, inputs, options, background);
+    const sources = await sourcesFor(path, repairFiles.list, inputs, background);
+    return [
+      await (sources === undefined ? repair.ofOriginal(repairFiles) : repair.ofPacketFile(sources)),
+      repair.details,
+    ];
+  } finally {
+    await inputs.close();
+  }
+}
+
+/**
+ * Finds and mends the damage in a file, from its repair files, by default `<file>.raptor`. Nothing is written to the file
+ * until the result is known to have the right digest. If it is past repair, the error says what is lacking.
+ */
+export async function repairFile(
+  file: Path,
+  repairFiles?: RepairFiles,
+  options: RepairFileOptions = {},
+): Promise<RepairFileResult> {
+  checkOptions(options, [...VERIFY_OPTIONS, 'output', 'overwrite', 'backup', 'force']);
+  for (const name of ['overwrite', 'backup', 'force'] as const) checkType(name, options[name], 'boolean');
+  const client = new HttpClient(options, checkSignal(options.signal));
+  const background = fileBackground(options);
+  const path = toPath('file', file);
+  const [result] = await repairPath(path, await repairInputs(path, repairFiles, client), options, background);
+  return result;
+}

@@ -1,0 +1,77 @@
+// Works out what the repair files that a call names are to its file.
+
+import { node } from '../builtins.js';
+import { nameBeforeBackup } from '../disk/backup.js';
+import { statIfPresent, withInput } from '../disk/files.js';
+import type { Path } from '../disk/paths.js';
+import { isHttpUrl, quoted, shellWord, toPath } from '../disk/paths.js';
+import type { Background } from '../engine/background.js';
+import { RaptorError } from '../errors.js';
+import type { HttpClient } from '../http/http-client.js';
+import type { Header } from '../packet-file/format.js';
+import { HEADER_LENGTH, versionOf } from '../packet-file/format.js';
+import { toInput } from '../packet-file/http-source.js';
+import type { Input } from '../packet-file/inputs.js';
+import { localInput } from '../packet-file/inputs.js';
+import { withPacketFile } from '../packet-file/reader.js';
+import { OLD_SUFFIX, SIDECAR_SUFFIX, sidecarOf } from './names.js';
+
+/** Names one repair file or several, each by a path or a URL. */
+export type RepairFiles = Path | readonly Path[];
+
+export interface RepairInputs {
+  /** Empty for a packet file that is to be checked by itself. */
+  readonly list: readonly Input[];
+  /** Whether one of them is called `<file>.raptor`, in whichever folder. */
+  readonly isNamedAfterFile: boolean;
+}
+
+export async function exists(path: string): Promise<boolean> {
+  return (await statIfPresent(path).catch(() => undefined)) !== undefined;
+}
+
+/** By its name or either end, since a search for a header would read all of any other file. */
+export function looksLikePacketFile(path: string): Promise<boolean> {
+  return withInput(path, async (file) => {
+    for (const position of [0, Math.max(0, file.stats.size - HEADER_LENGTH)])
+      if (versionOf(await file.salvage(Buffer.alloc(HEADER_LENGTH), position)) !== undefined) return true;
+    return path.endsWith(SIDECAR_SUFFIX);
+  });
+}
+
+export function headerOf(path: string, background: Background): Promise<Header | undefined> {
+  return withPacketFile(path, background, async (reader) => reader?.header);
+}
+
+export function isNamedAfter(path: string, repairFile: Path): boolean {
+  const name = sidecarOf(node.path.basename(path));
+  if (!isHttpUrl(repairFile)) {
+    const actual = node.path.basename(toPath('each input', repairFile));
+    return (nameBeforeBackup(actual, OLD_SUFFIX) ?? actual) === name;
+  }
+  return new URL(repairFile).pathname.endsWith(new URL(encodeURIComponent(name), 'file:///').pathname);
+}
+
+export function ownSidecar(path: string): RepairInputs {
+  return { list: [localInput(sidecarOf(path))], isNamedAfterFile: true };
+}
+
+/** The repair files named, or else `<path>.raptor`. */
+export async function repairInputs(
+  path: string,
+  named: RepairFiles | undefined,
+  client: HttpClient,
+): Promise<RepairInputs> {
+  const names = [named ?? []].flat();
+  if (names.length > 0)
+    return {
+      list: names.map((each) => toInput(each, client)),
+      isNamedAfterFile: names.some((each) => isNamedAfter(path, each)),
+    };
+  if (await exists(sidecarOf(path))) return ownSidecar(path);
+  if (await looksLikePacketFile(path)) return { list: [], isNamedAfterFile: false };
+  throw new RaptorError(
+    'ERR_RAPTOR_IO',
+    `there is no ${quoted(sidecarOf(path))}; name a repair file, or make one with: raptor-fec encode ${shellWord(path)} --repair-only`,
+  );
+}

@@ -1,0 +1,120 @@
+import type { Duplex } from 'node:stream';
+import type { ObjectLayout } from '../block/layout.js';
+import { checkOptions, optionalInteger } from '../checks.js';
+import { checkSha256, Verifier } from '../digest.js';
+import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
+import { pause } from '../engine/pacing.js';
+import { RaptorError } from '../errors.js';
+import type { DecoderOptions } from '../receive/object-decoder.js';
+import { PacketSorter } from '../receive/packet-sorter.js';
+import type { PendingBlock } from '../receive/pending-block.js';
+import { type Oti, toOti } from '../rfc5053/oti.js';
+import { rfcLayout } from '../rfc5053/partition.js';
+import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
+
+/** These are the options of `createDecodeStream`. */
+export interface DecodeStreamOptions extends Omit<DecoderOptions, 'maxObjectSize'>, WorkOptions {
+  /** The stream holds at most this many bytes of blocks that it cannot yet emit. The default is 128 MiB. */
+  maxBufferedBytes?: number | undefined;
+}
+
+const PACKETS_PER_PAUSE = 256;
+
+function overflowError(limit: number, cause: string): RaptorError {
+  return new RaptorError(
+    'ERR_RAPTOR_TOO_LARGE',
+    `the decode stream would pass maxBufferedBytes, ${limit}: ${cause}`,
+  );
+}
+
+class StreamDecoder implements Transformer {
+  readonly #sorter: PacketSorter;
+  readonly #background: Background;
+  readonly #verifier: Verifier;
+  readonly #limit: number;
+  readonly #emit: Emit;
+  readonly #stream: Duplex;
+  /** The bytes that each block held when last counted, and their sum. */
+  readonly #held = new Map<PendingBlock, number>();
+  #heldBytes = 0;
+  #nextSbn = 0;
+  #packets = 0;
+
+  constructor(
+    layout: ObjectLayout,
+    options: DecodeStreamOptions,
+    background: Background,
+    emit: Emit,
+    stream: Duplex,
+  ) {
+    this.#limit =
+      optionalInteger('maxBufferedBytes', options.maxBufferedBytes, 1, Number.MAX_SAFE_INTEGER) ?? 2 ** 27;
+    const blockBytes = layout.blockCount === 0 ? 0 : layout.block(0).length;
+    if (blockBytes > this.#limit) throw overflowError(this.#limit, `one block has ${blockBytes} bytes`);
+    this.#sorter = new PacketSorter(layout, () => undefined, options.onReject);
+    this.#verifier = new Verifier(checkSha256(options.sha256));
+    this.#background = background;
+    this.#emit = emit;
+    this.#stream = stream;
+  }
+
+  write(packet: Buffer): Promise<void> | undefined {
+    const block = this.#sorter.accept(packet);
+    if (typeof block !== 'string') {
+      this.#count(block);
+      if (block.surplus >= 0) return this.#solve(block);
+    }
+    return ++this.#packets % PACKETS_PER_PAUSE === 0 ? pause() : undefined;
+  }
+
+  async end(): Promise<void> {
+    if (!this.#sorter.done) throw this.#sorter.incompleteError();
+    if (this.#nextSbn === 0) this.#verifier.check();
+    this.#stream.push(null);
+  }
+
+  release(): void {
+    this.#sorter.release();
+    this.#held.clear();
+  }
+
+  #count(block: PendingBlock): void {
+    const bytes = block.bufferedBytes;
+    const change = bytes - (this.#held.get(block) ?? 0);
+    if (change === 0) return;
+    this.#held.set(block, bytes);
+    this.#heldBytes += change;
+    if (this.#heldBytes <= this.#limit) return;
+    throw overflowError(
+      this.#limit,
+      `block ${this.#nextSbn} is not whole yet, and later blocks must wait for it`,
+    );
+  }
+
+  async #solve(solvable: PendingBlock): Promise<void> {
+    const { blocks, layout } = this.#sorter;
+    if (!(await this.#background.run(this.#sorter.solve(solvable)))) return;
+    this.#count(solvable);
+    for (let block = blocks.get(this.#nextSbn); block?.isSolved; block = blocks.get(this.#nextSbn)) {
+      const bytes = block.take();
+      this.#count(block);
+      await this.#background.run(this.#verifier.update(bytes));
+      this.#background.advance(bytes.length, layout.transferLength);
+      // The last block is withheld if the digest is wrong.
+      if (++this.#nextSbn === layout.blockCount) this.#verifier.check();
+      await this.#emit([bytes]);
+    }
+  }
+}
+
+/** Returns a stream that takes packets in any order, and gives the object's bytes a block at a time. */
+export function createDecodeStream(oti: Oti | Uint8Array, options: DecodeStreamOptions = {}): Duplex {
+  checkOptions(options, ['sha256', 'onReject', 'maxBufferedBytes', ...WORK_OPTIONS]);
+  const background = new Background(options);
+  const layout = rfcLayout(toOti(oti));
+  return pacedDuplex(
+    { writableObjectMode: true, writableHighWaterMark: 64 },
+    background,
+    (emit, stream) => new StreamDecoder(layout, options, background, emit, stream),
+  );
+}

@@ -1,0 +1,118 @@
+import type { Duplex } from 'node:stream';
+import type { BlockLayout } from '../block/layout.js';
+import { checkOptions } from '../checks.js';
+import { Background, WORK_OPTIONS } from '../engine/background.js';
+import { borrow, copyBytes, giveBack } from '../engine/memory.js';
+import { RaptorError } from '../errors.js';
+import type { Oti } from '../rfc5053/oti.js';
+import { batchesOf } from '../send/batches.js';
+import type { EncodeOptions } from '../send/encode.js';
+import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-sync.js';
+import { PacketWriter } from '../send/packet-writer.js';
+import { checkBlockOrder } from '../send/selection.js';
+import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
+
+/** Takes an object's bytes, and gives its packets. */
+export interface EncodeStream extends Duplex {
+  /** A receiver needs this OTI in order to decode the packets. */
+  readonly oti: Oti;
+}
+
+const BLOCKS_IN_FLIGHT = 2;
+/** A block's source packets and its repair packets, which it makes while earlier blocks are being read. */
+const BATCHES_AHEAD = 2;
+
+class StreamEncoder implements Transformer {
+  readonly #plan: EncodingPlan;
+  readonly #background: Background;
+  readonly #emit: Emit;
+  readonly #stream: Duplex;
+  readonly #inFlight: Promise<void>[] = [];
+  #sbn = 0;
+  #received = 0;
+  #filling: Buffer | undefined;
+
+  constructor(plan: EncodingPlan, background: Background, emit: Emit, stream: Duplex) {
+    this.#plan = plan;
+    this.#background = background;
+    this.#emit = emit;
+    this.#stream = stream;
+  }
+
+  async write(chunk: Buffer): Promise<void> {
+    const { layout } = this.#plan;
+    if (this.#received + chunk.length > layout.transferLength)
+      throw this.#lengthError(`at least ${this.#received + chunk.length}`);
+    for (let rest = chunk; rest.length > 0; ) {
+      const block = layout.block(this.#sbn);
+      const filled = this.#received - block.offset;
+      const part = rest.subarray(0, block.length - filled);
+      rest = rest.subarray(part.length);
+      this.#received += part.length;
+      const bytes = this.#filling ?? borrow(block.length);
+      const isFull = filled + part.length === block.length;
+      this.#filling = isFull ? undefined : bytes;
+      await this.#background.run(copyBytes(bytes, filled, part));
+      if (isFull) await this.#start(block, bytes);
+    }
+  }
+
+  async end(): Promise<void> {
+    if (this.#received < this.#plan.layout.transferLength) throw this.#lengthError(String(this.#received));
+    await this.#inFlight.at(-1);
+    this.#background.throwIfStopped();
+    this.#stream.push(null);
+  }
+
+  release(): void {
+    this.#filling = undefined;
+  }
+
+  async #start(block: BlockLayout, bytes: Buffer): Promise<void> {
+    this.#sbn++;
+    while (this.#inFlight.length >= Math.min(BLOCKS_IN_FLIGHT, this.#background.threads))
+      await this.#inFlight.shift();
+    const previous = this.#inFlight.at(-1);
+    const sending = this.#background.inLane(() => this.#send(block, bytes, previous));
+    this.#inFlight.push(sending.catch((error) => void this.#stream.destroy(error)));
+  }
+
+  async #send(block: BlockLayout, bytes: Buffer, previous: Promise<void> | undefined): Promise<void> {
+    const writer = new PacketWriter(block, bytes);
+    const ready: Buffer[][] = [];
+    const flush = async (): Promise<void> => {
+      await previous;
+      for (const packets of ready.splice(0)) await this.#emit(packets);
+    };
+    for (const batch of batchesOf(block, this.#plan.selection)) {
+      if (ready.length === BATCHES_AHEAD) await flush();
+      ready.push(await this.#background.run(writer.packets(batch)));
+    }
+    writer.release();
+    giveBack(bytes);
+    await flush();
+    this.#background.advance(block.length, this.#plan.layout.transferLength);
+  }
+
+  #lengthError(actual: string): RaptorError {
+    const declared = this.#plan.layout.transferLength;
+    return new RaptorError(
+      'ERR_RAPTOR_LENGTH',
+      `the input must be transferLength bytes long, ${declared}, but is ${actual}`,
+    );
+  }
+}
+
+/** Returns a stream that takes an object's bytes and gives its packets. It holds three blocks at most. */
+export function createEncodeStream(transferLength: number, options: EncodeOptions = {}): EncodeStream {
+  checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
+  const background = new Background(options);
+  const plan = planEncoding(transferLength, options);
+  checkBlockOrder(plan.selection);
+  const stream = pacedDuplex(
+    { readableObjectMode: true, readableHighWaterMark: 64 },
+    background,
+    (emit, duplex) => new StreamEncoder(plan, background, emit, duplex),
+  );
+  return Object.assign(stream, { oti: plan.oti });
+}

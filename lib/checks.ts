@@ -106,3 +106,7 @@ export function checkInto(into: unknown, length: number, input?: Uint8Array): Bu
   if (input !== undefined) checkApart(output, input);
   return output;
 }
+
+export function isHttpUrl(value: unknown): boolean {
+  return (typeof value === 'string' || value instanceof URL) && /^https?:\/\//i.test(String(value));
+}

@@ -109,3 +109,7 @@ export function throwIfAborted(signal: AbortSignal | undefined): void {
   const error = new Error('The operation was aborted', { cause: signal.reason });
   throw Object.assign(error, { name: 'AbortError', code: 'ABORT_ERR' });
 }
+
+export function systemCode(error: unknown): string | undefined {
+  return (error as NodeJS.ErrnoException | undefined)?.code;
+}

@@ -8,9 +8,9 @@ import type { Destination } from '../disk/atomic-output.js';
 import { toFile } from '../disk/atomic-output.js';
 import type { FileFacts, OpenFile } from '../disk/files.js';
 import { factsOf, notRegularError, withInput } from '../disk/files.js';
-import { ioError, systemCode } from '../disk/paths.js';
+import { ioError } from '../disk/paths.js';
 import { withTemporary } from '../disk/temporary.js';
-import { RaptorError } from '../errors.js';
+import { RaptorError, systemCode } from '../errors.js';
 import { reportError } from './report.js';
 
 export const STANDARD = '-';

@@ -1,7 +1,7 @@
 // `verify` and `repair` take either one file and its repair files, or any files and folders, as a glob gives them.
 
 import { resolve } from 'node:path';
-import { isHttpUrl } from '../disk/paths.js';
+import { isHttpUrl } from '../checks.js';
 import { isFolder } from '../disk/walk.js';
 import { RaptorError } from '../errors.js';
 import { isHealthySize } from '../packet-file/checksum-table.js';

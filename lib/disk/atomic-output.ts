@@ -1,11 +1,11 @@
 import { node } from '../builtins.js';
 import { checkType } from '../checks.js';
-import { RaptorError } from '../errors.js';
+import { RaptorError, systemCode } from '../errors.js';
 import { disk } from './calls.js';
 import type { FileFacts } from './files.js';
 import { notRegularError, type OpenFile, statIfPresent } from './files.js';
 import type { Path } from './paths.js';
-import { attempt, ioError, quoted, resolveLinks, systemCode, toPath } from './paths.js';
+import { attempt, ioError, quoted, resolveLinks, toPath } from './paths.js';
 import { creationMode, settlePermissions } from './permissions.js';
 import { withTemporary } from './temporary.js';
 

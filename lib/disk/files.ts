@@ -1,11 +1,11 @@
 import type { BigIntStats } from 'node:fs';
 import { node } from '../builtins.js';
 import type { ByteRange } from '../byte-ranges.js';
-import { RaptorError } from '../errors.js';
+import { RaptorError, systemCode } from '../errors.js';
 import type { DiskHandle } from './calls.js';
 import { disk } from './calls.js';
 import type { Path } from './paths.js';
-import { attempt, ioError, quoted, systemCode, toPath } from './paths.js';
+import { attempt, ioError, quoted, toPath } from './paths.js';
 
 /** What we need of a file's metadata. */
 export interface FileFacts {

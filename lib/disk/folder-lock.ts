@@ -2,10 +2,10 @@
 
 import { node } from '../builtins.js';
 import { createSha256 } from '../digest.js';
-import { RaptorError } from '../errors.js';
+import { RaptorError, systemCode } from '../errors.js';
 import { removeQuietly } from './exit-cleanup.js';
 import { statIfPresent } from './files.js';
-import { attempt, quoted, systemCode } from './paths.js';
+import { attempt, quoted } from './paths.js';
 
 const HEARTBEAT_MILLISECONDS = 1000;
 /** How long a process on another machine, or in another container, may be silent before it counts as ended. */

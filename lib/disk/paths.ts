@@ -1,13 +1,10 @@
 import { node } from '../builtins.js';
-import { invalid, messageOf, RaptorError } from '../errors.js';
+import { isHttpUrl } from '../checks.js';
+import { invalid, messageOf, RaptorError, systemCode } from '../errors.js';
 import { disk } from './calls.js';
 
 /** A file is named by a path or by a `file:` URL. */
 export type Path = string | URL;
-
-export function isHttpUrl(value: unknown): boolean {
-  return (typeof value === 'string' || value instanceof URL) && /^https?:\/\//i.test(String(value));
-}
 
 export function toPath(name: string, path: Path): string {
   if (path instanceof URL && path.protocol === 'file:') return node.url.fileURLToPath(path);
@@ -36,10 +33,6 @@ export function shellWord(path: string): string {
 }
 
 export const NOT_UTF8 = 'is not valid UTF-8, which Node needs; rename it';
-
-export function systemCode(error: unknown): string | undefined {
-  return (error as NodeJS.ErrnoException | undefined)?.code;
-}
 
 /** Gives a system error our code and the user's path; the original is its `cause`. */
 export function ioError(action: string, path: string, cause: unknown): RaptorError {

@@ -2,8 +2,8 @@
 
 import type { ByteRange } from '../byte-ranges.js';
 import type { HttpExchange } from './http-exchange.js';
-import { HttpFailure, parseContentRange } from './http-exchange.js';
-import { CUT_SHORT } from './remote-file.js';
+import { parseContentRange } from './http-exchange.js';
+import { CUT_SHORT, HttpFailure } from './http-failure.js';
 
 /** For a part's header lines, or what comes before the first part. */
 const MOST_HEADER_BYTES = 16 * 1024;

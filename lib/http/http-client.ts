@@ -1,9 +1,8 @@
 import { node } from '../builtins.js';
-import { checkType, optionalInteger } from '../checks.js';
-import { isHttpUrl } from '../disk/paths.js';
+import { checkType, isHttpUrl, optionalInteger } from '../checks.js';
 import type { OnWarning } from '../errors.js';
 import { invalid, RaptorError } from '../errors.js';
-import type { HttpFailure } from './http-exchange.js';
+import type { HttpFailure } from './http-failure.js';
 
 /** These options say how to talk to HTTP servers. */
 export interface HttpOptions {

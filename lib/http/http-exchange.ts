@@ -1,9 +1,10 @@
 // One GET request and its answer, with the redirects, statuses and dates of RFC 9110.
 
 import type { ByteRange } from '../byte-ranges.js';
-import { isHttpUrl, systemCode } from '../disk/paths.js';
-import { messageOf } from '../errors.js';
+import { isHttpUrl } from '../checks.js';
+import { messageOf, systemCode } from '../errors.js';
 import type { HttpClient } from './http-client.js';
+import { HttpFailure } from './http-failure.js';
 
 /** A body must deliver this much within each timeout, so that a trickle cannot hold a call for long. */
 const BYTES_PER_TIMEOUT = 16 * 1024;
@@ -13,20 +14,6 @@ const MOST_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
 /** A name that does not exist, a bad certificate or a port that `fetch` forbids stays that way. */
 const PERMANENT = /ENOTFOUND|CERT|ERR_TLS|ERR_SSL|UNABLE_TO_VERIFY|bad port/;
-
-/** An answer that is of no use. */
-export class HttpFailure extends Error {
-  /** In milliseconds. Present if asking again may help. */
-  readonly retryAfter: number | undefined;
-  /** Whether other bytes of the file may still be had, as when the server's disk has a bad sector. */
-  readonly mayBeLocal: boolean;
-
-  constructor(message: string, retryAfter?: number, mayBeLocal = false) {
-    super(message);
-    this.retryAfter = retryAfter;
-    this.mayBeLocal = mayBeLocal;
-  }
-}
 
 /** All three forms are in GMT, though that of asctime does not say so (§5.6.7). */
 function parseDate(text: string | null): number {

@@ -1,5 +1,6 @@
 import type { HttpClient } from './http-client.js';
-import { HttpExchange, HttpFailure, parseContentRange, versionIn, wholeLength } from './http-exchange.js';
+import { HttpExchange, parseContentRange, versionIn, wholeLength } from './http-exchange.js';
+import { HttpFailure } from './http-failure.js';
 
 /** The answer to a request for one range. A server may send another range, or the whole file (§14.2, §15.3.7). */
 export class RangeResponse {

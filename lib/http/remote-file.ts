@@ -1,12 +1,11 @@
 import { type RaptorError, throwIfAborted } from '../errors.js';
 import type { HttpClient } from './http-client.js';
 import { nameOf } from './http-client.js';
-import { HttpFailure } from './http-exchange.js';
+import { CUT_SHORT, HttpFailure } from './http-failure.js';
 import { RangeResponse } from './range-response.js';
 
 /** An answer with this much, or a quarter of what is wanted, does not count as a failure. */
 const LARGE_PIECE = 16 * 1024;
-export const CUT_SHORT = new HttpFailure('its answer was cut short', 0, true);
 /** Reading past this much of a whole-file answer costs more than asking for a range again. */
 const LONG_SKIP = 128 * 1024;
 /** A cache may answer 200 while it fills, so it gets this many chances to honour a range. */

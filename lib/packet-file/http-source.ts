@@ -1,10 +1,11 @@
+import { isHttpUrl } from '../checks.js';
 import type { Path } from '../disk/paths.js';
-import { isHttpUrl, toPath } from '../disk/paths.js';
+import { toPath } from '../disk/paths.js';
 import type { OnWarning } from '../errors.js';
 import { RaptorError } from '../errors.js';
 import type { HttpClient } from '../http/http-client.js';
 import { toHttpUrl } from '../http/http-client.js';
-import { HttpFailure } from '../http/http-exchange.js';
+import { HttpFailure } from '../http/http-failure.js';
 import { RemoteFile } from '../http/remote-file.js';
 import type { ByteSource } from './byte-source.js';
 import type { Input } from './inputs.js';

@@ -1,10 +1,11 @@
 // Works out what the repair files that a call names are to its file.
 
 import { node } from '../builtins.js';
+import { isHttpUrl } from '../checks.js';
 import { nameBeforeBackup } from '../disk/backup.js';
 import { statIfPresent, withInput } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
-import { isHttpUrl, quoted, shellWord, toPath } from '../disk/paths.js';
+import { quoted, shellWord, toPath } from '../disk/paths.js';
 import type { Background } from '../engine/background.js';
 import { RaptorError } from '../errors.js';
 import type { HttpClient } from '../http/http-client.js';

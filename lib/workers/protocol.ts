@@ -1,10 +1,9 @@
 // What a WorkerPool and its threads say to each other.
 
 import type { MessagePort } from 'node:worker_threads';
-import { systemCode } from '../disk/paths.js';
 import type { Progress } from '../engine/background.js';
 import type { ErrorCode } from '../errors.js';
-import { messageOf, RaptorError } from '../errors.js';
+import { messageOf, RaptorError, systemCode } from '../errors.js';
 
 export interface JobRequest {
   readonly id: number;

@@ -1,8 +1,8 @@
 import { unescape as unescapeText } from 'node:querystring';
 import type { Command } from 'commander';
+import { isHttpUrl } from '../../checks.js';
 import type { Destination } from '../../disk/atomic-output.js';
 import type { OpenFile } from '../../disk/files.js';
-import { isHttpUrl } from '../../disk/paths.js';
 import { RaptorError } from '../../errors.js';
 import { toHttpUrl } from '../../http/http-client.js';
 import { localBytes } from '../../packet-file/byte-source.js';

@@ -9,7 +9,7 @@ import type { AnyDecoder, FetchRepairOptions } from '../../edge/rehearsal.js';
 import { messageOf } from '../../errors.js';
 import type { Traffic } from '../../http/http-client.js';
 import { HttpClient, LONGEST_TIMER, toHttpUrl } from '../../http/http-client.js';
-import { HttpFailure } from '../../http/http-exchange.js';
+import { HttpFailure } from '../../http/http-failure.js';
 import { inParallel } from '../../parallel.js';
 import { appendPath } from '../wire/location.js';
 import type { IncomingFile } from './incoming-file.js';

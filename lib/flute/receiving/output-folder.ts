@@ -4,10 +4,10 @@ import { join, resolve } from 'node:path';
 import { makeFolder, publish, syncFolder } from '../../disk/atomic-output.js';
 import type { FileFacts, OpenFile } from '../../disk/files.js';
 import { factsOf } from '../../disk/files.js';
-import { attempt, ioError, quoted, systemCode } from '../../disk/paths.js';
+import { attempt, ioError, quoted } from '../../disk/paths.js';
 import { settlePermissions } from '../../disk/permissions.js';
 import { walk } from '../../disk/walk.js';
-import { RaptorError } from '../../errors.js';
+import { RaptorError, systemCode } from '../../errors.js';
 import { Turns } from '../../parallel.js';
 import { WORK_FOLDER } from '../wire/location.js';
 

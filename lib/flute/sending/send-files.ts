@@ -1,9 +1,8 @@
 import type { Socket } from 'node:dgram';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { checkOptions, checkSignal, checkType, optionalInteger } from '../../checks.js';
-import { systemCode } from '../../disk/paths.js';
 import type { OnWarning } from '../../errors.js';
-import { invalid } from '../../errors.js';
+import { invalid, systemCode } from '../../errors.js';
 import type { Endpoint, NetworkInterface } from '../udp.js';
 import {
   findInterface,

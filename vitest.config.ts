@@ -1,5 +1,5 @@
 import { defineConfig } from 'vitest/config';
-import { loadAddon } from './lib/engine/loader.js';
+import { loadAddon } from './lib/addon/loader.js';
 
 const addon = loadAddon();
 if (typeof addon === 'string') throw new Error(`The tests need the addon, but ${addon}`);

@@ -1,8 +1,8 @@
 import { shellWord } from '../disk/paths.js';
+import { fileBackground } from '../engine/background.js';
 import type { RaptorError } from '../errors.js';
 import { plural } from '../errors.js';
 import type { Traffic } from '../http/http-client.js';
-import { fileBackground } from '../packet-file/for-each-block.js';
 import { originalOf, sidecarOf } from '../sidecar/names.js';
 import { exists, headerOf } from '../sidecar/repair-inputs.js';
 import { AnotherFileError } from '../sidecar/resemblance.js';

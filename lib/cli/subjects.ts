@@ -3,9 +3,9 @@
 import { resolve } from 'node:path';
 import { isHttpUrl } from '../checks.js';
 import { isFolder } from '../disk/walk.js';
+import { fileBackground } from '../engine/background.js';
 import { RaptorError } from '../errors.js';
 import { isHealthySize } from '../packet-file/checksum-table.js';
-import { fileBackground } from '../packet-file/for-each-block.js';
 import type { Header } from '../packet-file/format.js';
 import { isOwnOutput, originalOf, sidecarOf } from '../sidecar/names.js';
 import { exists, headerOf, isNamedAfter, looksLikePacketFile } from '../sidecar/repair-inputs.js';

@@ -1,11 +1,11 @@
 import { checkSha256, wrongDigestError } from '../digest.js';
 import { Background } from '../engine/background.js';
+import { LaneBuffer } from '../engine/memory.js';
 import type { FileDecoder } from '../file-decoder/file-decoder.js';
 import type { Traffic } from '../http/http-client.js';
 import { HttpClient, toHttpUrls } from '../http/http-client.js';
 import type { SymbolSink } from '../packet-file/block-reader.js';
 import { readBlock } from '../packet-file/block-reader.js';
-import { LaneBuffer } from '../packet-file/for-each-block.js';
 import { remoteInput } from '../packet-file/http-source.js';
 import type { Lineup } from '../packet-file/inputs.js';
 import { Inputs } from '../packet-file/inputs.js';

@@ -6,8 +6,6 @@ type Outcome = Promise<void> | undefined;
 
 /** The functions of native/binding/addon.cpp. */
 export interface Addon {
-  /** Of the package that it was built from. */
-  readonly version: string;
   /** Those that this machine can run, fastest first. */
   readonly kernels: readonly Kernel[];
   useKernel(index: number): void;
@@ -58,6 +56,4 @@ export interface Addon {
   ): Outcome;
   checksumRows(threads: number, width: number, ...checksumsThenRows: RowArguments[number][]): Outcome;
   prepareMemory(bytes: Uint8Array): number;
-  /** Sets an open file's mtime exactly, and says whether it could. */
-  setModified(descriptor: number, seconds: number, nanoseconds: number): boolean;
 }

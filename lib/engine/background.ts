@@ -157,3 +157,10 @@ export class Foreground extends Background {
     for (let index = 0; index < count; index++) await task(index, 0);
   }
 }
+
+/** Each thread needs memory of its own, and hashing a file on one thread is the limit long before this. */
+const MOST_FILE_THREADS = 12;
+
+export function fileBackground(options: WorkOptions): Background {
+  return new Background(options, MOST_FILE_THREADS);
+}

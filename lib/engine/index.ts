@@ -1,9 +1,8 @@
+import { loadAddon } from '../addon/loader.js';
 import { node } from '../builtins.js';
 import { runSync } from '../steps.js';
-import type { Addon } from './addon.js';
 import type { Engine, Kernel } from './interface.js';
 import { rowsOf } from './interface.js';
-import { loadAddon } from './loader.js';
 import { selectEngine } from './select.js';
 
 /** Says which engine does the work. */
@@ -14,12 +13,9 @@ export interface EngineInfo {
   readonly fallbackReason?: string;
 }
 
-const { engine: selected, addon, ...reason } = selectEngine(process.env.RAPTOR_FEC_KERNEL, loadAddon);
+const { engine: selected, ...reason } = selectEngine(process.env.RAPTOR_FEC_KERNEL, loadAddon);
 
 export const activeEngine: Engine = selected;
-
-/** For the system calls that Node lacks. It is absent with the TypeScript engine. */
-export const activeAddon: Addon | undefined = addon;
 
 /** Says which engine does the work in this process. */
 export const engine: EngineInfo = Object.freeze({ kernel: selected.kernel, ...reason });

@@ -150,3 +150,21 @@ export function* copyBytes(target: Uint8Array, offset: number, source: Uint8Arra
     yield;
   }
 }
+
+/** A borrowed buffer that is used for block after block, so that memory stays flat. */
+export class LaneBuffer {
+  #memory: Buffer | undefined;
+
+  take(length: number): Buffer {
+    if (this.#memory === undefined || this.#memory.length < length) {
+      this.release();
+      this.#memory = borrow(length);
+    }
+    return this.#memory.subarray(0, length);
+  }
+
+  release(): void {
+    if (this.#memory !== undefined) giveBack(this.#memory);
+    this.#memory = undefined;
+  }
+}

@@ -8,7 +8,6 @@ const KERNELS: readonly string[] = ['avx2', 'neon', 'portable', 'js'];
 
 export interface Selection {
   readonly engine: Engine;
-  readonly addon?: Addon;
   readonly fallbackReason?: string;
 }
 
@@ -28,5 +27,5 @@ export function selectEngine(forced: string | undefined, load: () => Addon | str
     const allowed = `a kernel that this machine supports (${addon.kernels.join(', ')}, js)`;
     throw invalid('RAPTOR_FEC_KERNEL', allowed, forced, 'ERR_RAPTOR_KERNEL');
   }
-  return { engine: new NativeEngine(addon, kernel), addon };
+  return { engine: new NativeEngine(addon, kernel) };
 }

@@ -1,6 +1,6 @@
 import { BlockDraft } from '../block/block-draft.js';
 import { createSha256, updateHash } from '../digest.js';
-import { fileBackground } from '../packet-file/for-each-block.js';
+import { fileBackground } from '../engine/background.js';
 import type { StoredBlocks } from './stored-blocks.js';
 
 /** Completes `own` with what `other` holds, but only if the two together give an object that has this digest. */

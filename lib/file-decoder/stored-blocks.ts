@@ -1,9 +1,9 @@
 import { BlockDraft } from '../block/block-draft.js';
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { checkBytes } from '../checks.js';
+import { fileBackground } from '../engine/background.js';
 import { paddedView } from '../engine/memory.js';
 import { pause } from '../engine/pacing.js';
-import { fileBackground } from '../packet-file/for-each-block.js';
 import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
 import { BlockTally } from './block-tally.js';
 import { addEntries } from './entries.js';

@@ -6,7 +6,7 @@ import type { Destination, OutputOptions } from '../disk/atomic-output.js';
 import { toFile } from '../disk/atomic-output.js';
 import { changedError, type OpenFile, withInput } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
-import { type Background, WORK_OPTIONS } from '../engine/background.js';
+import { type Background, fileBackground, WORK_OPTIONS } from '../engine/background.js';
 import { rowsOf } from '../engine/interface.js';
 import { settleAll } from '../parallel.js';
 import type { Oti } from '../rfc5053/oti.js';
@@ -17,7 +17,7 @@ import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-
 import { PacketWriter } from '../send/packet-writer.js';
 import { checkBlockOrder } from '../send/selection.js';
 import { ChecksumTable, packetChecksums, sidecarLength } from './checksum-table.js';
-import { fileBackground, forEachBlock, hashInTurn, type Lane, laneCount } from './for-each-block.js';
+import { forEachBlock, hashInTurn, type Lane, laneCount } from './for-each-block.js';
 import { FileLayout, HEADER_LENGTH } from './format.js';
 import { sealRecords } from './records.js';
 import { encodeTimeRecord } from './time-record.js';

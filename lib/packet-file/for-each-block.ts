@@ -1,35 +1,11 @@
 import type { Hash } from 'node:crypto';
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { updateHash } from '../digest.js';
-import { Background, type WorkOptions } from '../engine/background.js';
-import { borrow, giveBack } from '../engine/memory.js';
+import type { Background } from '../engine/background.js';
+import { LaneBuffer } from '../engine/memory.js';
 
 /** The blocks in flight add up to this at most. A lane holds about twice its block. */
 const BLOCK_BYTES_IN_FLIGHT = 32 * 2 ** 20;
-/** Each thread has a work area, and hashing on one thread is the limit long before this. */
-const MOST_THREADS = 12;
-
-export function fileBackground(options: WorkOptions): Background {
-  return new Background(options, MOST_THREADS);
-}
-
-/** A buffer that one lane uses for block after block, so that memory stays flat. */
-export class LaneBuffer {
-  #memory: Buffer | undefined;
-
-  take(length: number): Buffer {
-    if (this.#memory === undefined || this.#memory.length < length) {
-      this.release();
-      this.#memory = borrow(length);
-    }
-    return this.#memory.subarray(0, length);
-  }
-
-  release(): void {
-    if (this.#memory !== undefined) giveBack(this.#memory);
-    this.#memory = undefined;
-  }
-}
 
 export interface Lane {
   readonly symbols: LaneBuffer;

@@ -1,12 +1,13 @@
 import { Ledger } from '../block/ledger.js';
 import type { Background } from '../engine/background.js';
+import { LaneBuffer } from '../engine/memory.js';
 import type { RaptorError, Shortfall } from '../errors.js';
 import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
 import type { SymbolSink } from './block-reader.js';
 import { keepPackets } from './block-reader.js';
 import { ChecksumReader } from './checksum-reader.js';
 import { isHealthySize, sidecarLength } from './checksum-table.js';
-import { forEachBlock, LaneBuffer, laneCount } from './for-each-block.js';
+import { forEachBlock, laneCount } from './for-each-block.js';
 import type { Header } from './format.js';
 import { sliceRange } from './format.js';
 import type { Input } from './inputs.js';

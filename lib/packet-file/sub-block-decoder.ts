@@ -4,9 +4,9 @@ import type { OpenFile } from '../disk/files.js';
 import type { Background } from '../engine/background.js';
 import { activeEngine } from '../engine/index.js';
 import { rowsOf } from '../engine/interface.js';
+import { LaneBuffer } from '../engine/memory.js';
 import { runSync, type Steps } from '../steps.js';
 import type { SymbolSink } from './block-reader.js';
-import { LaneBuffer } from './for-each-block.js';
 
 /** The working size for a block with sub-blocks: one sub-block, or more where that would be tiny. */
 export function spillWindow(block: BlockLayout): number {

@@ -1,10 +1,10 @@
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { packageRoot } from '../addon/loader.js';
 import { node } from '../builtins.js';
 import { onProcessEnd, removeQuietly } from '../disk/exit-cleanup.js';
 import type { Progress } from '../engine/background.js';
-import { packageRoot } from '../engine/loader.js';
+import { fileBackground } from '../engine/background.js';
 import { messageOf, RaptorError } from '../errors.js';
-import { fileBackground } from '../packet-file/for-each-block.js';
 import { VERSION } from '../version.js';
 import type { FileJob } from './file-job.js';
 import type { JobRequest, ThreadMessage, ThreadSetup } from './protocol.js';

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { loadAddon } from '../../lib/addon/loader.js';
 import { triplesOfIds } from '../../lib/block/block-code.js';
-import { loadAddon } from '../../lib/engine/loader.js';
 import { rfcCode } from '../../lib/rfc5053/triple-generator.js';
 import { range } from '../support/data.js';
 import { script } from '../support/programs.js';

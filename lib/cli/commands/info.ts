@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
+import { fileBackground } from '../../engine/background.js';
 import { sidecarLength } from '../../packet-file/checksum-table.js';
-import { fileBackground } from '../../packet-file/for-each-block.js';
 import { FORMAT_VERSION } from '../../packet-file/format.js';
 import { toInput } from '../../packet-file/http-source.js';
 import { inspectInput } from '../../packet-file/inspect.js';

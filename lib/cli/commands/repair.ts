@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { quoted, shellWord, toPath } from '../../disk/paths.js';
+import { fileBackground } from '../../engine/background.js';
 import { invalid, RaptorError } from '../../errors.js';
-import { fileBackground } from '../../packet-file/for-each-block.js';
 import { sidecarOf } from '../../sidecar/names.js';
 import { isPastRepair } from '../../sidecar/protected-file.js';
 import { repairPath } from '../../sidecar/repair-file.js';

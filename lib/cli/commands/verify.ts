@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { shellWord, toPath } from '../../disk/paths.js';
+import { fileBackground } from '../../engine/background.js';
 import { messageOf } from '../../errors.js';
-import { fileBackground } from '../../packet-file/for-each-block.js';
 import { sidecarOf } from '../../sidecar/names.js';
 import { repairInputs } from '../../sidecar/repair-inputs.js';
 import { AnotherFileError } from '../../sidecar/resemblance.js';

@@ -1,9 +1,9 @@
 import type { Background } from '../../engine/background.js';
+import { fileBackground } from '../../engine/background.js';
 import { borrow, giveBack } from '../../engine/memory.js';
 import { pause } from '../../engine/pacing.js';
 import { closedError } from '../../errors.js';
 import type { OwnBuffer } from '../../own-buffer.js';
-import { fileBackground } from '../../packet-file/for-each-block.js';
 import { inParallel } from '../../parallel.js';
 import { distinctEsiLimit } from '../../rfc5053/triple-generator.js';
 import { closing, writeLct } from '../wire/lct.js';

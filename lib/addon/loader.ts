@@ -1,9 +1,14 @@
 import { node } from '../builtins.js';
 import { messageOf } from '../errors.js';
 import { VERSION } from '../version.js';
-import type { Addon } from './addon.js';
 
 type Require = ReturnType<typeof node.module.createRequire>;
+
+/** Each part of the package declares the further functions that it uses. */
+interface Addon {
+  /** That of the package that it was built from. */
+  readonly version: string;
+}
 
 interface Finder {
   /** A local build, or else a prebuild. Throws if there is neither. */
@@ -93,8 +98,7 @@ function tryAddon(manifest: string, prebuildsOnly: boolean): Addon | string {
   }
 }
 
-/** The addon, or why there is none and what to do about it. */
-export function loadAddon(): Addon | string {
+function findAddon(): Addon | string {
   const manifest = manifestAbove() ?? manifestByName();
   if (manifest === undefined) {
     return 'raptor-fec is bundled, away from its native addon. Mark "raptor-fec" as external in the bundler, and install it beside the bundle.';
@@ -103,4 +107,19 @@ export function loadAddon(): Addon | string {
   if (typeof first !== 'string') return first;
   const prebuild = tryAddon(manifest, true);
   return typeof prebuild === 'string' ? first : prebuild;
+}
+
+let found: Addon | string | undefined;
+
+/** The addon, or why there is none and what to do about it. */
+export function loadAddon<Functions>(): Functions | string {
+  found ??= findAddon();
+  return found as Functions | string;
+}
+
+/** The addon, for the system calls that Node lacks. Forcing the TypeScript engine turns those off too. */
+export function optionalAddon<Functions>(): Functions | undefined {
+  const addon =
+    process.env.RAPTOR_FEC_KERNEL?.trim().toLowerCase() === 'js' ? undefined : loadAddon<Functions>();
+  return typeof addon === 'string' ? undefined : addon;
 }

@@ -1,8 +1,8 @@
 export type { Rejection } from './block/layout.js';
 export type { ByteRange } from './byte-ranges.js';
-export type { Progress, WorkOptions } from './engine/background.js';
 export { type EngineInfo, engine } from './engine/index.js';
 export type { Kernel } from './engine/interface.js';
+export type { Progress, WorkOptions } from './engine/runner.js';
 export { type ErrorCode, RaptorError, type Shortfall } from './errors.js';
 export { FileDecoder, type FileDecoderOptions } from './file-decoder/file-decoder.js';
 export { type DecodeFileOptions, type DecodeFileResult, decodeFile } from './packet-file/decode-file.js';

@@ -1,5 +1,5 @@
 import { shellWord } from '../disk/paths.js';
-import { fileBackground } from '../engine/background.js';
+import { fileRunner } from '../engine/runner.js';
 import type { RaptorError } from '../errors.js';
 import { plural } from '../errors.js';
 import type { Traffic } from '../http/http-client.js';
@@ -33,7 +33,7 @@ export function describeDamage(damagedBytes: number): string {
 export async function sidecarNote(path: string, command: string): Promise<string | undefined> {
   const original = originalOf(path);
   if (original === undefined || (await exists(sidecarOf(path)))) return undefined;
-  const { layout } = (await headerOf(path, fileBackground({}))) ?? {};
+  const { layout } = (await headerOf(path, fileRunner({}))) ?? {};
   if (layout === undefined || (layout.hasSource && !(await exists(original)))) return undefined;
   const what = layout.hasSource ? 'packet file' : 'sidecar';
   return `only the ${what} itself was checked; for the file that it protects, run: raptor-fec ${command} ${shellWord(original)}`;

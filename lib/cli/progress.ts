@@ -1,4 +1,4 @@
-import type { Progress } from '../engine/background.js';
+import type { Progress } from '../engine/runner.js';
 import type { Traffic } from '../http/http-client.js';
 import { formatSize } from './values.js';
 

@@ -3,7 +3,7 @@
 import { resolve } from 'node:path';
 import { isHttpUrl } from '../checks.js';
 import { isFolder } from '../disk/walk.js';
-import { fileBackground } from '../engine/background.js';
+import { fileRunner } from '../engine/runner.js';
 import { RaptorError } from '../errors.js';
 import { isHealthySize } from '../packet-file/checksum-table.js';
 import type { Header } from '../packet-file/format.js';
@@ -37,7 +37,7 @@ export async function filesAndFolders(
 
 const mayBePacketFile = (path: string): Promise<boolean> => looksLikePacketFile(path).catch(() => false);
 const headerIfAny = (path: string): Promise<Header | undefined> =>
-  headerOf(path, fileBackground({})).catch(() => undefined);
+  headerOf(path, fileRunner({})).catch(() => undefined);
 
 /** Whether the first is a packet file, and another is neither of the same object nor a sidecar for the first. */
 async function areUnrelatedPacketFiles(first: string, others: readonly string[]): Promise<boolean> {
@@ -77,7 +77,7 @@ async function isList(first: string, rest: readonly string[]): Promise<boolean> 
 async function missingFileOf(path: string): Promise<string | undefined> {
   const original = originalOf(path);
   if (original === undefined || (await exists(original))) return undefined;
-  const sidecar = await readSidecar(path, fileBackground({})).catch(() => undefined);
+  const sidecar = await readSidecar(path, fileRunner({})).catch(() => undefined);
   return sidecar !== undefined && standsForItsFile(sidecar) ? original : undefined;
 }
 

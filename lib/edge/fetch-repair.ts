@@ -1,6 +1,6 @@
 import { checkSha256, wrongDigestError } from '../digest.js';
-import { Background } from '../engine/background.js';
-import { LaneBuffer } from '../engine/memory.js';
+import { ScratchBuffer } from '../engine/memory.js';
+import { Runner } from '../engine/runner.js';
 import type { FileDecoder } from '../file-decoder/file-decoder.js';
 import type { Traffic } from '../http/http-client.js';
 import { HttpClient, toHttpUrls } from '../http/http-client.js';
@@ -15,9 +15,9 @@ import { checkFetch, Rehearsal } from './rehearsal.js';
 
 const READ_WINDOW = 4 * 2 ** 20;
 
-function fromRepairFiles(lineup: Lineup, background: Background): Completer {
+function fromRepairFiles(lineup: Lineup, runner: Runner): Completer {
   return async (draft, keep) => {
-    const scratch = new LaneBuffer();
+    const scratch = new ScratchBuffer();
     const sink: SymbolSink = {
       ledger: draft.ledger,
       keep: (place, bytes) => {
@@ -26,9 +26,9 @@ function fromRepairFiles(lineup: Lineup, background: Background): Completer {
         return undefined;
       },
     };
-    await readBlock({ background, scratch, window: READ_WINDOW }, lineup.groups, draft.block, sink);
+    await readBlock({ runner, scratch, window: READ_WINDOW }, lineup.groups, draft.block, sink);
     scratch.release();
-    return background.run(draft.solve());
+    return runner.run(draft.solve());
   };
 }
 
@@ -39,18 +39,18 @@ export async function fetchRepair(
   options: FetchRepairOptions = {},
 ): Promise<Traffic> {
   checkFetch(decoder, options);
-  const background = new Background(options);
-  const client = new HttpClient(options, background.signal);
+  const runner = new Runner(options);
+  const client = new HttpClient(options, runner.signal);
   const inputs = new Inputs(
     toHttpUrls(urls).map((url) => remoteInput(url, client)),
-    background,
+    runner,
     options.onWarning,
   );
   const known = checkSha256(options.sha256) ?? decoder.sha256;
-  background.throwIfStopped();
+  runner.throwIfStopped();
   const finish = (lineup: Lineup): Promise<void> =>
-    Rehearsal.use(decoder, background, async (rehearsal) => {
-      const actual = await rehearsal.run(fromRepairFiles(lineup, background));
+    Rehearsal.use(decoder, runner, async (rehearsal) => {
+      const actual = await rehearsal.run(fromRepairFiles(lineup, runner));
       if (rehearsal.shortfall.length > 0) {
         // Unverified packets are kept only from files that the caller's own digest vouches for.
         if (known !== undefined) await rehearsal.commit();

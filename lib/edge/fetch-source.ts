@@ -4,8 +4,8 @@ import { wantedBytes } from '../block/wanted-bytes.js';
 import type { ByteRange } from '../byte-ranges.js';
 import { shifted, totalLength } from '../byte-ranges.js';
 import { checkSha256, wrongDigestError } from '../digest.js';
-import { Background } from '../engine/background.js';
 import { borrow, giveBack } from '../engine/memory.js';
+import { Runner } from '../engine/runner.js';
 import { hasCode, noneUsableError, RaptorError } from '../errors.js';
 import type { FileDecoder } from '../file-decoder/file-decoder.js';
 import type { Traffic } from '../http/http-client.js';
@@ -57,25 +57,25 @@ class SourceFetch {
   /** Those that have given bytes. */
   readonly used = new Set<Origin>();
   readonly #origins: Origin[];
-  readonly #background: Background;
+  readonly #runner: Runner;
   readonly #hasDigest: boolean;
   readonly #onFailure: (origin: Origin, error: RaptorError) => void;
 
   constructor(
     origins: readonly Origin[],
-    background: Background,
+    runner: Runner,
     hasDigest: boolean,
     onFailure: (origin: Origin, error: RaptorError) => void,
   ) {
     this.#origins = [...origins];
-    this.#background = background;
+    this.#runner = runner;
     this.#hasDigest = hasDigest;
     this.#onFailure = onFailure;
   }
 
   readonly complete: Completer = async (draft, keep) => {
     const { block, ledger, fragments } = draft;
-    const wanted = await this.#background.run(wantedBytes(block, ledger, fragments.known));
+    const wanted = await this.#runner.run(wantedBytes(block, ledger, fragments.known));
     const witnesses = this.#hasDigest || wanted.length === 0 ? [] : witnessesFor(draft, wanted);
     const fetched = borrow(block.length);
     try {
@@ -84,7 +84,7 @@ class SourceFetch {
         draft.addPiece(start, fetched.subarray(start, end));
         keep({ isPiece: true, place: start, bytes: fetched.subarray(start, end) });
       }
-      const bytes = await this.#background.run(draft.solve());
+      const bytes = await this.#runner.run(draft.solve());
       if (witnesses.every(({ start, end }) => bytes?.compare(fetched, start, end, start, end) === 0))
         return bytes;
       throw new RaptorError(
@@ -120,8 +120,8 @@ export async function fetchSourceBy(
   urls: string | URL | readonly (string | URL)[],
   options: FetchRepairOptions,
 ): Promise<Traffic> {
-  const background = new Background(options);
-  const client = new HttpClient(options, background.signal);
+  const runner = new Runner(options);
+  const client = new HttpClient(options, runner.signal);
   const origins = toHttpUrls(urls).map(
     (url) => new Origin(url, client, decoder.oti.transferLength, digest === undefined),
   );
@@ -131,11 +131,11 @@ export async function fetchSourceBy(
     if (failures.size < origins.length) options.onWarning?.(error);
   };
   const remaining = (): Origin[] => origins.filter((origin) => !failures.has(origin));
-  background.throwIfStopped();
+  runner.throwIfStopped();
   while (remaining().length > 0) {
-    const attempt = new SourceFetch(remaining(), background, digest !== undefined, onFailure);
+    const attempt = new SourceFetch(remaining(), runner, digest !== undefined, onFailure);
     try {
-      await Rehearsal.use(decoder, background, async (rehearsal) => {
+      await Rehearsal.use(decoder, runner, async (rehearsal) => {
         const actual = await rehearsal.run(attempt.complete, digest?.algorithm);
         if (digest !== undefined && actual !== digest.hex) throw mismatchError(digest, actual, attempt.used);
         await rehearsal.commit();

@@ -1,8 +1,8 @@
 import { checkOptions, checkType } from '../checks.js';
 import type { Path } from '../disk/paths.js';
 import { toPath } from '../disk/paths.js';
-import type { WorkOptions } from '../engine/background.js';
-import { WORK_OPTIONS } from '../engine/background.js';
+import type { WorkOptions } from '../engine/runner.js';
+import { WORK_OPTIONS } from '../engine/runner.js';
 import { forEachFile, type Listing } from '../workers/for-each-file.js';
 import { listCatalogue } from './catalogue.js';
 import type { EdgeOptions } from './pregenerate.js';

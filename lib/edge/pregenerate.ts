@@ -5,7 +5,7 @@ import type { OutputOptions } from '../disk/atomic-output.js';
 import { toFile } from '../disk/atomic-output.js';
 import { withInput } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
-import { fileBackground, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
+import { fileRunner, WORK_OPTIONS, type WorkOptions } from '../engine/runner.js';
 import { type FileResult, writePacketFile } from '../packet-file/encode-file.js';
 import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/derivation.js';
 import { rfcLayout } from '../rfc5053/partition.js';
@@ -64,10 +64,10 @@ export async function pregenerate(
   options: PregenerateOptions = {},
 ): Promise<FileResult> {
   checkOptions(options, [...EDGE_OPTIONS, ...WORK_OPTIONS, 'overwrite']);
-  const background = fileBackground(options);
+  const runner = fileRunner(options);
   const destination = toFile(output, options);
   return withInput(input, (file) =>
-    writePacketFile(file, destination, planEdge(file.stats.size, options), background),
+    writePacketFile(file, destination, planEdge(file.stats.size, options), runner),
   );
 }
 

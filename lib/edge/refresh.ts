@@ -2,7 +2,7 @@ import { node } from '../builtins.js';
 import type { OutputOptions } from '../disk/atomic-output.js';
 import { makeFolder, toFile } from '../disk/atomic-output.js';
 import { type OpenFile, statIfPresent, withInput } from '../disk/files.js';
-import type { Background } from '../engine/background.js';
+import type { Runner } from '../engine/runner.js';
 import { isSidecar } from '../packet-file/checksum-table.js';
 import { writePacketFile } from '../packet-file/encode-file.js';
 import { digestOf } from '../packet-file/file-digest.js';
@@ -10,7 +10,7 @@ import { FileLayout } from '../packet-file/format.js';
 import { isUndamaged } from '../packet-file/inspect.js';
 import { type PacketFileReader, withPacketFile } from '../packet-file/reader.js';
 import type { EncodingPlan } from '../send/encode-sync.js';
-import type { BackgroundFor, FileJob } from '../workers/file-job.js';
+import type { FileJob, RunnerFor } from '../workers/file-job.js';
 import type { Entry } from './catalogue.js';
 import type { EdgeOptions } from './pregenerate.js';
 import { planEdge } from './pregenerate.js';
@@ -26,21 +26,21 @@ async function isCurrent(
   existing: PacketFileReader,
   input: OpenFile,
   plan: EncodingPlan,
-  background: Background,
+  runner: Runner,
 ): Promise<boolean> {
   const { sha256, bytes } = existing.header;
   if (!bytes.equals(FileLayout.of(plan).encodeHeader(sha256)) || !(await isUndamaged(existing))) return false;
-  return (await digestOf(input, background)) === sha256 && input.unreadableBytes === 0;
+  return (await digestOf(input, runner)) === sha256 && input.unreadableBytes === 0;
 }
 
 async function stateOf(
   output: string,
   input: OpenFile,
   plan: EncodingPlan,
-  background: Background,
+  runner: Runner,
 ): Promise<'current' | 'stale' | 'other'> {
   if ((await statIfPresent(output)) === undefined) return 'stale';
-  return withPacketFile(output, background, async (existing, { stats: { size } }) => {
+  return withPacketFile(output, runner, async (existing, { stats: { size } }) => {
     // A longer file is a sidecar with its checksums, or only contains a packet file, as an archive does.
     if (
       existing === undefined ||
@@ -50,7 +50,7 @@ async function stateOf(
       return 'other';
     const isLikePlan = existing.header.layout.hasFirstRepair === FileLayout.of(plan).hasFirstRepair;
     if (isSidecar(existing.header.layout, size) && !isLikePlan) return 'other';
-    return (await isCurrent(existing, input, plan, background)) ? 'current' : 'stale';
+    return (await isCurrent(existing, input, plan, runner)) ? 'current' : 'stale';
   });
 }
 
@@ -58,18 +58,15 @@ async function stateOf(
  * Like `pregenerate`, but it makes folders, and skips an output that is up to date. It replaces only a file
  * that was made for an edge, unless `overwrite` is true, which rewrites any output.
  */
-async function refresh(
-  { input, output, options }: RefreshTask,
-  backgroundFor: BackgroundFor,
-): Promise<Outcome> {
+async function refresh({ input, output, options }: RefreshTask, runnerFor: RunnerFor): Promise<Outcome> {
   return withInput(input, async (file) => {
     const plan = planEdge(file.stats.size, options);
-    const background = backgroundFor(file.stats.size);
-    const state = options.overwrite ? 'stale' : await stateOf(output, file, plan, background);
+    const runner = runnerFor(file.stats.size);
+    const state = options.overwrite ? 'stale' : await stateOf(output, file, plan, runner);
     if (state === 'current') return 'up to date';
-    background.restartProgress();
+    runner.restartProgress();
     await makeFolder(node.path.dirname(output));
-    await writePacketFile(file, toFile(output, { overwrite: state === 'stale' }), plan, background);
+    await writePacketFile(file, toFile(output, { overwrite: state === 'stale' }), plan, runner);
     return 'written';
   });
 }

@@ -6,9 +6,9 @@ import { checkOptions } from '../checks.js';
 import { updateHash } from '../digest.js';
 import type { OpenFile } from '../disk/files.js';
 import { withTemporary } from '../disk/temporary.js';
-import type { Background, WorkOptions } from '../engine/background.js';
-import { WORK_OPTIONS } from '../engine/background.js';
-import { pause } from '../engine/pacing.js';
+import { pause } from '../engine/event-loop.js';
+import type { Runner, WorkOptions } from '../engine/runner.js';
+import { WORK_OPTIONS } from '../engine/runner.js';
 import type { Shortfall } from '../errors.js';
 import { invalid } from '../errors.js';
 import type { Entry } from '../file-decoder/entries.js';
@@ -40,26 +40,26 @@ export type Completer = (draft: BlockDraft, keep: (entry: Entry) => void) => Pro
 export class Rehearsal {
   readonly shortfall: Shortfall[] = [];
   readonly #decoder: AnyDecoder;
-  readonly #background: Background;
+  readonly #runner: Runner;
   /** Holds what was fetched for a FileDecoder, whose object may be far larger than the memory. */
   readonly #spool: OpenFile | undefined;
   #spooled = 0;
   #fetched: { sbn: number; load: () => Promise<Buffer> }[] = [];
 
-  private constructor(decoder: AnyDecoder, background: Background, spool?: OpenFile) {
+  private constructor(decoder: AnyDecoder, runner: Runner, spool?: OpenFile) {
     this.#decoder = decoder;
-    this.#background = background;
+    this.#runner = runner;
     this.#spool = spool;
   }
 
   static use<Result>(
     decoder: AnyDecoder,
-    background: Background,
+    runner: Runner,
     work: (rehearsal: Rehearsal) => Promise<Result>,
   ): Promise<Result> {
-    if (decoder instanceof Decoder) return work(new Rehearsal(decoder, background));
+    if (decoder instanceof Decoder) return work(new Rehearsal(decoder, runner));
     return withTemporary(decoder.scratchPath(), 0o600, (spool) =>
-      work(new Rehearsal(decoder, background, spool)),
+      work(new Rehearsal(decoder, runner, spool)),
     );
   }
 
@@ -68,13 +68,13 @@ export class Rehearsal {
     const layout = rfcLayout(this.#decoder.oti);
     const wasDone = this.#decoder.done;
     const hash = node.crypto.createHash(algorithm);
-    this.#background.restartProgress();
+    this.#runner.restartProgress();
     for (let sbn = 0; sbn < layout.blockCount && this.#decoder.done === wasDone; sbn++) {
       await BlockDraft.use(layout.block(sbn), async (draft) => {
         const bytes = (await this.#decoder.copyBlock(draft)) ?? (await this.#complete(draft, complete));
         if (bytes === undefined) this.shortfall.push({ sbn, needed: draft.ledger.needed() });
-        else await this.#background.run(updateHash(hash, bytes));
-        this.#background.advance(draft.block.length, layout.transferLength);
+        else await this.#runner.run(updateHash(hash, bytes));
+        this.#runner.advance(draft.block.length, layout.transferLength);
       });
     }
     if (this.#decoder.done === wasDone) return hash.digest('hex');

@@ -152,7 +152,7 @@ export function* copyBytes(target: Uint8Array, offset: number, source: Uint8Arra
 }
 
 /** A borrowed buffer that is used for block after block, so that memory stays flat. */
-export class LaneBuffer {
+export class ScratchBuffer {
   #memory: Buffer | undefined;
 
   take(length: number): Buffer {

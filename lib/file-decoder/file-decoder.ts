@@ -12,8 +12,8 @@ import { changedError, statIfPresent } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
 import { attempt, toPath } from '../disk/paths.js';
 import { settlePermissions } from '../disk/permissions.js';
-import { fileBackground } from '../engine/background.js';
-import { pause } from '../engine/pacing.js';
+import { pause } from '../engine/event-loop.js';
+import { fileRunner } from '../engine/runner.js';
 import { closedError } from '../errors.js';
 import { digestOf } from '../packet-file/file-digest.js';
 import { Turns } from '../parallel.js';
@@ -279,7 +279,7 @@ export class FileDecoder {
     if (this.sha256 === undefined) return;
     // The disk can take the bytes while they are being hashed.
     const flushing = attempt('write', file.path, file.handle.sync());
-    const [digest] = await Promise.all([digestOf(file, fileBackground({})), flushing]);
+    const [digest] = await Promise.all([digestOf(file, fileRunner({})), flushing]);
     if (digest === this.sha256) return;
     // The wrong digest is the failure to report. A state that could not be set aside fails the next check too.
     await this.#startAfresh(digest).catch(() => undefined);

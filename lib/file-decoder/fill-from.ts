@@ -1,12 +1,12 @@
 import { BlockDraft } from '../block/block-draft.js';
 import { createSha256, updateHash } from '../digest.js';
-import { fileBackground } from '../engine/background.js';
+import { fileRunner } from '../engine/runner.js';
 import type { StoredBlocks } from './stored-blocks.js';
 
 /** Completes `own` with what `other` holds, but only if the two together give an object that has this digest. */
 export async function fillFrom(own: StoredBlocks, other: StoredBlocks, sha256: string): Promise<void> {
   const { layout } = own;
-  const background = fileBackground({});
+  const runner = fileRunner({});
   const numbers = Array.from({ length: layout.blockCount }, (_, sbn) => sbn);
   const mayBeWhole = (sbn: number): boolean =>
     [own, other].some((blocks) => blocks.isDetermined(sbn) || blocks.tallyOf(sbn) !== undefined);
@@ -17,8 +17,8 @@ export async function fillFrom(own: StoredBlocks, other: StoredBlocks, sha256: s
     BlockDraft.use(layout.block(sbn), async (draft) => {
       const solved = (await own.copyBlock(draft)) ?? (await other.copyBlock(draft));
       if (solved === undefined) {
-        if (!(await background.run(draft.ledger.determine()))) return false;
-        await background.run(draft.solve());
+        if (!(await runner.run(draft.ledger.determine()))) return false;
+        await runner.run(draft.solve());
       }
       await use(solved ?? draft.bytes);
       return true;
@@ -26,7 +26,7 @@ export async function fillFrom(own: StoredBlocks, other: StoredBlocks, sha256: s
 
   const hash = createSha256();
   for (const sbn of numbers)
-    if (!(await withBlock(sbn, (bytes) => background.run(updateHash(hash, bytes))))) return;
+    if (!(await withBlock(sbn, (bytes) => runner.run(updateHash(hash, bytes))))) return;
   if (hash.digest('hex') !== sha256) return;
   for (const sbn of numbers)
     if (!own.isDetermined(sbn)) await withBlock(sbn, (bytes) => own.putBlock(sbn, bytes));

@@ -1,9 +1,9 @@
 import { BlockDraft } from '../block/block-draft.js';
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { checkBytes } from '../checks.js';
-import { fileBackground } from '../engine/background.js';
+import { pause } from '../engine/event-loop.js';
 import { paddedView } from '../engine/memory.js';
-import { pause } from '../engine/pacing.js';
+import { fileRunner } from '../engine/runner.js';
 import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
 import { BlockTally } from './block-tally.js';
 import { addEntries } from './entries.js';
@@ -15,7 +15,7 @@ export class StoredBlocks {
   readonly layout: ObjectLayout;
   readonly journal: Journal;
   readonly #state: StateFolder;
-  readonly #background = fileBackground({});
+  readonly #runner = fileRunner({});
   readonly #tallies = new Map<number, BlockTally>();
   /** The blocks that have enough symbols, whether or not they have been solved. */
   readonly #determined = new Set<number>();
@@ -180,7 +180,7 @@ export class StoredBlocks {
     if (!tally.mayBeDetermined) return false;
     if (this.#lastAttempt !== tally) this.#lastAttempt?.forgetAttempt();
     this.#lastAttempt = tally;
-    if (!(await this.#background.run(tally.determine()))) return false;
+    if (!(await this.#runner.run(tally.determine()))) return false;
     const { sbn } = tally.block;
     tally.forgetAttempt();
     this.#tallies.delete(sbn);
@@ -193,7 +193,7 @@ export class StoredBlocks {
     await this.#collect();
     const draft = new BlockDraft(this.layout.block(sbn));
     await this.copyBlock(draft);
-    const isEnough = await this.#background.run(draft.ledger.determine());
+    const isEnough = await this.#runner.run(draft.ledger.determine());
     this.#due.delete(sbn);
     if (isEnough) {
       this.#solving = { sbn, work: this.#solve(draft).finally(() => draft.release()) };
@@ -212,7 +212,7 @@ export class StoredBlocks {
   }
 
   async #solve(draft: BlockDraft): Promise<void> {
-    await this.#background.run(draft.solve());
+    await this.#runner.run(draft.solve());
     await this.#state.storeBlock(draft.block, draft.bytes);
   }
 

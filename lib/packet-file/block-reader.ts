@@ -1,9 +1,9 @@
 import { esiAt } from '../block/block-code.js';
 import type { BlockLayout } from '../block/layout.js';
 import type { Ledger } from '../block/ledger.js';
-import type { Background } from '../engine/background.js';
-import type { LaneBuffer } from '../engine/memory.js';
+import type { ScratchBuffer } from '../engine/memory.js';
 import { view } from '../engine/memory.js';
+import type { Runner } from '../engine/runner.js';
 import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
 import type { RecordRange } from './format.js';
 import { sliceRange } from './format.js';
@@ -17,8 +17,8 @@ export interface SymbolSink {
 }
 
 export interface Reading {
-  readonly background: Background;
-  readonly scratch: LaneBuffer;
+  readonly runner: Runner;
+  readonly scratch: ScratchBuffer;
   /** The most bytes to read at once. */
   readonly window: number;
 }
@@ -28,8 +28,8 @@ function margin(K: number): number {
   return 8 + Math.ceil(K / 600);
 }
 
-export async function isEnough({ background }: Reading, { ledger }: SymbolSink): Promise<boolean> {
-  return ledger.isDetermined || (ledger.surplus >= 0 && (await background.run(ledger.determine())));
+export async function isEnough({ runner }: Reading, { ledger }: SymbolSink): Promise<boolean> {
+  return ledger.isDetermined || (ledger.surplus >= 0 && (await runner.run(ledger.determine())));
 }
 
 export async function keepPackets(
@@ -69,7 +69,7 @@ async function readRange(
   };
   // Reads grow through a damaged stretch, so that crossing it takes few requests.
   for (let start = 0, least = 1; !(await isEnough(reading, sink)); ) {
-    reading.background.throwIfStopped();
+    reading.runner.throwIfStopped();
     while (start < run.count && isHeld(start)) start++;
     let end = Math.min(run.count, start + Math.min(most, Math.max(least, wanted())));
     while (end > start && isHeld(end - 1)) end--;

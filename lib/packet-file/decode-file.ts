@@ -8,8 +8,8 @@ import type { OpenFile } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
 import { shellWord, toPath } from '../disk/paths.js';
 import { withTemporary } from '../disk/temporary.js';
-import type { Background, WorkOptions } from '../engine/background.js';
-import { fileBackground, WORK_OPTIONS } from '../engine/background.js';
+import type { Runner, WorkOptions } from '../engine/runner.js';
+import { fileRunner, WORK_OPTIONS } from '../engine/runner.js';
 import type { OnWarning, RaptorError, Shortfall } from '../errors.js';
 import { invalid } from '../errors.js';
 import type { Oti } from '../rfc5053/oti.js';
@@ -50,27 +50,27 @@ class FileDecoding {
   readonly shortfall: Shortfall[] = [];
   readonly #lineup: Lineup;
   readonly #output: OpenFile;
-  readonly #background: Background;
+  readonly #runner: Runner;
   readonly #verifier: Verifier;
 
-  constructor(lineup: Lineup, output: OpenFile, background: Background) {
+  constructor(lineup: Lineup, output: OpenFile, runner: Runner) {
     this.#lineup = lineup;
     this.#output = output;
-    this.#background = background;
+    this.#runner = runner;
     this.#verifier = new Verifier(lineup.identity.sha256);
   }
 
   async run(oti: Oti, hasRemote: boolean): Promise<void> {
     const object = rfcLayout(oti);
-    const background = this.#background;
-    background.restartProgress();
+    const runner = this.#runner;
+    runner.restartProgress();
     if (oti.subBlocks === 1) {
       // A remote file is read in order, one request at a time.
-      const lanes = hasRemote ? 1 : laneCount(object, background);
-      await forEachBlock(object, background, lanes, (block, lane) => this.#decodeWhole(block, lane));
+      const lanes = hasRemote ? 1 : laneCount(object, runner);
+      await forEachBlock(object, runner, lanes, (block, lane) => this.#decodeWhole(block, lane));
     } else {
       await withTemporary(this.#output.path, 0o600, (file) =>
-        forEachBlock(object, background, 1, (block, lane) => this.#decodeBySubBlock(block, lane, file)),
+        forEachBlock(object, runner, 1, (block, lane) => this.#decodeBySubBlock(block, lane, file)),
       );
     }
     if (this.shortfall.length === 0) this.#verifier.check();
@@ -78,7 +78,7 @@ class FileDecoding {
 
   /** Returns whether the block should be solved. */
   async #read(block: BlockLayout, lane: Lane, window: number, sink: SymbolSink): Promise<boolean> {
-    const reading = { background: this.#background, scratch: lane.records, window };
+    const reading = { runner: this.#runner, scratch: lane.records, window };
     if (!(await readBlock(reading, this.#lineup.groups, block, sink)))
       this.shortfall.push({ sbn: block.sbn, needed: sink.ledger.needed() });
     this.repairedBytes += Math.min(block.length, sink.ledger.lost * block.symbolSize);
@@ -88,7 +88,7 @@ class FileDecoding {
   async #deliver(bytes: Buffer, offset: number, lane: Lane): Promise<void> {
     await this.#output.write(bytes, offset);
     await lane.turn;
-    await this.#background.run(this.#verifier.update(bytes));
+    await this.#runner.run(this.#verifier.update(bytes));
   }
 
   async #decodeWhole(block: BlockLayout, lane: Lane): Promise<void> {
@@ -100,7 +100,7 @@ class FileDecoding {
     };
     try {
       if (!(await this.#read(block, lane, READ_WINDOW, sink))) return;
-      await this.#background.run(store.solve());
+      await this.#runner.run(store.solve());
       await this.#deliver(store.source.subarray(0, block.length), block.offset, lane);
     } finally {
       store.release();
@@ -108,7 +108,7 @@ class FileDecoding {
   }
 
   async #decodeBySubBlock(block: BlockLayout, lane: Lane, scratch: OpenFile): Promise<void> {
-    const spill = new Spill(block, scratch, this.#background);
+    const spill = new Spill(block, scratch, this.#runner);
     try {
       if (!(await this.#read(block, lane, spillWindow(block), spill))) return;
       await spill.solve((bytes, offset) => this.#deliver(bytes, offset, lane));
@@ -141,17 +141,17 @@ export async function decodeInputs(
   list: readonly Input[],
   destination: Destination,
   options: Pick<DecodeFileOptions, 'sha256' | 'onWarning'> & { onLength?: (length: number) => void },
-  background: Background,
+  runner: Runner,
 ): Promise<DecodeFileResult> {
   const expected = { name: 'the sha256 option names', sha256: checkSha256(options.sha256) };
-  const inputs = new Inputs(list, background, options.onWarning);
+  const inputs = new Inputs(list, runner, options.onWarning);
   try {
     const identity = await inputs.identify(expected);
     const { oti, sha256 } = identity;
     options.onLength?.(oti.transferLength);
     const repairedBytes = await destination(await inputs.localFacts(), (file) =>
       inputs.use(identity, async (lineup) => {
-        const decoding = new FileDecoding(lineup, file, background);
+        const decoding = new FileDecoding(lineup, file, runner);
         await decoding.run(oti, inputs.hasRemote);
         if (decoding.shortfall.length > 0)
           throw await explained(inputs.shortError(lineup, decoding.shortfall), lineup, list);
@@ -173,5 +173,5 @@ export async function decodeFile(
   checkOptions(options, [...WORK_OPTIONS, 'overwrite', 'sha256', 'onWarning']);
   const paths = [inputs].flat().map((input) => toPath('each input', input));
   if (paths.length === 0) throw invalid('inputs', 'one or more packet files', 'none');
-  return decodeInputs(paths.map(localInput), toFile(output, options), options, fileBackground(options));
+  return decodeInputs(paths.map(localInput), toFile(output, options), options, fileRunner(options));
 }

@@ -6,8 +6,8 @@ import type { Destination, OutputOptions } from '../disk/atomic-output.js';
 import { toFile } from '../disk/atomic-output.js';
 import { changedError, type OpenFile, withInput } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
-import { type Background, fileBackground, WORK_OPTIONS } from '../engine/background.js';
 import { rowsOf } from '../engine/interface.js';
+import { fileRunner, type Runner, WORK_OPTIONS } from '../engine/runner.js';
 import { settleAll } from '../parallel.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { batchesOf } from '../send/batches.js';
@@ -67,7 +67,7 @@ async function writeRecords(
   input: OpenFile,
   output: OpenFile,
   plan: FilePlan,
-  background: Background,
+  runner: Runner,
 ): Promise<string> {
   const layout = FileLayout.of(plan);
   const table = plan.hasChecksums ? new ChecksumTable(layout) : undefined;
@@ -79,25 +79,22 @@ async function writeRecords(
     for (const batch of batchesOf(block, plan.selection)) {
       const { count } = batch.run;
       const records = rowsOf(lane.records.take(count * layout.recordLength), layout.recordLength, count);
-      await background.run(writer.write(batch, records));
-      await background.run(sealRecords(records));
+      await runner.run(writer.write(batch, records));
+      await runner.run(sealRecords(records));
       await output.write(records.bytes, layout.offsetOf(index));
       index += count;
     }
     if (table !== undefined) {
-      const symbols = await background.run(writer.sourceSymbols());
-      const chunks = table.encodeChunks(
-        block.sbn,
-        await background.run(packetChecksums(block, plan.G, symbols)),
-      );
+      const symbols = await runner.run(writer.sourceSymbols());
+      const chunks = table.encodeChunks(block.sbn, await runner.run(packetChecksums(block, plan.G, symbols)));
       for (const copy of table.copies) await output.write(chunks, copy + table.offsetOf(block.sbn));
     }
     writer.release();
   };
-  await forEachBlock(plan.layout, background, laneCount(plan.layout, background), async (block, lane) => {
+  await forEachBlock(plan.layout, runner, laneCount(plan.layout, runner), async (block, lane) => {
     const bytes = await input.read(lane.symbols.take(block.length), block.offset);
     if (bytes.length < block.length) throw changedError(input);
-    await settleAll([writeBlock(block, bytes, lane), hashInTurn(hash, bytes, lane, background)]);
+    await settleAll([writeBlock(block, bytes, lane), hashInTurn(hash, bytes, lane, runner)]);
   });
   return hash.digest('hex');
 }
@@ -106,10 +103,10 @@ export async function writePacketFile(
   input: OpenFile,
   destination: Destination,
   plan: FilePlan,
-  background: Background,
+  runner: Runner,
 ): Promise<FileResult> {
   return destination([input.stats], async (file) => {
-    const sha256 = await writeRecords(input, file, plan, background);
+    const sha256 = await writeRecords(input, file, plan, runner);
     if (await input.hasChanged()) throw changedError(input);
     const layout = FileLayout.of(plan);
     const header = layout.encodeHeader(sha256);
@@ -127,9 +124,9 @@ export async function encodeFile(
   options: EncodeFileOptions = {},
 ): Promise<FileResult> {
   checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS, 'overwrite']);
-  const background = fileBackground(options);
+  const runner = fileRunner(options);
   const destination = toFile(output, options);
   return withInput(input, (file) =>
-    writePacketFile(file, destination, planFile(file.stats.size, options, file.stats.modified), background),
+    writePacketFile(file, destination, planFile(file.stats.size, options, file.stats.modified), runner),
   );
 }

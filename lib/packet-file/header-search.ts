@@ -1,5 +1,5 @@
 import type { ByteRange } from '../byte-ranges.js';
-import type { Background } from '../engine/background.js';
+import type { Runner } from '../engine/runner.js';
 import { RaptorError } from '../errors.js';
 import { MAX_SYMBOL_SIZE } from '../rfc5053/oti.js';
 import type { Steps } from '../steps.js';
@@ -42,11 +42,7 @@ export function readHeaderBytes(source: ByteSource, position: number): Promise<B
 }
 
 /** The first header of the file, and the others of the largest files. An outer file is larger than one inside it. */
-async function collectHeaders(
-  source: ByteSource,
-  front: Buffer,
-  background: Background,
-): Promise<FoundHeader[]> {
+async function collectHeaders(source: ByteSource, front: Buffer, runner: Runner): Promise<FoundHeader[]> {
   const found: FoundHeader[] = [];
   const note = (header: Header, position: number): void => {
     const index = found.findIndex((other) => other.header.bytes.equals(header.bytes));
@@ -76,7 +72,7 @@ async function collectHeaders(
     let table: number | undefined;
     await slideOver(source, { ...range, window }, (bytes, position) => {
       if (!isWhole) table ??= tableStart(bytes, position);
-      return background.run(visit(bytes, position));
+      return runner.run(visit(bytes, position));
     });
     return table;
   };
@@ -112,7 +108,7 @@ function mayHold(outer: FoundHeader, inner: FoundHeader): boolean {
 async function bestSupported(
   source: ByteSource,
   found: readonly FoundHeader[],
-  background: Background,
+  runner: Runner,
 ): Promise<FoundHeader> {
   const [front] = found;
   const { fileLength } = front.header.layout;
@@ -126,16 +122,10 @@ async function bestSupported(
   )) {
     const { layout } = candidate.header;
     let covered = 0;
-    await searchRecords(
-      source,
-      layout,
-      { start: 0, end: source.size ?? REMOTE_REACH },
-      background,
-      (records) => {
-        covered += records.length * layout.recordLength;
-        return false;
-      },
-    );
+    await searchRecords(source, layout, { start: 0, end: source.size ?? REMOTE_REACH }, runner, (records) => {
+      covered += records.length * layout.recordLength;
+      return false;
+    });
     if (covered > best.covered) best = { candidate, covered };
   }
   return best.candidate;
@@ -146,7 +136,7 @@ async function refuseIfInner(
   source: ByteSource,
   found: FoundHeader,
   all: readonly FoundHeader[],
-  background: Background,
+  runner: Runner,
 ): Promise<FoundHeader> {
   // Two records of the largest symbol size, or a few of the default size.
   const reach = source.isRemote ? 2 ** 13 : 2 ** 17 + 2 ** 12;
@@ -156,7 +146,7 @@ async function refuseIfInner(
   for (const position of new Set([found.first, found.last])) {
     const start = Math.max(0, position - reach);
     const bytes = await source.read(Buffer.allocUnsafe(position - start + reach), start);
-    if (await background.run(isInsideAnotherFile(bytes, position - start, found.header.layout, lengths))) {
+    if (await runner.run(isInsideAnotherFile(bytes, position - start, found.header.layout, lengths))) {
       throw new RaptorError(
         'ERR_RAPTOR_FILE_FORMAT',
         `${source.name} has lost both copies of its header; the one header left belongs to a packet file stored inside it`,
@@ -167,7 +157,7 @@ async function refuseIfInner(
 }
 
 /** Finds the file's own header, as docs/packet-file.md describes. A healthy file takes one read. */
-export async function findHeader(source: ByteSource, background: Background): Promise<FoundHeader> {
+export async function findHeader(source: ByteSource, runner: Runner): Promise<FoundHeader> {
   const front = await readHeaderBytes(source, 0);
   const { size, isSequential, isRemote } = source;
   const first = headerIn(front);
@@ -187,7 +177,7 @@ export async function findHeader(source: ByteSource, background: Background): Pr
   } else if (last !== undefined) {
     const atBack = { header: last, first: backAt, last: backAt };
     if (size === last.layout.fileLength) return atBack;
-    if (isRemote) return refuseIfInner(source, atBack, [atBack], background);
+    if (isRemote) return refuseIfInner(source, atBack, [atBack], runner);
   } else if (
     (versionOf(front) ?? 0) > FORMAT_VERSION &&
     back !== undefined &&
@@ -196,9 +186,9 @@ export async function findHeader(source: ByteSource, background: Background): Pr
     throw headerError(source.name, front);
   }
 
-  const found = await collectHeaders(source, front, background);
+  const found = await collectHeaders(source, front, runner);
   if (found.length > 0)
-    return refuseIfInner(source, await bestSupported(source, found, background), found, background);
+    return refuseIfInner(source, await bestSupported(source, found, runner), found, runner);
   for (const bytes of [front, back ?? front]) decodeHeader(source.name, bytes);
   throw headerError(source.name, front);
 }

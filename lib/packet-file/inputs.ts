@@ -1,7 +1,7 @@
 import { checkType } from '../checks.js';
 import type { FileFacts } from '../disk/files.js';
 import { OpenFile, statIfPresent } from '../disk/files.js';
-import type { Background } from '../engine/background.js';
+import type { Runner } from '../engine/runner.js';
 import type { OnWarning, Shortfall } from '../errors.js';
 import { hasCode, noneUsableError, RaptorError } from '../errors.js';
 import { incompleteError } from '../receive/incomplete.js';
@@ -38,15 +38,15 @@ export class Inputs {
   /** Why files were passed over or given up. */
   readonly failures: RaptorError[] = [];
   readonly #inputs: readonly Input[];
-  readonly #background: Background;
+  readonly #runner: Runner;
   readonly #onWarning: OnWarning | undefined;
   readonly #opened = new Map<Input, Promise<PacketFileReader | undefined>>();
   readonly #readers: PacketFileReader[] = [];
 
-  constructor(inputs: readonly Input[], background: Background, onWarning: OnWarning | undefined) {
+  constructor(inputs: readonly Input[], runner: Runner, onWarning: OnWarning | undefined) {
     checkType('onWarning', onWarning, 'function');
     this.#inputs = inputs.toSorted((a, b) => Number(a.path === undefined) - Number(b.path === undefined));
-    this.#background = background;
+    this.#runner = runner;
     this.#onWarning = onWarning;
   }
 
@@ -200,7 +200,7 @@ export class Inputs {
     const open = async (): Promise<PacketFileReader | undefined> => {
       try {
         const source = await input.open((error) => this.#fail(error));
-        const reader = await PacketFileReader.open(source, this.#background);
+        const reader = await PacketFileReader.open(source, this.#runner);
         this.#readers.push(reader);
         return reader;
       } catch (error) {

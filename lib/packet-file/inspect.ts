@@ -1,6 +1,6 @@
 import { Ledger } from '../block/ledger.js';
-import type { Background } from '../engine/background.js';
-import { LaneBuffer } from '../engine/memory.js';
+import { ScratchBuffer } from '../engine/memory.js';
+import type { Runner } from '../engine/runner.js';
 import type { RaptorError, Shortfall } from '../errors.js';
 import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
 import type { SymbolSink } from './block-reader.js';
@@ -33,14 +33,14 @@ const WINDOW = 2 ** 21;
 const QUICK_WINDOW = 2 ** 18;
 
 /** Checks every record of a packet file, and the rank of every block, without solving any. */
-export async function inspect(reader: PacketFileReader, background: Background): Promise<Inspection> {
+export async function inspect(reader: PacketFileReader, runner: Runner): Promise<Inspection> {
   const { header, source } = reader;
   const { layout } = header;
   const missing: Shortfall[] = [];
   let intactRecords = 0;
   let leastSurplus = Number.POSITIVE_INFINITY;
-  const lanes = source.isRemote ? 1 : laneCount(layout.object, background);
-  await forEachBlock(layout.object, background, lanes, async (block, lane) => {
+  const lanes = source.isRemote ? 1 : laneCount(layout.object, runner);
+  await forEachBlock(layout.object, runner, lanes, async (block, lane) => {
     const ledger = new Ledger(block.code);
     const sink: SymbolSink = { ledger, keep: (id) => void ledger.record(id) };
     const seen = new Set<number>();
@@ -63,8 +63,7 @@ export async function inspect(reader: PacketFileReader, background: Background):
     if (!(await take([]))) await reader.search(block, take);
     intactRecords += seen.size;
     leastSurplus = Math.min(leastSurplus, symbols - block.code.K);
-    if (!(await background.run(ledger.determine())))
-      missing.push({ sbn: block.sbn, needed: ledger.needed() });
+    if (!(await runner.run(ledger.determine()))) missing.push({ sbn: block.sbn, needed: ledger.needed() });
     ledger.release();
   });
   missing.sort((a, b) => a.sbn - b.sbn);
@@ -81,11 +80,11 @@ export async function inspect(reader: PacketFileReader, background: Background):
   };
 }
 
-export async function inspectInput(input: Input, background: Background): Promise<Inspection> {
+export async function inspectInput(input: Input, runner: Runner): Promise<Inspection> {
   let failure: RaptorError | undefined;
   const source = await input.open((error) => (failure = error));
-  const reader = await PacketFileReader.open(source, background);
-  const inspection = await inspect(reader, background).finally(() => source.close());
+  const reader = await PacketFileReader.open(source, runner);
+  const inspection = await inspect(reader, runner).finally(() => source.close());
   // Records that a server did not send say nothing about the file.
   if (failure !== undefined) throw failure;
   return inspection;
@@ -94,7 +93,7 @@ export async function inspectInput(input: Input, background: Background): Promis
 async function hasAllRecords(reader: PacketFileReader): Promise<boolean> {
   const { layout } = reader.header;
   const step = Math.ceil(QUICK_WINDOW / layout.recordLength);
-  const scratch = new LaneBuffer();
+  const scratch = new ScratchBuffer();
   try {
     for (let sbn = 0; sbn < layout.object.blockCount; sbn++) {
       const block = layout.object.block(sbn);

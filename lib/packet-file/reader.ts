@@ -2,9 +2,9 @@ import type { BlockLayout } from '../block/layout.js';
 import type { ByteRange } from '../byte-ranges.js';
 import { type OpenFile, withInput } from '../disk/files.js';
 import { quoted } from '../disk/paths.js';
-import type { Background } from '../engine/background.js';
-import type { LaneBuffer } from '../engine/memory.js';
+import type { ScratchBuffer } from '../engine/memory.js';
 import { borrow, giveBack, view } from '../engine/memory.js';
+import type { Runner } from '../engine/runner.js';
 import { hasCode, plural, RaptorError } from '../errors.js';
 import type { ByteSource } from './byte-source.js';
 import { localBytes, memoryBytes } from './byte-source.js';
@@ -31,7 +31,7 @@ export class PacketFileReader {
   readonly source: ByteSource;
   readonly header: Header;
   readonly #found: FoundHeader;
-  readonly #background: Background;
+  readonly #runner: Runner;
   /** How far the records are taken to lie from where the header says. */
   readonly #shift: number;
   /** Records that were not intact in their places. */
@@ -39,12 +39,12 @@ export class PacketFileReader {
   #surveying: Promise<Survey> | undefined;
   #survey: Survey | undefined;
 
-  private constructor(source: ByteSource, found: FoundHeader, background: Background) {
+  private constructor(source: ByteSource, found: FoundHeader, runner: Runner) {
     const { header, first, last } = found;
     this.source = source;
     this.header = header;
     this.#found = found;
-    this.#background = background;
+    this.#runner = runner;
     // A single copy in the second half of the file is taken for the last one.
     const isLastCopy =
       first === last &&
@@ -55,9 +55,9 @@ export class PacketFileReader {
   }
 
   /** Closes the source if it fails. */
-  static async open(source: ByteSource, background: Background): Promise<PacketFileReader> {
+  static async open(source: ByteSource, runner: Runner): Promise<PacketFileReader> {
     try {
-      return new PacketFileReader(source, await findHeader(source, background), background);
+      return new PacketFileReader(source, await findHeader(source, runner), runner);
     } catch (error) {
       await source.close();
       throw error;
@@ -90,12 +90,12 @@ export class PacketFileReader {
   }
 
   /** The intact packets of a clipped range, as views of `scratch`. Undefined means that no more can be read. */
-  async read(range: RecordRange, scratch: LaneBuffer): Promise<Uint8Array[] | undefined> {
+  async read(range: RecordRange, scratch: ScratchBuffer): Promise<Uint8Array[] | undefined> {
     const { layout } = this.header;
     const target = scratch.take(range.run.count * layout.recordLength);
     const bytes = await this.source.read(target, layout.offsetOf(range.index) + this.#shift);
     if (bytes.length === 0 && this.source.size !== undefined) return undefined;
-    const packets = await this.#background.run(intactPackets(layout, range, bytes));
+    const packets = await this.#runner.run(intactPackets(layout, range, bytes));
     this.#missed += range.run.count - packets.length;
     return bytes.length === 0 ? undefined : packets;
   }
@@ -107,7 +107,7 @@ export class PacketFileReader {
     const { stretches, hasMoved } = await this.survey();
     let isSatisfied = false;
     for (const stretch of (hasMoved && stretches.get(block.sbn)) || []) {
-      await searchRecords(this.source, layout, stretch, this.#background, async (records) => {
+      await searchRecords(this.source, layout, stretch, this.#runner, async (records) => {
         const own = records.filter(({ bytes }) => bytes.readUInt16BE(0) === block.sbn);
         isSatisfied = await take(
           own.map(({ bytes }) => view(bytes, 0, packetLengthAt(layout, block.code.K, bytes.readUInt16BE(2)))),
@@ -156,7 +156,7 @@ export class PacketFileReader {
     const end = this.source.size ?? layout.fileLength + REMOTE_REACH;
     let previous = { sbn: -1, index: -1, stretch: { start: 0, end: 0 } };
     let stretchCount = 0;
-    await searchRecords(this.source, layout, { start: 0, end }, this.#background, (records) => {
+    await searchRecords(this.source, layout, { start: 0, end }, this.#runner, (records) => {
       for (const { index, position, bytes } of records) {
         const sbn = bytes.readUInt16BE(0);
         let { stretch } = previous;
@@ -184,7 +184,7 @@ const SMALL_FILE = 2 ** 18;
 /** Lends a reader of a local file, or nothing if that is not a packet file or has lost both of its headers. */
 export function withPacketFile<Result>(
   path: string,
-  background: Background,
+  runner: Runner,
   use: (reader: PacketFileReader | undefined, file: OpenFile) => Promise<Result>,
 ): Promise<Result> {
   return withInput(path, async (file) => {
@@ -193,7 +193,7 @@ export function withPacketFile<Result>(
     const source = memory
       ? memoryBytes(quoted(path), await file.salvage(memory, 0))
       : Object.assign(localBytes(file), { close: async () => {} });
-    const reader = await PacketFileReader.open(source, background).catch((error) => {
+    const reader = await PacketFileReader.open(source, runner).catch((error) => {
       if (hasCode(error, 'ERR_RAPTOR_FILE_FORMAT')) return undefined;
       throw error;
     });

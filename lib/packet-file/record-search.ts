@@ -2,7 +2,7 @@
 
 import { node } from '../builtins.js';
 import type { ByteRange } from '../byte-ranges.js';
-import type { Background } from '../engine/background.js';
+import type { Runner } from '../engine/runner.js';
 import type { Steps } from '../steps.js';
 import type { ByteSource } from './byte-source.js';
 import { slideOver } from './byte-source.js';
@@ -97,7 +97,7 @@ export async function searchRecords(
   source: ByteSource,
   layout: FileLayout,
   { start, end }: ByteRange,
-  background: Background,
+  runner: Runner,
   visit: (records: FoundRecord[]) => Promise<boolean> | boolean,
 ): Promise<void> {
   const { recordLength } = layout;
@@ -109,7 +109,7 @@ export async function searchRecords(
     3 * recordLength + Math.min(WINDOW, (source.isRemote ? 256 : 2048) * recordLength),
   );
   await slideOver(source, { start, end, window }, async (bytes, position) => {
-    const { starts, used } = await background.run(finder.find(bytes));
+    const { starts, used } = await runner.run(finder.find(bytes));
     const records = starts.map((at) => ({
       index: finder.indexAt(bytes, at),
       position: position + at,

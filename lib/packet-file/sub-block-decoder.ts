@@ -1,10 +1,10 @@
 import type { BlockLayout } from '../block/layout.js';
 import { Ledger, REDUNDANT } from '../block/ledger.js';
 import type { OpenFile } from '../disk/files.js';
-import type { Background } from '../engine/background.js';
 import { activeEngine } from '../engine/index.js';
 import { rowsOf } from '../engine/interface.js';
-import { LaneBuffer } from '../engine/memory.js';
+import { ScratchBuffer } from '../engine/memory.js';
+import type { Runner } from '../engine/runner.js';
 import { runSync, type Steps } from '../steps.js';
 import type { SymbolSink } from './block-reader.js';
 
@@ -21,19 +21,19 @@ export class Spill implements SymbolSink {
   readonly ledger: Ledger;
   readonly #block: BlockLayout;
   readonly #file: OpenFile;
-  readonly #background: Background;
+  readonly #runner: Runner;
   readonly #chunkSymbols: number;
   /** The ledger's input for each symbol kept, in order. */
   readonly #inputs: number[] = [];
-  readonly #first = new LaneBuffer();
-  readonly #second = new LaneBuffer();
+  readonly #first = new ScratchBuffer();
+  readonly #second = new ScratchBuffer();
   readonly #arriving: Buffer;
 
-  constructor(block: BlockLayout, file: OpenFile, background: Background) {
+  constructor(block: BlockLayout, file: OpenFile, runner: Runner) {
     this.ledger = new Ledger(block.code);
     this.#block = block;
     this.#file = file;
-    this.#background = background;
+    this.#runner = runner;
     this.#chunkSymbols = Math.ceil(spillWindow(block) / block.symbolSize);
     this.#arriving = this.#first.take(this.#chunkSymbols * block.symbolSize);
   }
@@ -49,7 +49,7 @@ export class Spill implements SymbolSink {
   async solve(deliver: (bytes: Buffer, offset: number) => Promise<void>): Promise<void> {
     if (this.#inputs.length % this.#chunkSymbols !== 0) await this.#writeChunk();
     const { code, subSymbolSizes, length, offset } = this.#block;
-    const schedule = this.ledger.lost > 0 ? await this.#background.run(this.ledger.schedule()) : undefined;
+    const schedule = this.ledger.lost > 0 ? await this.#runner.run(this.ledger.schedule()) : undefined;
     const rowCount = this.#inputs.reduce((count, input) => Math.max(count, input + 1), code.parameters.K);
     let column = 0;
     for (const width of subSymbolSizes) {
@@ -58,7 +58,7 @@ export class Spill implements SymbolSink {
       const bytes = this.#first.take(rowCount * width).fill(0, code.K * width, code.parameters.K * width);
       await this.#readSubBlock(column, width, bytes);
       const rows = rowsOf(bytes, width, rowCount);
-      if (schedule !== undefined) await this.#background.run(schedule.execute(width, rows, [rows]));
+      if (schedule !== undefined) await this.#runner.run(schedule.execute(width, rows, [rows]));
       await deliver(bytes.subarray(0, Math.min(code.K * width, length - start)), offset + start);
       column += width;
     }
@@ -89,7 +89,7 @@ export class Spill implements SymbolSink {
       0,
       (this.#inputs.length % this.#chunkSymbols || this.#chunkSymbols) * this.#block.symbolSize,
     );
-    await this.#background.run(this.#sortBySubBlock(sorted));
+    await this.#runner.run(this.#sortBySubBlock(sorted));
     await this.#file.write(
       sorted,
       Math.floor((this.#inputs.length - 1) / this.#chunkSymbols) * sorted.length,

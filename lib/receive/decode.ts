@@ -1,6 +1,6 @@
 import type { BlockLayout } from '../block/layout.js';
 import { checkOptions } from '../checks.js';
-import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
+import { Runner, WORK_OPTIONS, type WorkOptions } from '../engine/runner.js';
 import type { OwnBuffer } from '../own-buffer.js';
 import type { Oti } from '../rfc5053/oti.js';
 import type { Steps } from '../steps.js';
@@ -94,18 +94,14 @@ function* ingest(sorter: PacketSorter, packets: Iterator<Uint8Array>): Steps<boo
 }
 
 /** An array's packets stay put, so one block can be copied in while another is being solved. */
-async function receiveArray(
-  decoder: Decoder,
-  packets: readonly Uint8Array[],
-  background: Background,
-): Promise<void> {
+async function receiveArray(decoder: Decoder, packets: readonly Uint8Array[], runner: Runner): Promise<void> {
   const { sorter } = decoder;
   if (estimateBytes(packets) >= sorter.layout.transferLength) decoder.reserve();
-  const byBlock = await background.run(sortByBlock(sorter, packets));
-  await background.forEach(byBlock.length, async (sbn) => {
+  const byBlock = await runner.run(sortByBlock(sorter, packets));
+  await runner.forEach(byBlock.length, async (sbn) => {
     const block = sorter.layout.block(sbn);
-    if (await background.run(receiveBlock(decoder, block, byBlock[sbn])))
-      background.advance(block.length, sorter.layout.transferLength);
+    if (await runner.run(receiveBlock(decoder, block, byBlock[sbn])))
+      runner.advance(block.length, sorter.layout.transferLength);
   });
 }
 
@@ -113,16 +109,16 @@ async function receiveArray(
 async function receiveIterable(
   sorter: PacketSorter,
   packets: Iterable<Uint8Array>,
-  background: Background,
+  runner: Runner,
 ): Promise<void> {
   const iterator = packets[Symbol.iterator]();
   try {
     for (let hasMore = true; hasMore && !sorter.done; ) {
-      hasMore = await background.run(ingest(sorter, iterator));
+      hasMore = await runner.run(ingest(sorter, iterator));
       const open = [...sorter.blocks.values()].filter((block) => !block.isSolved);
-      await background.forEach(open.length, async (index) => {
-        if (await background.run(sorter.solve(open[index])))
-          background.advance(open[index].block.length, sorter.layout.transferLength);
+      await runner.forEach(open.length, async (index) => {
+        if (await runner.run(sorter.solve(open[index])))
+          runner.advance(open[index].block.length, sorter.layout.transferLength);
       });
     }
   } finally {
@@ -137,14 +133,14 @@ export async function decode(
   options: DecodeOptions = {},
 ): Promise<OwnBuffer> {
   checkOptions(options, [...DECODER_OPTIONS, ...WORK_OPTIONS]);
-  const background = new Background(options);
+  const runner = new Runner(options);
   const { sha256, maxObjectSize, onReject } = options;
   const decoder = new Decoder(oti, { sha256, maxObjectSize, onReject });
   checkPackets(packets);
   try {
-    if (Array.isArray(packets)) await receiveArray(decoder, packets, background);
-    else await receiveIterable(decoder.sorter, packets, background);
-    return await background.run(decoder.verified());
+    if (Array.isArray(packets)) await receiveArray(decoder, packets, runner);
+    else await receiveIterable(decoder.sorter, packets, runner);
+    return await runner.run(decoder.verified());
   } finally {
     decoder.close();
   }

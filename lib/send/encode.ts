@@ -2,9 +2,9 @@ import type { EsiRun } from '../block/block-code.js';
 import type { BlockLayout } from '../block/layout.js';
 import { interleave } from '../block/sub-blocks.js';
 import { checkBytes, checkOptions } from '../checks.js';
-import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
 import { rowsOf } from '../engine/interface.js';
 import { BYTES_PER_STEP, borrow, copyBytes, giveBack, touchPages } from '../engine/memory.js';
+import { Runner, WORK_OPTIONS, type WorkOptions } from '../engine/runner.js';
 import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
 import { ITEMS_PER_STEP, runSync, type Steps } from '../steps.js';
 import { BATCH_BYTES, splitRun } from './batches.js';
@@ -18,7 +18,7 @@ export interface EncodeOptions extends EncodeSyncOptions, WorkOptions {}
 
 /** One block of a call. Threads never read the caller's bytes, which could be detached and so freed under them. */
 interface BlockTask {
-  readonly background: Background;
+  readonly runner: Runner;
   readonly store: PacketStore;
   readonly block: BlockLayout;
   readonly places: readonly Place[];
@@ -45,41 +45,41 @@ function* touchPiece({ rows: { bytes, stride } }: Place, piece: EsiRun | undefin
 
 /** Where each source packet is one symbol, the threads read those, which saves a copy and halves the time of a large block. */
 async function encodeFromPackets(task: BlockTask): Promise<void> {
-  const { background, store, block, places } = task;
+  const { runner, store, block, places } = task;
   const [source, ...repair] = places;
   const { rows } = source;
   const pieces = [...splitRun(source.batch.run, Math.ceil(BATCH_BYTES / rows.stride))];
-  await background.run(touchPiece(source, pieces[0]));
+  await runner.run(touchPiece(source, pieces[0]));
   for (const [index, piece] of pieces.entries()) {
-    await background.runBoth(touchPiece(source, pieces[index + 1]), copySource(task, piece));
+    await runner.runBoth(touchPiece(source, pieces[index + 1]), copySource(task, piece));
   }
   // The symbols are interleaved already, so from here on the block is coded as one without sub-blocks.
   const whole = { ...block, subSymbolSizes: [block.symbolSize] };
   const writer = new PacketWriter(whole, rows.bytes.subarray(PAYLOAD_ID_LENGTH), rows.stride);
-  await background.runBoth(writePlaces(writer, repair), store.list(places));
+  await runner.runBoth(writePlaces(writer, repair), store.list(places));
 }
 
 async function encodeFromCopy(task: BlockTask): Promise<void> {
-  const { background, store, block, places } = task;
+  const { runner, store, block, places } = task;
   const copy = borrow(block.length);
-  await background.run(copyBytes(copy, 0, task.callerBytes()));
-  await background.runBoth(writePlaces(new PacketWriter(block, copy), places), store.list(places));
+  await runner.run(copyBytes(copy, 0, task.callerBytes()));
+  await runner.runBoth(writePlaces(new PacketWriter(block, copy), places), store.list(places));
   giveBack(copy);
 }
 
 /** Encodes off the event loop, on all cores. `data` must not change until the promise settles. */
 export async function encode(data: Uint8Array, options: EncodeOptions = {}): Promise<Encoded> {
   checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
-  const background = new Background(options);
+  const runner = new Runner(options);
   const { oti, G, layout, selection } = planEncoding(checkBytes('data', data).length, options);
-  const store = await background.run(PacketStore.create(layout, selection));
+  const store = await runner.run(PacketStore.create(layout, selection));
   const encodeBlock = selection.source && G === 1 ? encodeFromPackets : encodeFromCopy;
-  await background.forEach(layout.blockCount, async (sbn) => {
+  await runner.forEach(layout.blockCount, async (sbn) => {
     const block = layout.block(sbn);
     const callerBytes = (): Uint8Array => blockBytes(data, layout, block);
-    const places = await background.run(store.reserve(block));
-    await encodeBlock({ background, store, block, places, callerBytes });
-    background.advance(block.length, layout.transferLength);
+    const places = await runner.run(store.reserve(block));
+    await encodeBlock({ runner, store, block, places, callerBytes });
+    runner.advance(block.length, layout.transferLength);
   });
-  return { oti, packets: await background.run(store.ordered()) };
+  return { oti, packets: await runner.run(store.ordered()) };
 }

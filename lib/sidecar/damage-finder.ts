@@ -3,8 +3,8 @@ import { interleave } from '../block/sub-blocks.js';
 import { symbolsTouching } from '../block/symbol-places.js';
 import { shifted } from '../byte-ranges.js';
 import type { OpenFile } from '../disk/files.js';
-import type { Background } from '../engine/background.js';
 import { rowsOf } from '../engine/interface.js';
+import type { Runner } from '../engine/runner.js';
 import { ChecksumReader } from '../packet-file/checksum-reader.js';
 import { packetChecksums } from '../packet-file/checksum-table.js';
 import { CRC_LENGTH } from '../packet-file/format.js';
@@ -20,12 +20,12 @@ export const BAD = 2;
 export class DamageFinder {
   /** Absent if the file does not exist. */
   readonly file: OpenFile | undefined;
-  readonly #background: Background;
+  readonly #runner: Runner;
   readonly #checksums = new Map<PacketFileReader, ChecksumReader>();
 
-  constructor(file: OpenFile | undefined, background: Background) {
+  constructor(file: OpenFile | undefined, runner: Runner) {
     this.file = file;
-    this.#background = background;
+    this.#runner = runner;
   }
 
   /** Puts the file's bytes in the draft's memory, but records none as received. Returns a verdict for each symbol. */
@@ -37,7 +37,7 @@ export class DamageFinder {
     const { length } = await this.file.salvage(draft.bytes, block.offset);
     draft.bytes.fill(0, length);
     if (block.subSymbolSizes.length === 1) store.source.fill(0, length);
-    else await this.#background.run(interleave(block, draft.bytes, rowsOf(store.source, T, code.K)));
+    else await this.#runner.run(interleave(block, draft.bytes, rowsOf(store.source, T, code.K)));
 
     for await (const reader of readersOf(lineup)) {
       await this.#compare(draft, reader, verdicts);
@@ -64,7 +64,7 @@ export class DamageFinder {
     const expected = await checksums.read(block.sbn);
     if (expected.length === 0) return;
     const { G } = reader.header.layout;
-    const actual = await this.#background.run(packetChecksums(block, G, store.source));
+    const actual = await this.#runner.run(packetChecksums(block, G, store.source));
     for (let id = 0; id < verdicts.length; id++) {
       const packet = Math.floor(id / G);
       if (expected[packet] !== undefined)

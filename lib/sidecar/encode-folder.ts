@@ -9,7 +9,7 @@ import type { FileResult } from '../packet-file/encode-file.js';
 import { planFile, writePacketFile } from '../packet-file/encode-file.js';
 import { FileLayout } from '../packet-file/format.js';
 import type { EncodeSyncOptions } from '../send/encode-sync.js';
-import type { BackgroundFor, FileJob } from '../workers/file-job.js';
+import type { FileJob, RunnerFor } from '../workers/file-job.js';
 import type { FolderEntry } from './folder-entry.js';
 import { examineEntry } from './folder-entry.js';
 import { sidecarOf } from './names.js';
@@ -57,14 +57,14 @@ async function isWeak(sidecar: SidecarState, file: OpenFile): Promise<boolean> {
 
 async function encodeOpenFile(
   file: OpenFile,
-  { status, sidecar, background }: FolderEntry,
+  { status, sidecar, runner }: FolderEntry,
   task: EncodeTask,
 ): Promise<FileEncoding['status']> {
   const output = sidecarOf(file.path);
   const isRenewable = mayRenew(sidecar, task);
   if (status === 'intact' && !task.force && isAsWanted(sidecar, file, task)) {
     if (sidecar.isUndamaged && !(isRenewable && (await isWeak(sidecar, file)))) return 'up to date';
-    await remakeSidecar(file, sidecar, background);
+    await remakeSidecar(file, sidecar, runner);
     return 'renewed';
   }
   if (status !== 'unprotected' && !isRenewable) {
@@ -76,22 +76,19 @@ async function encodeOpenFile(
     if (status === 'intact' && sha256 !== sidecar.header.sha256) throw changedError(file);
   };
   const destination = checkedBy(check, toFile(output, { overwrite: status !== 'unprotected' }));
-  background.restartProgress();
+  runner.restartProgress();
   await writePacketFile(
     file,
     destination,
     planFile(file.stats.size, task.options, await modifiedTimeOf(file)),
-    background,
+    runner,
   );
   return status === 'unprotected' ? 'protected' : 'renewed';
 }
 
-async function encodeEntry(
-  task: EncodeTask,
-  backgroundFor: BackgroundFor,
-): Promise<FileEncoding | undefined> {
+async function encodeEntry(task: EncodeTask, runnerFor: RunnerFor): Promise<FileEncoding | undefined> {
   removeIfAbandoned(task.input);
-  const entry = await examineEntry(task.input, backgroundFor);
+  const entry = await examineEntry(task.input, runnerFor);
   if (entry === undefined || entry.status === 'packet file') return undefined;
   const { path, status } = entry;
   if (status === 'damaged' || status === 'missing') return { file: path, status };

@@ -5,7 +5,7 @@ import { lostSymbols } from '../block/wanted-bytes.js';
 import { type ByteRange, joined } from '../byte-ranges.js';
 import { createSha256 } from '../digest.js';
 import type { WriteRight } from '../disk/correct-file.js';
-import type { Background } from '../engine/background.js';
+import type { Runner } from '../engine/runner.js';
 import type { Shortfall } from '../errors.js';
 import type { SymbolSink } from '../packet-file/block-reader.js';
 import { isEnough, readBlock } from '../packet-file/block-reader.js';
@@ -42,25 +42,25 @@ export class Mending {
   readonly #hash = createSha256();
   readonly #finder: DamageFinder;
   readonly #lineup: Lineup;
-  readonly #background: Background;
+  readonly #runner: Runner;
 
-  constructor(finder: DamageFinder, lineup: Lineup, background: Background) {
+  constructor(finder: DamageFinder, lineup: Lineup, runner: Runner) {
     this.#finder = finder;
     this.#lineup = lineup;
-    this.#background = background;
+    this.#runner = runner;
   }
 
   /** Returns the digest of the result, which means nothing if a block is short. */
   async run(object: ObjectLayout, lanes: number, write: WriteRight | undefined): Promise<string> {
-    this.#background.restartProgress();
-    await forEachBlock(object, this.#background, lanes, (block, lane) =>
+    this.#runner.restartProgress();
+    await forEachBlock(object, this.#runner, lanes, (block, lane) =>
       BlockDraft.use(block, async (draft) => {
         const suspect = await this.#fill(draft, lane);
-        const bytes = this.shortfall.length === 0 ? await this.#background.run(draft.solve()) : undefined;
+        const bytes = this.shortfall.length === 0 ? await this.#runner.run(draft.solve()) : undefined;
         if (bytes === undefined) return;
         await settleAll([
           write?.(bytes, block.offset, suspect),
-          hashInTurn(this.#hash, bytes, lane, this.#background),
+          hashInTurn(this.#hash, bytes, lane, this.#runner),
         ]);
       }),
     );
@@ -73,7 +73,7 @@ export class Mending {
     const bytesOf = (symbols: number): number => Math.min(block.length, symbols * block.symbolSize);
     const verdicts = await this.#finder.examine(draft, this.#lineup);
     const unchecked = countOf(verdicts, UNCHECKED);
-    const reading = { background: this.#background, scratch: lane.records, window: READ_WINDOW };
+    const reading = { runner: this.#runner, scratch: lane.records, window: READ_WINDOW };
     const sink: SymbolSink = { ledger, keep: (id, symbol) => void draft.take(id, symbol) };
     this.damagedBytes += bytesOf(countOf(verdicts, BAD));
     this.goodBytes += bytesOf(countOf(verdicts, GOOD));

@@ -4,7 +4,7 @@ import type { WriteRight } from '../disk/correct-file.js';
 import { copyRange, withInput } from '../disk/files.js';
 import { quoted, shellWord } from '../disk/paths.js';
 import { withTemporary } from '../disk/temporary.js';
-import type { Background } from '../engine/background.js';
+import type { Runner } from '../engine/runner.js';
 import type { RaptorError } from '../errors.js';
 import { hasCode } from '../errors.js';
 import { localBytes } from '../packet-file/byte-source.js';
@@ -41,12 +41,12 @@ export async function sourcesFor(
   path: string,
   others: readonly Input[],
   inputs: Inputs,
-  background: Background,
+  runner: Runner,
 ): Promise<Sources | undefined> {
   const own = localInput(path);
   if (others.length === 0) return [[own]];
   const header =
-    (await exists(path)) && (await looksLikePacketFile(path)) ? await headerOf(path, background) : undefined;
+    (await exists(path)) && (await looksLikePacketFile(path)) ? await headerOf(path, runner) : undefined;
   if (header === undefined) return undefined;
   const identity = await inputs.identify({ name: 'the other repair files' });
   if (identity.sha256 !== header.sha256) return undefined;
@@ -54,14 +54,14 @@ export async function sourcesFor(
   return mismatchOf(path, header, identity) === undefined ? [[own, ...others]] : [[own], others];
 }
 
-export async function conditionOf(path: string, background: Background): Promise<Condition> {
+export async function conditionOf(path: string, runner: Runner): Promise<Condition> {
   return withInput(path, async (file) => {
-    const reader = await PacketFileReader.open({ ...localBytes(file), close: async () => {} }, background);
+    const reader = await PacketFileReader.open({ ...localBytes(file), close: async () => {} }, runner);
     const { header, source } = reader;
     const { layout, sha256 } = header;
     const plan = planLike(layout, isSidecar(layout, file.stats.size), await readTimeRecord(source, sha256));
     if (await isUndamaged(reader)) return { header, plan, isIntact: true, hasMoved: false, damagedBytes: 0 };
-    const { intactHeaders, intactRecords, hasMoved } = await inspect(reader, background);
+    const { intactHeaders, intactRecords, hasMoved } = await inspect(reader, runner);
     const damagedBytes =
       (layout.recordCount - intactRecords) * layout.recordLength + (2 - intactHeaders) * HEADER_LENGTH;
     return { header, plan, isIntact: false, hasMoved, damagedBytes };
@@ -73,15 +73,15 @@ export async function decodeFrom(
   [list, ...alternatives]: Sources,
   path: string,
   header: Header,
-  background: Background,
+  runner: Runner,
   write?: WriteRight,
 ): Promise<void> {
-  const inputs = new Inputs(list, background, undefined);
+  const inputs = new Inputs(list, runner, undefined);
   try {
-    await ProtectedFile.use({ path, isAbsent: true }, inputs, background, (subject) => subject.mend(write));
+    await ProtectedFile.use({ path, isAbsent: true }, inputs, runner, (subject) => subject.mend(write));
   } catch (error) {
     if (alternatives.length > 0 && isPastRepair(error))
-      return decodeFrom(alternatives, path, header, background, write);
+      return decodeFrom(alternatives, path, header, runner, write);
     if (header.layout.hasSource || !hasCode(error, 'ERR_RAPTOR_INCOMPLETE')) throw error;
     const original = originalOf(path);
     const how = original === undefined ? '' : `, with: raptor-fec repair ${shellWord(original)}`;
@@ -94,16 +94,14 @@ export async function decodeFrom(
 export function rebuild(
   { path, output, sources }: { path: string; output: string; sources: Sources },
   { header, plan }: Condition,
-  background: Background,
+  runner: Runner,
   write: WriteRight,
 ): Promise<void> {
   return withTemporary(output, 0o600, async (object, objectPath) => {
-    await decodeFrom(sources, path, header, background, (bytes, offset) => object.write(bytes, offset));
-    background.restartProgress();
+    await decodeFrom(sources, path, header, runner, (bytes, offset) => object.write(bytes, offset));
+    runner.restartProgress();
     await withTemporary(output, 0o600, async (packets) => {
-      await withInput(objectPath, (file) =>
-        writePacketFile(file, (_, fill) => fill(packets), plan, background),
-      );
+      await withInput(objectPath, (file) => writePacketFile(file, (_, fill) => fill(packets), plan, runner));
       await copyRange(packets, { start: 0, end: plannedLength(plan) }, write);
     });
   });

@@ -5,8 +5,8 @@ import { createSha256, updateHash, wrongDigestError } from '../digest.js';
 import type { WriteRight } from '../disk/correct-file.js';
 import { changedError, OpenFile } from '../disk/files.js';
 import { quoted } from '../disk/paths.js';
-import type { Background, WorkOptions } from '../engine/background.js';
-import { WORK_OPTIONS } from '../engine/background.js';
+import type { Runner, WorkOptions } from '../engine/runner.js';
+import { WORK_OPTIONS } from '../engine/runner.js';
 import type { Shortfall } from '../errors.js';
 import { hasCode, RaptorError } from '../errors.js';
 import type { HttpOptions } from '../http/http-client.js';
@@ -46,7 +46,7 @@ export class ProtectedFile {
   readonly object: FileResult;
   readonly #identity: Identity;
   readonly #layout: ObjectLayout;
-  readonly #background: Background;
+  readonly #runner: Runner;
   readonly #finder: DamageFinder;
   #seemsAnotherFile = false;
 
@@ -55,7 +55,7 @@ export class ProtectedFile {
     file: OpenFile | undefined,
     inputs: Inputs,
     identity: Identity & FileResult,
-    background: Background,
+    runner: Runner,
   ) {
     this.path = path;
     this.file = file;
@@ -63,21 +63,21 @@ export class ProtectedFile {
     this.object = { oti: identity.oti, sha256: identity.sha256 };
     this.#identity = identity;
     this.#layout = rfcLayout(identity.oti);
-    this.#background = background;
-    this.#finder = new DamageFinder(file, background);
+    this.#runner = runner;
+    this.#finder = new DamageFinder(file, runner);
   }
 
   /** With `isAbsent`, the object is rebuilt from the repair files alone. */
   static async use<Result>(
     { path, isAbsent }: { path: string; isAbsent: boolean },
     inputs: Inputs,
-    background: Background,
+    runner: Runner,
     work: (subject: ProtectedFile) => Promise<Result>,
   ): Promise<Result> {
     const file = isAbsent ? undefined : await OpenFile.forReading(path);
     try {
       const identity = await inputs.identify({ name: 'the other repair files' });
-      return await work(new ProtectedFile(path, file, inputs, identity, background));
+      return await work(new ProtectedFile(path, file, inputs, identity, runner));
     } finally {
       await Promise.all([inputs.close(), file?.close()]);
     }
@@ -87,14 +87,14 @@ export class ProtectedFile {
   async seemsIntact(): Promise<boolean> {
     if (this.file?.stats.size !== this.#layout.transferLength) return false;
     const hash = createSha256();
-    // A stop ends a Background for good, so this pass has its own.
-    const background = this.#background.fork();
+    // A stop ends a Runner for good, so this pass has its own.
+    const runner = this.#runner.fork();
     const check = (lineup: Lineup): Promise<void> =>
-      forEachBlock(this.#layout, background, this.#lanes, (block, lane) =>
+      forEachBlock(this.#layout, runner, this.#lanes, (block, lane) =>
         BlockDraft.use(block, async (draft) => {
           if ((await this.#finder.examine(draft, lineup)).includes(BAD)) throw DAMAGE_FOUND;
           await lane.turn;
-          await background.run(updateHash(hash, draft.bytes));
+          await runner.run(updateHash(hash, draft.bytes));
         }),
       );
     try {
@@ -110,8 +110,8 @@ export class ProtectedFile {
   async hasRightDigest(): Promise<boolean> {
     const { file } = this;
     if (file?.stats.size !== this.#layout.transferLength) return false;
-    this.#background.restartProgress();
-    return (await digestOf(file, this.#background)) === this.object.sha256 && file.unreadableBytes === 0;
+    this.#runner.restartProgress();
+    return (await digestOf(file, this.#runner)) === this.object.sha256 && file.unreadableBytes === 0;
   }
 
   /** Returns how many bytes were damaged, missing or surplus. It throws ERR_RAPTOR_INCOMPLETE or ERR_RAPTOR_CORRUPT. */
@@ -121,7 +121,7 @@ export class ProtectedFile {
     const size = file?.stats.size ?? 0;
     const surplus = Math.max(0, size - transferLength);
     const damagedBytes = await this.inputs.use(this.#identity, async (lineup) => {
-      const mending = new Mending(this.#finder, lineup, this.#background);
+      const mending = new Mending(this.#finder, lineup, this.#runner);
       let isAlike = size === 0;
       const digest = await mending.run(this.#layout, this.#lanes, async (bytes, offset, suspect) => {
         if (
@@ -178,7 +178,7 @@ export class ProtectedFile {
   }
 
   get #lanes(): number {
-    return this.inputs.hasRemote ? 1 : laneCount(this.#layout, this.#background);
+    return this.inputs.hasRemote ? 1 : laneCount(this.#layout, this.#runner);
   }
 
   #doubts(damagedBytes: number): string[] {

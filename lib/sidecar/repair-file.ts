@@ -10,8 +10,8 @@ import type { Path } from '../disk/paths.js';
 import { quoted, resolveLinks, toPath } from '../disk/paths.js';
 import { finishCorrection } from '../disk/time-note.js';
 import { setModified } from '../disk/times.js';
-import type { Background } from '../engine/background.js';
-import { fileBackground } from '../engine/background.js';
+import type { Runner } from '../engine/runner.js';
+import { fileRunner } from '../engine/runner.js';
 import { messageOf, RaptorError } from '../errors.js';
 import { HttpClient } from '../http/http-client.js';
 import type { FileResult } from '../packet-file/encode-file.js';
@@ -74,37 +74,31 @@ class FileRepair {
   readonly #output: string | undefined;
   readonly #inputs: Inputs;
   readonly #settings: Settings;
-  readonly #background: Background;
+  readonly #runner: Runner;
   #backup: string | undefined;
 
-  constructor(
-    path: string,
-    output: string | undefined,
-    inputs: Inputs,
-    settings: Settings,
-    background: Background,
-  ) {
+  constructor(path: string, output: string | undefined, inputs: Inputs, settings: Settings, runner: Runner) {
     this.#path = path;
     this.#output = output;
     this.#inputs = inputs;
     this.#settings = settings;
-    this.#background = background;
+    this.#runner = runner;
   }
 
   async ofPacketFile(sources: Sources): Promise<RepairFileResult> {
-    const [path, background] = [this.#path, this.#background];
+    const [path, runner] = [this.#path, this.#runner];
     return withInput(path, async (file) => {
-      const condition = await conditionOf(path, background);
+      const condition = await conditionOf(path, runner);
       const { header, isIntact, hasMoved, damagedBytes, plan } = condition;
       if (isIntact) {
-        if (header.layout.hasSource) await decodeFrom(sources, path, header, background);
+        if (header.layout.hasSource) await decodeFrom(sources, path, header, runner);
         await this.#leaveIntact(file);
       } else {
         await this.#write(file, {
           length: plannedLength(plan),
           mustReplace: hasMoved,
           produce: (write) =>
-            rebuild({ path, output: this.#output ?? path, sources }, condition, background, write),
+            rebuild({ path, output: this.#output ?? path, sources }, condition, runner, write),
         });
       }
       return this.#result(
@@ -119,12 +113,12 @@ class FileRepair {
     const [path, inputs] = [this.#path, this.#inputs];
     const isAbsent = (await statIfPresent(path)) === undefined;
     this.details.wasMissing = isAbsent;
-    return ProtectedFile.use({ path, isAbsent }, inputs, this.#background, async (subject) => {
+    return ProtectedFile.use({ path, isAbsent }, inputs, this.#runner, async (subject) => {
       const usesOwnSidecar =
         this.#output === undefined && list.some((input) => input.path === sidecarOf(path));
-      // The sidecar is checked meanwhile, on a Background of its own, which a failure of the mending does not stop.
+      // The sidecar is checked meanwhile, on a Runner of its own, which a failure of the mending does not stop.
       const checking = usesOwnSidecar
-        ? readSidecar(sidecarOf(path), this.#background.fork()).catch(() => undefined)
+        ? readSidecar(sidecarOf(path), this.#runner.fork()).catch(() => undefined)
         : undefined;
       const mayBeAnother = !(isNamedAfterFile || this.#settings.force || this.#output !== undefined);
       const mend = async (): Promise<number | undefined> =>
@@ -205,7 +199,7 @@ class FileRepair {
   /** The file is right by now, so a failure here is only a warning. */
   async #remakeSidecar(state: SidecarState, warnings: RaptorError[]): Promise<void> {
     try {
-      await withInput(this.#path, (file) => remakeSidecar(file, state, this.#background));
+      await withInput(this.#path, (file) => remakeSidecar(file, state, this.#runner));
       this.details.hasRemadeSidecar = true;
     } catch (cause) {
       if (!(cause instanceof RaptorError)) throw cause;
@@ -235,15 +229,15 @@ export async function repairPath(
   path: string,
   repairFiles: RepairInputs,
   options: Settings & Pick<RepairFileOptions, 'output'>,
-  background: Background,
+  runner: Runner,
 ): Promise<[RepairFileResult, RepairDetails]> {
   const named = options.output === undefined ? undefined : toPath('output', options.output);
   const output =
     named === undefined || (await resolveLinks(named)) === (await resolveLinks(path)) ? undefined : named;
-  const inputs = new Inputs(repairFiles.list, background, options.onWarning);
+  const inputs = new Inputs(repairFiles.list, runner, options.onWarning);
   try {
-    const repair = new FileRepair(path, output, inputs, options, background);
-    const sources = await sourcesFor(path, repairFiles.list, inputs, background);
+    const repair = new FileRepair(path, output, inputs, options, runner);
+    const sources = await sourcesFor(path, repairFiles.list, inputs, runner);
     return [
       await (sources === undefined ? repair.ofOriginal(repairFiles) : repair.ofPacketFile(sources)),
       repair.details,
@@ -265,8 +259,8 @@ export async function repairFile(
   checkOptions(options, [...VERIFY_OPTIONS, 'output', 'overwrite', 'backup', 'force']);
   for (const name of ['overwrite', 'backup', 'force'] as const) checkType(name, options[name], 'boolean');
   const client = new HttpClient(options, checkSignal(options.signal));
-  const background = fileBackground(options);
+  const runner = fileRunner(options);
   const path = toPath('file', file);
-  const [result] = await repairPath(path, await repairInputs(path, repairFiles, client), options, background);
+  const [result] = await repairPath(path, await repairInputs(path, repairFiles, client), options, runner);
   return result;
 }

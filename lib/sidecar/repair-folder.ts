@@ -3,7 +3,7 @@ import { withInput } from '../disk/files.js';
 import { finishCorrection } from '../disk/time-note.js';
 import { hasCode, messageOf } from '../errors.js';
 import { planFile, writePacketFile } from '../packet-file/encode-file.js';
-import type { BackgroundFor, FileJob } from '../workers/file-job.js';
+import type { FileJob, RunnerFor } from '../workers/file-job.js';
 import type { FolderEntry } from './folder-entry.js';
 import { examineEntry } from './folder-entry.js';
 import { sidecarOf } from './names.js';
@@ -31,36 +31,36 @@ export interface FileRepairOutcome extends Partial<RepairDetails> {
 }
 
 /** Nothing is left to check the file by, so it is protected as it is now. */
-async function replaceSidecar({ path, background }: FolderEntry): Promise<FileRepairOutcome> {
+async function replaceSidecar({ path, runner }: FolderEntry): Promise<FileRepairOutcome> {
   let oldSidecar: string | undefined;
   const keepOld = async (): Promise<void> => {
     oldSidecar = await keepOldSidecar(sidecarOf(path));
   };
   await withInput(path, (file) => {
     const plan = planFile(file.stats.size, { source: false }, file.stats.modified);
-    return writePacketFile(file, checkedBy(keepOld, toFile(sidecarOf(path), {})), plan, background);
+    return writePacketFile(file, checkedBy(keepOld, toFile(sidecarOf(path), {})), plan, runner);
   });
   return { file: path, status: 'intact', hasRemadeSidecar: true, oldSidecar };
 }
 
 async function repairEntry(
   { input, backup }: RepairTask,
-  backgroundFor: BackgroundFor,
+  runnerFor: RunnerFor,
 ): Promise<FileRepairOutcome | undefined> {
-  const entry = await examineEntry(input, backgroundFor);
+  const entry = await examineEntry(input, runnerFor);
   if (entry === undefined) return undefined;
-  const { path: file, status, sidecar, background } = entry;
+  const { path: file, status, sidecar, runner } = entry;
   if (status === 'changed' || status === 'unprotected') return { file, status };
   if (status === 'unknown') return replaceSidecar(entry);
   if (status === 'intact') {
     await withInput(file, async (intact) => {
-      if (!sidecar.isUndamaged) await remakeSidecar(intact, sidecar, background);
+      if (!sidecar.isUndamaged) await remakeSidecar(intact, sidecar, runner);
       await finishCorrection(intact);
     });
     return { file, status, hasRemadeSidecar: !sidecar.isUndamaged };
   }
   try {
-    const [result, details] = await repairPath(file, repairInputsOf(entry), { backup }, background);
+    const [result, details] = await repairPath(file, repairInputsOf(entry), { backup }, runner);
     const warnings = details.hasRemadeSidecar ? [] : result.warnings.map(messageOf);
     return {
       file,
@@ -79,9 +79,9 @@ async function repairEntry(
 export const repairJob: FileJob<RepairTask, FileRepairOutcome | undefined> = {
   name: 'repair',
   // Another thread may have mended the file meanwhile, under the name of another of its links.
-  run: (task, backgroundFor) =>
-    repairEntry(task, backgroundFor).catch((error) => {
-      if (hasCode(error, 'ERR_RAPTOR_LENGTH')) return repairEntry(task, backgroundFor);
+  run: (task, runnerFor) =>
+    repairEntry(task, runnerFor).catch((error) => {
+      if (hasCode(error, 'ERR_RAPTOR_LENGTH')) return repairEntry(task, runnerFor);
       throw error;
     }),
 };

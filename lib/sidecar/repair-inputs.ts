@@ -6,7 +6,7 @@ import { nameBeforeBackup } from '../disk/backup.js';
 import { statIfPresent, withInput } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
 import { quoted, shellWord, toPath } from '../disk/paths.js';
-import type { Background } from '../engine/background.js';
+import type { Runner } from '../engine/runner.js';
 import { RaptorError } from '../errors.js';
 import type { HttpClient } from '../http/http-client.js';
 import type { Header } from '../packet-file/format.js';
@@ -40,8 +40,8 @@ export function looksLikePacketFile(path: string): Promise<boolean> {
   });
 }
 
-export function headerOf(path: string, background: Background): Promise<Header | undefined> {
-  return withPacketFile(path, background, async (reader) => reader?.header);
+export function headerOf(path: string, runner: Runner): Promise<Header | undefined> {
+  return withPacketFile(path, runner, async (reader) => reader?.header);
 }
 
 export function isNamedAfter(path: string, repairFile: Path): boolean {

@@ -7,7 +7,7 @@ import type { OpenFile } from '../disk/files.js';
 import { changedError, withInput } from '../disk/files.js';
 import { modifiedTimeOf } from '../disk/time-note.js';
 import { isSameTime } from '../disk/times.js';
-import type { Background } from '../engine/background.js';
+import type { Runner } from '../engine/runner.js';
 import { isSidecar, sidecarLength } from '../packet-file/checksum-table.js';
 import type { FileResult } from '../packet-file/encode-file.js';
 import { planLike, writePacketFile } from '../packet-file/encode-file.js';
@@ -28,8 +28,8 @@ export interface SidecarState {
 }
 
 /** Gives nothing if the file is not a packet file, or has lost both of its headers. */
-export function readSidecar(sidecar: string, background: Background): Promise<SidecarState | undefined> {
-  return withPacketFile(sidecar, background, async (reader, { stats: { size, modified } }) => {
+export function readSidecar(sidecar: string, runner: Runner): Promise<SidecarState | undefined> {
+  return withPacketFile(sidecar, runner, async (reader, { stats: { size, modified } }) => {
     if (reader === undefined) return undefined;
     const { header, source } = reader;
     const recorded = await readTimeRecord(source, header.sha256);
@@ -77,11 +77,7 @@ export function checkedBy(
 }
 
 /** Writes the sidecar again with the same packets, from a file that has been found right. */
-export async function remakeSidecar(
-  file: OpenFile,
-  state: SidecarState,
-  background: Background,
-): Promise<void> {
+export async function remakeSidecar(file: OpenFile, state: SidecarState, runner: Runner): Promise<void> {
   const { layout, sha256 } = state.header;
   const sidecar = sidecarOf(file.path);
   const plan = planLike(layout, isSidecar(layout, state.size), await modifiedTimeOf(file));
@@ -89,6 +85,6 @@ export async function remakeSidecar(
     if (written.sha256 !== sha256) throw changedError(file);
     if (hasOtherBytes(state)) await keepOldSidecar(sidecar);
   };
-  background.restartProgress();
-  await writePacketFile(file, checkedBy(check, toFile(sidecar, {})), plan, background);
+  runner.restartProgress();
+  await writePacketFile(file, checkedBy(check, toFile(sidecar, {})), plan, runner);
 }

@@ -2,8 +2,8 @@ import { checkOptions, checkSignal } from '../checks.js';
 import { statIfPresent } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
 import { toPath } from '../disk/paths.js';
-import type { Background } from '../engine/background.js';
-import { fileBackground } from '../engine/background.js';
+import type { Runner } from '../engine/runner.js';
+import { fileRunner } from '../engine/runner.js';
 import type { OnWarning, RaptorError } from '../errors.js';
 import { HttpClient } from '../http/http-client.js';
 import type { FileResult } from '../packet-file/encode-file.js';
@@ -38,17 +38,13 @@ function lost(error: unknown): Verdict {
   throw error;
 }
 
-async function verifyPacketFile(
-  path: string,
-  sources: Sources,
-  background: Background,
-): Promise<VerifyResult> {
-  const { header, isIntact, damagedBytes } = await conditionOf(path, background);
+async function verifyPacketFile(path: string, sources: Sources, runner: Runner): Promise<VerifyResult> {
+  const { header, isIntact, damagedBytes } = await conditionOf(path, runner);
   const found: Verdict = isIntact ? INTACT : { status: 'repairable', damagedBytes };
   const verdict =
     isIntact && !header.layout.hasSource
       ? found
-      : await decodeFrom(sources, path, header, background).then(() => found, lost);
+      : await decodeFrom(sources, path, header, runner).then(() => found, lost);
   return { oti: header.layout.oti, sha256: header.sha256, ...verdict, warnings: [] };
 }
 
@@ -63,15 +59,15 @@ async function judge(subject: ProtectedFile): Promise<Verdict> {
 export async function verifyPath(
   path: string,
   { list, isNamedAfterFile }: RepairInputs,
-  background: Background,
+  runner: Runner,
   onWarning?: OnWarning,
 ): Promise<VerifyResult> {
-  const inputs = new Inputs(list, background, onWarning);
+  const inputs = new Inputs(list, runner, onWarning);
   try {
-    const sources = await sourcesFor(path, list, inputs, background);
-    if (sources !== undefined) return await verifyPacketFile(path, sources, background);
+    const sources = await sourcesFor(path, list, inputs, runner);
+    if (sources !== undefined) return await verifyPacketFile(path, sources, runner);
     const isAbsent = (await statIfPresent(path)) === undefined;
-    return await ProtectedFile.use({ path, isAbsent }, inputs, background, async (subject) => {
+    return await ProtectedFile.use({ path, isAbsent }, inputs, runner, async (subject) => {
       const verdict = await judge(subject);
       const isIntact = verdict.status === 'intact';
       const doubt =
@@ -97,7 +93,7 @@ export async function verifyFile(
 ): Promise<VerifyResult> {
   checkOptions(options, VERIFY_OPTIONS);
   const client = new HttpClient(options, checkSignal(options.signal));
-  const background = fileBackground(options);
+  const runner = fileRunner(options);
   const path = toPath('file', file);
-  return verifyPath(path, await repairInputs(path, repairFiles, client), background, options.onWarning);
+  return verifyPath(path, await repairInputs(path, repairFiles, client), runner, options.onWarning);
 }

@@ -1,5 +1,5 @@
 import { quoted } from '../disk/paths.js';
-import type { BackgroundFor, FileJob } from '../workers/file-job.js';
+import type { FileJob, RunnerFor } from '../workers/file-job.js';
 import type { FolderEntry } from './folder-entry.js';
 import { examineEntry } from './folder-entry.js';
 import { sidecarOf } from './names.js';
@@ -26,11 +26,11 @@ export function repairInputsOf({ path, status }: FolderEntry): RepairInputs {
 
 async function verifyEntry(
   { input }: { input: string },
-  backgroundFor: BackgroundFor,
+  runnerFor: RunnerFor,
 ): Promise<FileCheck | undefined> {
-  const entry = await examineEntry(input, backgroundFor);
+  const entry = await examineEntry(input, runnerFor);
   if (entry === undefined) return undefined;
-  const { path: file, status, background } = entry;
+  const { path: file, status, runner } = entry;
   if (status === 'unknown') {
     const reason = `it cannot be checked, since ${quoted(sidecarOf(file))} is not a packet file, or has lost both copies of its header`;
     return { file, status: 'unprotected', sidecar: 'damaged', reason };
@@ -42,7 +42,7 @@ async function verifyEntry(
   }
   if (status === 'intact' || status === 'changed' || status === 'unprotected')
     return { file, status, sidecar };
-  const { status: verdict, damagedBytes, error } = await verifyPath(file, repairInputsOf(entry), background);
+  const { status: verdict, damagedBytes, error } = await verifyPath(file, repairInputsOf(entry), runner);
   if (verdict === 'intact') return { file, status: 'intact', sidecar };
   const found = { file, status: status === 'missing' ? status : 'damaged', sidecar } as const;
   return error === undefined

@@ -2,8 +2,8 @@ import type { Duplex } from 'node:stream';
 import type { ObjectLayout } from '../block/layout.js';
 import { checkOptions, optionalInteger } from '../checks.js';
 import { checkSha256, Verifier } from '../digest.js';
-import { Background, WORK_OPTIONS, type WorkOptions } from '../engine/background.js';
-import { pause } from '../engine/pacing.js';
+import { pause } from '../engine/event-loop.js';
+import { Runner, WORK_OPTIONS, type WorkOptions } from '../engine/runner.js';
 import { RaptorError } from '../errors.js';
 import type { DecoderOptions } from '../receive/object-decoder.js';
 import { PacketSorter } from '../receive/packet-sorter.js';
@@ -29,7 +29,7 @@ function overflowError(limit: number, cause: string): RaptorError {
 
 class StreamDecoder implements Transformer {
   readonly #sorter: PacketSorter;
-  readonly #background: Background;
+  readonly #runner: Runner;
   readonly #verifier: Verifier;
   readonly #limit: number;
   readonly #emit: Emit;
@@ -43,7 +43,7 @@ class StreamDecoder implements Transformer {
   constructor(
     layout: ObjectLayout,
     options: DecodeStreamOptions,
-    background: Background,
+    runner: Runner,
     emit: Emit,
     stream: Duplex,
   ) {
@@ -53,7 +53,7 @@ class StreamDecoder implements Transformer {
     if (blockBytes > this.#limit) throw overflowError(this.#limit, `one block has ${blockBytes} bytes`);
     this.#sorter = new PacketSorter(layout, () => undefined, options.onReject);
     this.#verifier = new Verifier(checkSha256(options.sha256));
-    this.#background = background;
+    this.#runner = runner;
     this.#emit = emit;
     this.#stream = stream;
   }
@@ -93,13 +93,13 @@ class StreamDecoder implements Transformer {
 
   async #solve(solvable: PendingBlock): Promise<void> {
     const { blocks, layout } = this.#sorter;
-    if (!(await this.#background.run(this.#sorter.solve(solvable)))) return;
+    if (!(await this.#runner.run(this.#sorter.solve(solvable)))) return;
     this.#count(solvable);
     for (let block = blocks.get(this.#nextSbn); block?.isSolved; block = blocks.get(this.#nextSbn)) {
       const bytes = block.take();
       this.#count(block);
-      await this.#background.run(this.#verifier.update(bytes));
-      this.#background.advance(bytes.length, layout.transferLength);
+      await this.#runner.run(this.#verifier.update(bytes));
+      this.#runner.advance(bytes.length, layout.transferLength);
       // The last block is withheld if the digest is wrong.
       if (++this.#nextSbn === layout.blockCount) this.#verifier.check();
       await this.#emit([bytes]);
@@ -110,11 +110,11 @@ class StreamDecoder implements Transformer {
 /** Returns a stream that takes packets in any order, and gives the object's bytes a block at a time. */
 export function createDecodeStream(oti: Oti | Uint8Array, options: DecodeStreamOptions = {}): Duplex {
   checkOptions(options, ['sha256', 'onReject', 'maxBufferedBytes', ...WORK_OPTIONS]);
-  const background = new Background(options);
+  const runner = new Runner(options);
   const layout = rfcLayout(toOti(oti));
   return pacedDuplex(
     { writableObjectMode: true, writableHighWaterMark: 64 },
-    background,
-    (emit, stream) => new StreamDecoder(layout, options, background, emit, stream),
+    runner,
+    (emit, stream) => new StreamDecoder(layout, options, runner, emit, stream),
   );
 }

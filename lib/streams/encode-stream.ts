@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
 import type { BlockLayout } from '../block/layout.js';
 import { checkOptions } from '../checks.js';
-import { Background, WORK_OPTIONS } from '../engine/background.js';
 import { borrow, copyBytes, giveBack } from '../engine/memory.js';
+import { Runner, WORK_OPTIONS } from '../engine/runner.js';
 import { RaptorError } from '../errors.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { batchesOf } from '../send/batches.js';
@@ -24,7 +24,7 @@ const BATCHES_AHEAD = 2;
 
 class StreamEncoder implements Transformer {
   readonly #plan: EncodingPlan;
-  readonly #background: Background;
+  readonly #runner: Runner;
   readonly #emit: Emit;
   readonly #stream: Duplex;
   readonly #inFlight: Promise<void>[] = [];
@@ -32,9 +32,9 @@ class StreamEncoder implements Transformer {
   #received = 0;
   #filling: Buffer | undefined;
 
-  constructor(plan: EncodingPlan, background: Background, emit: Emit, stream: Duplex) {
+  constructor(plan: EncodingPlan, runner: Runner, emit: Emit, stream: Duplex) {
     this.#plan = plan;
-    this.#background = background;
+    this.#runner = runner;
     this.#emit = emit;
     this.#stream = stream;
   }
@@ -52,7 +52,7 @@ class StreamEncoder implements Transformer {
       const bytes = this.#filling ?? borrow(block.length);
       const isFull = filled + part.length === block.length;
       this.#filling = isFull ? undefined : bytes;
-      await this.#background.run(copyBytes(bytes, filled, part));
+      await this.#runner.run(copyBytes(bytes, filled, part));
       if (isFull) await this.#start(block, bytes);
     }
   }
@@ -60,7 +60,7 @@ class StreamEncoder implements Transformer {
   async end(): Promise<void> {
     if (this.#received < this.#plan.layout.transferLength) throw this.#lengthError(String(this.#received));
     await this.#inFlight.at(-1);
-    this.#background.throwIfStopped();
+    this.#runner.throwIfStopped();
     this.#stream.push(null);
   }
 
@@ -70,10 +70,10 @@ class StreamEncoder implements Transformer {
 
   async #start(block: BlockLayout, bytes: Buffer): Promise<void> {
     this.#sbn++;
-    while (this.#inFlight.length >= Math.min(BLOCKS_IN_FLIGHT, this.#background.threads))
+    while (this.#inFlight.length >= Math.min(BLOCKS_IN_FLIGHT, this.#runner.threads))
       await this.#inFlight.shift();
     const previous = this.#inFlight.at(-1);
-    const sending = this.#background.inLane(() => this.#send(block, bytes, previous));
+    const sending = this.#runner.inLane(() => this.#send(block, bytes, previous));
     this.#inFlight.push(sending.catch((error) => void this.#stream.destroy(error)));
   }
 
@@ -86,12 +86,12 @@ class StreamEncoder implements Transformer {
     };
     for (const batch of batchesOf(block, this.#plan.selection)) {
       if (ready.length === BATCHES_AHEAD) await flush();
-      ready.push(await this.#background.run(writer.packets(batch)));
+      ready.push(await this.#runner.run(writer.packets(batch)));
     }
     writer.release();
     giveBack(bytes);
     await flush();
-    this.#background.advance(block.length, this.#plan.layout.transferLength);
+    this.#runner.advance(block.length, this.#plan.layout.transferLength);
   }
 
   #lengthError(actual: string): RaptorError {
@@ -106,13 +106,13 @@ class StreamEncoder implements Transformer {
 /** Returns a stream that takes an object's bytes and gives its packets. It holds three blocks at most. */
 export function createEncodeStream(transferLength: number, options: EncodeOptions = {}): EncodeStream {
   checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
-  const background = new Background(options);
+  const runner = new Runner(options);
   const plan = planEncoding(transferLength, options);
   checkBlockOrder(plan.selection);
   const stream = pacedDuplex(
     { readableObjectMode: true, readableHighWaterMark: 64 },
-    background,
-    (emit, duplex) => new StreamEncoder(plan, background, emit, duplex),
+    runner,
+    (emit, duplex) => new StreamEncoder(plan, runner, emit, duplex),
   );
   return Object.assign(stream, { oti: plan.oti });
 }

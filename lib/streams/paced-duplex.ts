@@ -1,7 +1,7 @@
 import type { Duplex, DuplexOptions } from 'node:stream';
 import { node } from '../builtins.js';
-import type { Background } from '../engine/background.js';
-import { pause } from '../engine/pacing.js';
+import { pause } from '../engine/event-loop.js';
+import type { Runner } from '../engine/runner.js';
 import { RaptorError } from '../errors.js';
 
 /** Pushes chunks, waiting whenever the reader is behind. */
@@ -25,7 +25,7 @@ function transferredError(): RaptorError {
 /** Unlike a Transform, this applies backpressure within one input chunk, which may span many blocks. */
 export function pacedDuplex(
   options: DuplexOptions,
-  background: Background,
+  runner: Runner,
   create: (emit: Emit, stream: Duplex) => Transformer,
 ): Duplex {
   let onDemand: (() => void) | undefined;
@@ -39,7 +39,7 @@ export function pacedDuplex(
     for (let i = 0; i < chunks.length; i++) {
       if (!isWanted && !stream.destroyed) await new Promise<void>((resolve) => (onDemand = resolve));
       if (i % 64 === 0) await pause();
-      background.throwIfStopped();
+      runner.throwIfStopped();
       if (chunks[i].length === 0) throw transferredError();
       if (options.readableObjectMode) recent[pushed++ % recent.length] = chunks[i];
       // `read` can be called within `push`, so the flag is cleared first.
@@ -58,7 +58,7 @@ export function pacedDuplex(
   };
   const stream: Duplex = new node.stream.Duplex({
     ...options,
-    signal: background.signal,
+    signal: runner.signal,
     read(): void {
       isWanted = true;
       onDemand?.();
@@ -66,7 +66,7 @@ export function pacedDuplex(
     write: (chunk, _encoding, callback) => settle(() => transformer.write(chunk), callback),
     final: (callback) => settle(() => transformer.end(), callback),
     destroy(error, callback): void {
-      background.stop(error ?? new Error('the stream was destroyed'));
+      runner.stop(error ?? new Error('the stream was destroyed'));
       onDemand?.();
       // Threads may still be using the buffers.
       void Promise.allSettled([pending]).then(() => {

@@ -1,7 +1,7 @@
 import { statIfPresent } from '../disk/files.js';
-import type { Progress, WorkOptions } from '../engine/background.js';
-import { Background } from '../engine/background.js';
 import { coreCount } from '../engine/cores.js';
+import type { Progress, WorkOptions } from '../engine/runner.js';
+import { Runner } from '../engine/runner.js';
 import { throwIfAborted } from '../errors.js';
 import type { FileJob } from './file-job.js';
 import { WorkerPool } from './pool.js';
@@ -83,8 +83,8 @@ export async function forEachFile<Task extends FileTask, Result>(
   onOutcome: (outcome: FileOutcome<Task, Result>) => void,
 ): Promise<void> {
   const { signal, onProgress } = options;
-  const background = new Background(options, coreCount());
-  background.throwIfStopped();
+  const runner = new Runner(options, coreCount());
+  runner.throwIfStopped();
   const trackFile =
     onProgress &&
     (await trackProgress(
@@ -93,9 +93,9 @@ export async function forEachFile<Task extends FileTask, Result>(
       signal,
     ));
   const outcomes = new InOrder(onOutcome);
-  const pool = new WorkerPool(background.threads);
+  const pool = new WorkerPool(runner.threads);
   const stop = (error: unknown): void => {
-    background.stop(error);
+    runner.stop(error);
     pool.cancel();
   };
 
@@ -120,7 +120,7 @@ export async function forEachFile<Task extends FileTask, Result>(
         (result) => ({ input, task, result }),
         (error: Error) => ({ input, task, error }),
       );
-      background.throwIfStopped();
+      runner.throwIfStopped();
       advance?.(await sizeOf(task));
       deliver(outcome);
     };
@@ -129,19 +129,19 @@ export async function forEachFile<Task extends FileTask, Result>(
   signal?.addEventListener('abort', cancel);
   try {
     const first: ((threads: number) => Promise<void>)[] = [];
-    while (first.length < FILES_PER_THREAD * background.threads) {
+    while (first.length < FILES_PER_THREAD * runner.threads) {
       const next = await take();
       if (next === undefined) break;
       first.push(next);
     }
     // With fewer files than threads, each file gets several.
-    const threadsPerFile = Math.max(1, Math.floor(background.threads / first.length));
+    const threadsPerFile = Math.max(1, Math.floor(runner.threads / first.length));
     const serve = async (doFirst: (threads: number) => Promise<void>): Promise<void> => {
       await doFirst(threadsPerFile);
       for (let doNext = await take(); doNext !== undefined; doNext = await take()) await doNext(1);
     };
     await Promise.all(first.map((doFirst) => serve(doFirst).catch(stop)));
-    background.throwIfStopped();
+    runner.throwIfStopped();
   } finally {
     signal?.removeEventListener('abort', cancel);
     await pool.close();

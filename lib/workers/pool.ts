@@ -2,8 +2,8 @@ import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from '
 import { packageRoot } from '../addon/loader.js';
 import { node } from '../builtins.js';
 import { onProcessEnd, removeQuietly } from '../disk/exit-cleanup.js';
-import type { Progress } from '../engine/background.js';
-import { fileBackground } from '../engine/background.js';
+import type { Progress } from '../engine/runner.js';
+import { fileRunner } from '../engine/runner.js';
 import { messageOf, RaptorError } from '../errors.js';
 import { VERSION } from '../version.js';
 import type { FileJob } from './file-job.js';
@@ -133,7 +133,7 @@ export class WorkerPool {
         return (await thread.run({ job: job.name, task, threads }, onProgress)) as Result;
       this.#canStart = false;
       const { signal } = this.#controller;
-      return await job.run(task, () => fileBackground({ signal, onProgress, threads }));
+      return await job.run(task, () => fileRunner({ signal, onProgress, threads }));
     } finally {
       changeLoad(-1);
       if (--this.#busy === 0) this.#forgetCleanup?.();

@@ -1,7 +1,7 @@
 // What a WorkerPool and its threads say to each other.
 
 import type { MessagePort } from 'node:worker_threads';
-import type { Progress } from '../engine/background.js';
+import type { Progress } from '../engine/runner.js';
 import type { ErrorCode } from '../errors.js';
 import { messageOf, RaptorError, systemCode } from '../errors.js';
 

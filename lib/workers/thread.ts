@@ -5,9 +5,9 @@ import { keepFewPlans } from '../block/plan-cache.js';
 import { blockingDisk } from '../disk/blocking-calls.js';
 import { replaceDisk } from '../disk/calls.js';
 import { leaveTemporariesToParent } from '../disk/temporary.js';
-import type { Background, Progress } from '../engine/background.js';
-import { Foreground, fileBackground } from '../engine/background.js';
 import { keepFewBuffers } from '../engine/memory.js';
+import type { Progress, Runner } from '../engine/runner.js';
+import { BlockingRunner, fileRunner } from '../engine/runner.js';
 import { throwIfAborted } from '../errors.js';
 import { VERSION } from '../version.js';
 import type { FileJob } from './file-job.js';
@@ -70,14 +70,14 @@ async function serve(job: FileJob<never, unknown>, { id, task, threads }: JobReq
     reported = progress.bytes;
     post({ id, progress });
   };
-  const backgroundFor = (size: number): Background => {
-    if (size <= LARGE_FILE) return new Foreground({ signal });
+  const runnerFor = (size: number): Runner => {
+    if (size <= LARGE_FILE) return new BlockingRunner({ signal });
     return threads > 1
-      ? fileBackground({ signal, onProgress, threads })
-      : new Foreground({ signal, onProgress });
+      ? fileRunner({ signal, onProgress, threads })
+      : new BlockingRunner({ signal, onProgress });
   };
   try {
-    post({ id, result: await job.run(task as never, backgroundFor) });
+    post({ id, result: await job.run(task as never, runnerFor) });
   } catch (error) {
     post({ id, error: toPlainError(error) });
   }

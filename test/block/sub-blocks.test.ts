@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { deinterleave, interleave } from '../../lib/block/sub-blocks.js';
-import { Background } from '../../lib/engine/background.js';
 import { engine } from '../../lib/engine/index.js';
 import { rowsOf } from '../../lib/engine/interface.js';
+import { Runner } from '../../lib/engine/runner.js';
 import { rfcLayout } from '../../lib/rfc5053/partition.js';
 import { runSync } from '../../lib/steps.js';
 import { expectBytes, pattern } from '../support/data.js';
@@ -39,14 +39,14 @@ test('interleaving and its reverse write the specified bytes and no others, on a
     size(3),
     async (F, T, N, gap, threads) => {
       const block = blockOf(F, T, Math.min(N, T));
-      const background = new Background({ threads });
+      const runner = new Runner({ threads });
       const data = pattern(F);
       const symbols = Buffer.alloc(block.code.K * (gap + T), DIRT);
-      await background.run(interleave(block, data, rowsOf(symbols, gap + T, block.code.K, gap)));
+      await runner.run(interleave(block, data, rowsOf(symbols, gap + T, block.code.K, gap)));
       expectBytes(symbols, literalSymbols(block, data, gap));
 
       const memory = Buffer.alloc(F + gap, DIRT);
-      await background.run(deinterleave(block, literalSymbols(block, data, 0), memory));
+      await runner.run(deinterleave(block, literalSymbols(block, data, 0), memory));
       expectBytes(memory, Buffer.concat([data, Buffer.alloc(gap, DIRT)]));
     },
   );

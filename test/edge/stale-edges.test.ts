@@ -2,7 +2,7 @@
 import { expect, test } from 'vitest';
 import { toFile } from '../../lib/disk/atomic-output.js';
 import { fetchRepair } from '../../lib/edge/index.js';
-import { Background } from '../../lib/engine/background.js';
+import { Runner } from '../../lib/engine/runner.js';
 import { HttpClient } from '../../lib/http/http-client.js';
 import { decodeInputs } from '../../lib/packet-file/decode-file.js';
 import { toInput } from '../../lib/packet-file/http-source.js';
@@ -15,10 +15,10 @@ const urlOf = async (bytes, repair) => (await serve(await fileOf(bytes, { repair
 const failureOf = (promise) => promise.then(expect.unreachable, (error) => error);
 
 function decodeUrls(urls, options) {
-  const background = new Background({});
-  const client = new HttpClient({}, background.signal);
+  const runner = new Runner({});
+  const client = new HttpClient({}, runner.signal);
   const inputs = urls.map((url) => toInput(url, client));
-  return decodeInputs(inputs, toFile(scratch()('out'), {}), options, background);
+  return decodeInputs(inputs, toFile(scratch()('out'), {}), options, runner);
 }
 
 test.each([

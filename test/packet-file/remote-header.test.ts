@@ -1,6 +1,6 @@
 // Sidecars whose checksums are longer than what is searched of a remote file, made up as they are asked for.
 import { expect, test } from 'vitest';
-import { Background } from '../../lib/engine/background.js';
+import { Runner } from '../../lib/engine/runner.js';
 import { HttpClient } from '../../lib/http/http-client.js';
 import { ChecksumTable } from '../../lib/packet-file/checksum-table.js';
 import { FileLayout } from '../../lib/packet-file/format.js';
@@ -37,10 +37,10 @@ async function search(F, { options = {}, tail = 0, shift = 0, hole = 0, hasHeade
     return bytes;
   };
   const { url } = await serve({ length: table.fileLength + shift + tail, subarray });
-  const background = new Background({});
-  const client = new HttpClient({}, background.signal);
+  const runner = new Runner({});
+  const client = new HttpClient({}, runner.signal);
   const source = await toInput(url, client).open(expect.unreachable);
-  const outcome = await findHeader(source, background).catch((error) => error);
+  const outcome = await findHeader(source, runner).catch((error) => error);
   await source.close();
   return { outcome, headerAt, bytes: client.traffic.bytes };
 }

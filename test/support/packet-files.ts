@@ -1,7 +1,7 @@
 import { fstatSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { expect, onTestFinished, vi } from 'vitest';
-import { Background } from '../../lib/engine/background.js';
+import { Runner } from '../../lib/engine/runner.js';
 import { decodeFile, encodeFile } from '../../lib/index.js';
 import { localInput } from '../../lib/packet-file/inputs.js';
 import { inspectInput } from '../../lib/packet-file/inspect.js';
@@ -23,7 +23,7 @@ export async function encoded(content, options = {}) {
   return { at, data, expectDecodes };
 }
 
-export const inspectFile = (path) => inspectInput(localInput(path), new Background({}));
+export const inspectFile = (path) => inspectInput(localInput(path), new Runner({}));
 
 async function fileHandlePrototype() {
   const handle = await open(process.execPath);

@@ -3,7 +3,7 @@ import type { Command } from 'commander';
 import { isHttpUrl } from '../../checks.js';
 import type { Destination } from '../../disk/atomic-output.js';
 import type { OpenFile } from '../../disk/files.js';
-import { fileBackground } from '../../engine/background.js';
+import { fileRunner } from '../../engine/runner.js';
 import { RaptorError } from '../../errors.js';
 import { toHttpUrl } from '../../http/http-client.js';
 import { localBytes } from '../../packet-file/byte-source.js';
@@ -45,9 +45,9 @@ async function decode(inputs: string[], flags: Flags): Promise<void> {
   const write = (list: readonly Input[], destination: Destination): Promise<DecodeFileResult> =>
     withProgress('decoding', async (draw) => {
       const progress = new FetchProgress(client.traffic, draw);
-      const background = fileBackground({ threads, onProgress: progress.onProgress });
+      const runner = fileRunner({ threads, onProgress: progress.onProgress });
       const options = { onLength: (length: number) => progress.start(length) };
-      return decodeInputs(list, destination, options, background).finally(() => progress.stop());
+      return decodeInputs(list, destination, options, runner).finally(() => progress.stop());
     });
   const writeWithStdin = (
     file: OpenFile,

@@ -4,7 +4,7 @@ import type { OpenFile } from '../../disk/files.js';
 import { withInput } from '../../disk/files.js';
 import { quoted, shellWord } from '../../disk/paths.js';
 import { isFolder } from '../../disk/walk.js';
-import { fileBackground } from '../../engine/background.js';
+import { fileRunner } from '../../engine/runner.js';
 import { RaptorError } from '../../errors.js';
 import { type FilePlan, planFile, plannedLength, writePacketFile } from '../../packet-file/encode-file.js';
 import { FileLayout } from '../../packet-file/format.js';
@@ -50,7 +50,7 @@ function encodeOptions(flags: Flags): EncodeSyncOptions {
 /** With --force, damage to the input would replace the only means of mending it. So that output is kept too. */
 function keepingProof(input: OpenFile, output: string, destination: Destination): Destination {
   return checkedBy(async ({ sha256 }) => {
-    const old = await readSidecar(output, fileBackground({})).catch(() => undefined);
+    const old = await readSidecar(output, fileRunner({})).catch(() => undefined);
     if (old === undefined || old.header.sha256 === sha256) return;
     const isOfInput = isNamedAfter(input.path, output) || old.recorded !== undefined;
     if (!isOfInput || (await isEdited(input, old))) return;
@@ -74,7 +74,7 @@ async function encodeOne(file: string, flags: Flags): Promise<void> {
   const write = (input: OpenFile, destination: Destination, modified?: bigint): Promise<FilePlan> =>
     withProgress('encoding', async (onProgress) => {
       const plan = planFile(input.stats.size, options, modified);
-      await writePacketFile(input, destination, plan, fileBackground({ threads, onProgress }));
+      await writePacketFile(input, destination, plan, fileRunner({ threads, onProgress }));
       return plan;
     });
   const destination = destinationOf(output, force);

@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { fileBackground } from '../../engine/background.js';
+import { fileRunner } from '../../engine/runner.js';
 import { sidecarLength } from '../../packet-file/checksum-table.js';
 import { FORMAT_VERSION } from '../../packet-file/format.js';
 import { toInput } from '../../packet-file/http-source.js';
@@ -16,7 +16,7 @@ import { formatSize, printFacts } from '../values.js';
 async function info(file: string, flags: HttpFlags & { json?: boolean }): Promise<void> {
   const input = toInput(file, httpClientOf(flags, printWarning));
   const { header, hasChecksums, intactHeaders, intactRecords, hasMoved, leastSurplus, missing } =
-    await withProgress('checking', (onProgress) => inspectInput(input, fileBackground({ onProgress })));
+    await withProgress('checking', (onProgress) => inspectInput(input, fileRunner({ onProgress })));
   const { layout, sha256 } = header;
   const { oti, G, recordCount, recordLength, hasSource } = layout;
   const decodable = missing.length === 0;

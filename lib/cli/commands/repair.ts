@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { quoted, shellWord, toPath } from '../../disk/paths.js';
-import { fileBackground } from '../../engine/background.js';
+import { fileRunner } from '../../engine/runner.js';
 import { invalid, RaptorError } from '../../errors.js';
 import { sidecarOf } from '../../sidecar/names.js';
 import { isPastRepair } from '../../sidecar/protected-file.js';
@@ -60,7 +60,7 @@ async function repairNamed(file: string, repairFiles: readonly string[], flags: 
       file,
       inputs,
       { output, overwrite: force, force, backup },
-      fileBackground({ threads, onProgress }),
+      fileRunner({ threads, onProgress }),
     ).catch((error: Error) => {
       if (error instanceof AnotherFileError)
         error.message += '; it was left as it is, and --force would replace it';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { shellWord, toPath } from '../../disk/paths.js';
-import { fileBackground } from '../../engine/background.js';
+import { fileRunner } from '../../engine/runner.js';
 import { messageOf } from '../../errors.js';
 import { sidecarOf } from '../../sidecar/names.js';
 import { repairInputs } from '../../sidecar/repair-inputs.js';
@@ -28,7 +28,7 @@ async function verifyNamed(file: string, { repairFiles, isSingle }: Subjects, fl
   const client = httpClientOf(flags, printWarning);
   const inputs = await repairInputs(toPath('file', file), repairFiles, client);
   const { status, damagedBytes, error, warnings, sha256 } = await withProgress('verifying', (onProgress) =>
-    verifyPath(file, inputs, fileBackground({ threads: flags.threads, onProgress })),
+    verifyPath(file, inputs, fileRunner({ threads: flags.threads, onProgress })),
   );
   raiseExitStatus(EXIT_STATUS[status]);
   const note = inputs.list.length === 0 ? await sidecarNote(file, 'verify') : undefined;

@@ -1,4 +1,4 @@
-import { pause } from '../../engine/pacing.js';
+import { pause } from '../../engine/event-loop.js';
 import { FileDecoder } from '../../file-decoder/file-decoder.js';
 import type { PushStatus } from '../../receive/object-decoder.js';
 import type { Oti } from '../../rfc5053/oti.js';

@@ -1,6 +1,6 @@
 import { quoted } from '../../disk/paths.js';
-import type { Progress } from '../../engine/background.js';
-import { pause } from '../../engine/pacing.js';
+import { pause } from '../../engine/event-loop.js';
+import type { Progress } from '../../engine/runner.js';
 import { inParallel } from '../../parallel.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
 import type { Toi } from '../wire/lct.js';

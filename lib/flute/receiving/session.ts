@@ -1,5 +1,5 @@
-import { Background } from '../../engine/background.js';
-import { pause } from '../../engine/pacing.js';
+import { pause } from '../../engine/event-loop.js';
+import { Runner } from '../../engine/runner.js';
 import { plural, RaptorError } from '../../errors.js';
 import { inParallel } from '../../parallel.js';
 import type { Steps } from '../../steps.js';
@@ -134,7 +134,7 @@ export class Session {
   async #readSlowly(bytes: Buffer, isZipped: boolean, id: number): Promise<void> {
     const pieces: Buffer[] = [];
     for await (const piece of isZipped ? unzip([bytes], LIMITS.fdtBytes) : [bytes]) pieces.push(piece);
-    await new Background({}).run(this.#read(Buffer.concat(pieces), id, true));
+    await new Runner({}).run(this.#read(Buffer.concat(pieces), id, true));
   }
 
   *#read(xml: Buffer, id: number, mayBeClosing: boolean): Steps {

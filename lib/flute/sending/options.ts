@@ -1,5 +1,5 @@
 import { checkInteger, checkOptions, checkType, optionalInteger } from '../../checks.js';
-import type { Progress, WorkOptions } from '../../engine/background.js';
+import type { Progress, WorkOptions } from '../../engine/runner.js';
 import { invalid } from '../../errors.js';
 import type { Repair } from '../../send/repair-amount.js';
 import { Redundancy } from './redundancy.js';

@@ -10,8 +10,8 @@ import type { OpenFile } from '../../disk/files.js';
 import { changedError, piecesOf, withInput } from '../../disk/files.js';
 import type { Temporary } from '../../disk/temporary.js';
 import { createTemporary } from '../../disk/temporary.js';
-import type { Background } from '../../engine/background.js';
 import { copyBytes } from '../../engine/memory.js';
+import type { Runner } from '../../engine/runner.js';
 import { invalid } from '../../errors.js';
 import { inParallel } from '../../parallel.js';
 import { otiToFdt } from '../../rfc5053/fdt.js';
@@ -49,14 +49,14 @@ function* piecesOfBytes(bytes: Uint8Array): Generator<Buffer> {
 /** Hashes and compresses the files of a session, and reads them again when they are sent. */
 export class FileSupply {
   readonly #settings: SenderSettings;
-  readonly #background: Background;
+  readonly #runner: Runner;
   /** Holds all the compressed files, end to end. */
   #spool: Temporary | undefined;
   #spoolLength = 0;
 
-  constructor(settings: SenderSettings, background: Background) {
+  constructor(settings: SenderSettings, runner: Runner) {
     this.#settings = settings;
-    this.#background = background;
+    this.#runner = runner;
   }
 
   /** All of this comes before the first datagram, since a long silence later would end the session. */
@@ -94,7 +94,7 @@ export class FileSupply {
     } else {
       if (checkBytes('data', content).length < contentLength)
         throw invalid('data', `still ${contentLength} bytes long`, content);
-      await this.#background.run(copyBytes(target, 0, content.subarray(offset, offset + target.length)));
+      await this.#runner.run(copyBytes(target, 0, content.subarray(offset, offset + target.length)));
     }
   }
 
@@ -111,7 +111,7 @@ export class FileSupply {
     const hash = createHash('md5');
     const spooledAt = this.#spool && this.#spoolLength;
     if (this.#spool === undefined) {
-      for await (const piece of pieces) await this.#background.run(updateHash(hash, piece));
+      for await (const piece of pieces) await this.#runner.run(updateHash(hash, piece));
     } else {
       // 3GPP hashes the bytes that are sent, and the other receivers the unzipped file.
       await this.#compress(pieces, this.#spool.file, is3gpp ? { zipped: hash } : { plain: hash });
@@ -136,11 +136,11 @@ export class FileSupply {
     spool: OpenFile,
     hashes: { plain?: Hash; zipped?: Hash },
   ): Promise<void> {
-    const background = this.#background;
+    const runner = this.#runner;
     // zlib's threads get copies, since the caller's own bytes could be detached under them.
     async function* plain(): AsyncGenerator<Buffer> {
       for await (const piece of pieces) {
-        background.throwIfStopped();
+        runner.throwIfStopped();
         hashes.plain?.update(piece);
         yield Buffer.from(piece);
       }

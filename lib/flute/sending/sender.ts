@@ -1,7 +1,7 @@
-import type { Background } from '../../engine/background.js';
-import { fileBackground } from '../../engine/background.js';
+import { pause } from '../../engine/event-loop.js';
 import { borrow, giveBack } from '../../engine/memory.js';
-import { pause } from '../../engine/pacing.js';
+import type { Runner } from '../../engine/runner.js';
+import { fileRunner } from '../../engine/runner.js';
 import { closedError } from '../../errors.js';
 import type { OwnBuffer } from '../../own-buffer.js';
 import { inParallel } from '../../parallel.js';
@@ -39,7 +39,7 @@ export class FluteSender {
   readonly counts = { files: 0, rounds: 0 };
   readonly #inputs: readonly (string | NamedInput)[];
   readonly #settings: SenderSettings;
-  readonly #background: Background;
+  readonly #runner: Runner;
   readonly #supply: FileSupply;
   readonly #onProgress: FluteSenderOptions['onProgress'];
   #hasStarted = false;
@@ -49,8 +49,8 @@ export class FluteSender {
   constructor(inputs: FluteInput | readonly FluteInput[], options: FluteSenderOptions = {}) {
     this.#settings = senderSettings(options);
     this.#inputs = checkInputs(inputs);
-    this.#background = fileBackground({ threads: options.threads, onProgress: options.onProgress });
-    this.#supply = new FileSupply(this.#settings, this.#background);
+    this.#runner = fileRunner({ threads: options.threads, onProgress: options.onProgress });
+    this.#supply = new FileSupply(this.#settings, this.#runner);
     this.#onProgress = options.onProgress;
   }
 
@@ -61,7 +61,7 @@ export class FluteSender {
 
   /** Ends the session early. The datagrams that close it still follow. */
   stop(): void {
-    this.#background.stop(STOPPED);
+    this.#runner.stop(STOPPED);
   }
 
   /** @internal The datagrams, some at a time. */
@@ -119,7 +119,7 @@ export class FluteSender {
 
   *#weave(strands: readonly Strand[]): Generator<OwnBuffer[]> {
     for (const batch of weave(strands, this.#settings.symbolSize)) {
-      this.#background.throwIfStopped();
+      this.#runner.throwIfStopped();
       yield batch;
     }
   }
@@ -180,7 +180,7 @@ export class FluteSender {
     const limit = distinctEsiLimit(K);
     const start = first % limit;
     const strandOf = async (from: number, end: number): Promise<Strand> =>
-      this.#background.run(raptorStrand(header, block, await readBlock(), from, end));
+      this.#runner.run(raptorStrand(header, block, await readBlock(), from, end));
     if (start + count <= limit) return strandOf(start, start + count);
     return inSequence(await strandOf(start, limit), await strandOf(0, start + count - limit));
   }

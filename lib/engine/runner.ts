@@ -5,7 +5,7 @@ import type { Steps } from '../steps.js';
 import { runSync } from '../steps.js';
 import { whenAdmitted } from './admission.js';
 import { coreCount } from './cores.js';
-import { pause } from './pacing.js';
+import { pause } from './event-loop.js';
 
 /** Says how far a call has come. */
 export interface Progress {
@@ -28,7 +28,7 @@ export interface WorkOptions {
 export const WORK_OPTIONS: readonly string[] = ['threads', 'signal', 'onProgress'];
 
 /** One asynchronous call: it runs steps off the event loop, and shares its threads among them. */
-export class Background {
+export class Runner {
   readonly threads: number;
   readonly signal: AbortSignal | undefined;
   readonly #onProgress: WorkOptions['onProgress'];
@@ -53,8 +53,8 @@ export class Background {
   }
 
   /** For a part of the call that can be stopped while the rest goes on. */
-  fork(): Background {
-    return new Background({ threads: this.threads, signal: this.signal, onProgress: this.#onProgress });
+  fork(): Runner {
+    return new Runner({ threads: this.threads, signal: this.signal, onProgress: this.#onProgress });
   }
 
   /** Makes all of this call's steps throw at their next pause. */
@@ -143,7 +143,7 @@ export class Background {
 }
 
 /** For a thread of our own: does each job on the spot, one block at a time, and never pauses. */
-export class Foreground extends Background {
+export class BlockingRunner extends Runner {
   constructor(options: WorkOptions) {
     super(options, 1);
   }
@@ -161,6 +161,6 @@ export class Foreground extends Background {
 /** Each thread needs memory of its own, and hashing a file on one thread is the limit long before this. */
 const MOST_FILE_THREADS = 12;
 
-export function fileBackground(options: WorkOptions): Background {
-  return new Background(options, MOST_FILE_THREADS);
+export function fileRunner(options: WorkOptions): Runner {
+  return new Runner(options, MOST_FILE_THREADS);
 }

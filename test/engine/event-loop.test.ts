@@ -1,8 +1,8 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { triplesOfIds } from '../../lib/block/block-code.js';
-import { Background } from '../../lib/engine/background.js';
+import { pause } from '../../lib/engine/event-loop.js';
 import { fallbackEngine } from '../../lib/engine/fallback/index.js';
-import { pause } from '../../lib/engine/pacing.js';
+import { Runner } from '../../lib/engine/runner.js';
 import { rfcCode } from '../../lib/rfc5053/triple-generator.js';
 import { range } from '../support/data.js';
 
@@ -29,8 +29,8 @@ test('lanes that start together do not share a turn of the event loop once its s
   };
   tick();
   const turns = [];
-  const background = new Background({});
-  await Promise.all([1, 2, 3].map(() => background.run(longSteps(1, () => turns.push(turn)))));
+  const runner = new Runner({});
+  await Promise.all([1, 2, 3].map(() => runner.run(longSteps(1, () => turns.push(turn)))));
   clearImmediate(ticker);
   expect(new Set(turns).size).toBe(3);
 });
@@ -38,8 +38,8 @@ test('lanes that start together do not share a turn of the event loop once its s
 test('long work lets later work pass', async () => {
   const order = [];
   await Promise.all([
-    new Background({}).run(longSteps(200, () => order.push('long'))),
-    new Background({}).run(longSteps(1, () => order.push('short'))),
+    new Runner({}).run(longSteps(200, () => order.push('long'))),
+    new Runner({}).run(longSteps(1, () => order.push('short'))),
   ]);
   expect(order.indexOf('short')).toBeLessThan(3);
 });
@@ -62,7 +62,7 @@ test.each([
     yield nextTurn;
     order.push(`${name})`);
   }
-  await new Background({ threads }).runBoth(job('a'), job('b'));
+  await new Runner({ threads }).runBoth(job('a'), job('b'));
   expect(order.join(' ')).toBe(expected);
 });
 
@@ -75,7 +75,7 @@ test('when one of two computations fails, the job of the other ends first', asyn
     yield () => nextTurn().then(nextTurn);
     hasEnded = true;
   }
-  await expect(new Background({ threads: 2 }).runBoth(failing(), slow())).rejects.toThrow('broken');
+  await expect(new Runner({ threads: 2 }).runBoth(failing(), slow())).rejects.toThrow('broken');
   expect(hasEnded).toBe(true);
 });
 

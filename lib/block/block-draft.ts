@@ -3,7 +3,7 @@ import type { Steps } from '../steps.js';
 import type { SymbolTaker } from './fragments.js';
 import { Fragments } from './fragments.js';
 import type { BlockLayout } from './layout.js';
-import type { Ledger } from './ledger.js';
+import type { ReceivedSymbols } from './received-symbols.js';
 import { deinterleave } from './sub-blocks.js';
 import { SymbolStore } from './symbol-store.js';
 
@@ -40,8 +40,8 @@ export class BlockDraft implements SymbolTaker {
     if (this.#deinterleaved !== undefined) giveBack(this.#deinterleaved);
   }
 
-  get ledger(): Ledger {
-    return this.store.ledger;
+  get received(): ReceivedSymbols {
+    return this.store.received;
   }
 
   /** Where the block's bytes go. Without sub-blocks, these are its source symbols too. */
@@ -53,11 +53,11 @@ export class BlockDraft implements SymbolTaker {
   }
 
   wants(id: number): boolean {
-    return !this.ledger.isDetermined && !this.ledger.has(id);
+    return !this.received.isDetermined && !this.received.has(id);
   }
 
   take(id: number, symbol: Uint8Array): void {
-    if (!this.ledger.isDetermined) this.store.add(id, symbol);
+    if (!this.received.isDetermined) this.store.add(id, symbol);
   }
 
   addPiece(start: number, piece: Uint8Array): void {

@@ -2,11 +2,11 @@ import { type Rows, rowsOf } from '../engine/interface.js';
 import { borrow, copyTail, giveBack, view } from '../engine/memory.js';
 import type { Steps } from '../steps.js';
 import type { BlockCode } from './block-code.js';
-import { Ledger, REDUNDANT } from './ledger.js';
+import { REDUNDANT, ReceivedSymbols } from './received-symbols.js';
 
 /** Holds the bytes of the symbols received for one block. Source symbols go straight to their place, and lost ones join them. */
 export class SymbolStore {
-  readonly ledger: Ledger;
+  readonly received: ReceivedSymbols;
   readonly #K: number;
   readonly #T: number;
   readonly source: Buffer;
@@ -18,7 +18,7 @@ export class SymbolStore {
 
   /** `source` has room for `code.parameters.K` symbols, and stays the caller's. */
   constructor(code: BlockCode, T: number, source: Buffer) {
-    this.ledger = new Ledger(code, T);
+    this.received = new ReceivedSymbols(code, T);
     this.#K = code.K;
     this.#T = T;
     this.source = source;
@@ -33,8 +33,8 @@ export class SymbolStore {
 
   /** Copies the symbol that follows `skip` bytes, unless it has come before. Only for an undetermined block. */
   add(id: number, symbol: Uint8Array, skip: 0 | 4 = 0): boolean {
-    if (this.ledger.has(id)) return false;
-    const input = this.ledger.record(id);
+    if (this.received.has(id)) return false;
+    const input = this.received.record(id);
     if (input >= this.#sourceRows) this.#keepRepair(symbol, skip);
     else if (input !== REDUNDANT) copyTail(this.source, input * this.#T, symbol, skip);
     return true;
@@ -47,7 +47,7 @@ export class SymbolStore {
   addRun(first: number, count: number, packet: Uint8Array, skip: 0 | 4): boolean {
     const isSource = first < this.#K;
     if (isSource ? first + count > this.#K : this.#repairRoom(count) < count * this.#T) return false;
-    if (!this.ledger.recordRun(first, count)) return false;
+    if (!this.received.recordRun(first, count)) return false;
     if (isSource) copyTail(this.source, first * this.#T, packet, skip);
     else this.#keepRepair(packet, skip);
     return true;
@@ -55,11 +55,11 @@ export class SymbolStore {
 
   /** Fills in the lost source symbols and releases the rest, or returns false if more symbols are needed. */
   *solve(): Steps<boolean> {
-    if (!(yield* this.ledger.determine())) return false;
-    if (this.ledger.lost > 0) {
+    if (!(yield* this.received.determine())) return false;
+    if (this.received.lost > 0) {
       const T = this.#T;
       const inputs = [this.source, ...this.#repair].map((bytes): Rows => rowsOf(bytes, T, bytes.length / T));
-      const schedule = yield* this.ledger.schedule();
+      const schedule = yield* this.received.schedule();
       yield* schedule.execute(T, inputs[0], inputs);
       schedule.release();
     }
@@ -71,9 +71,9 @@ export class SymbolStore {
   copyTo(other: SymbolStore): void {
     const T = this.#T;
     for (let id = 0; id < this.#K; id++) {
-      if (this.ledger.has(id)) other.add(id, view(this.source, id * T, T));
+      if (this.received.has(id)) other.add(id, view(this.source, id * T, T));
     }
-    const ids = this.ledger.keptRepair;
+    const ids = this.received.keptRepair;
     let next = 0;
     for (const chunk of this.#repair) {
       for (let start = 0; start < chunk.length && next < ids.length; start += T)
@@ -82,7 +82,7 @@ export class SymbolStore {
   }
 
   release(): void {
-    this.ledger.release();
+    this.received.release();
     for (const chunk of this.#repair.splice(0)) giveBack(chunk);
   }
 

@@ -7,8 +7,8 @@ import { inSlices, runSync } from '../steps.js';
 import type { BlockCode } from './block-code.js';
 import { triplesOfIds } from './block-code.js';
 import type { BlockLayout, ObjectLayout } from './layout.js';
-import { MOST_PLANNED } from './ledger.js';
 import { plan } from './plan-cache.js';
+import { MOST_PLANNED } from './received-symbols.js';
 import { subSymbolsOf } from './symbol-places.js';
 
 /** Says which symbols of a block have come. */

@@ -19,7 +19,7 @@ function fromRepairFiles(lineup: Lineup, runner: Runner): Completer {
   return async (draft, keep) => {
     const scratch = new ScratchBuffer();
     const sink: SymbolSink = {
-      ledger: draft.ledger,
+      received: draft.received,
       keep: (place, bytes) => {
         draft.take(place, bytes);
         keep({ isPiece: false, place, bytes });

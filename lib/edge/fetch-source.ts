@@ -34,7 +34,7 @@ function evenSample(ids: readonly number[], count: number): number[] {
  * Bytes to fetch although they are not needed. Those that are held show another file. Those that will be rebuilt depend
  * on about half of all that is fetched, so they show a changed one.
  */
-function witnessesFor({ block, ledger }: BlockDraft, wanted: readonly ByteRange[]): ByteRange[] {
+function witnessesFor({ block, received }: BlockDraft, wanted: readonly ByteRange[]): ByteRange[] {
   const count = Math.min(
     MOST_WITNESSES,
     Math.floor(totalLength(wanted) / block.symbolSize / SYMBOLS_PER_WITNESS),
@@ -42,11 +42,11 @@ function witnessesFor({ block, ledger }: BlockDraft, wanted: readonly ByteRange[
   const fetched = new Set(wanted.flatMap(({ start, end }) => symbolsTouching(block, start, end)));
   const others = Array.from({ length: block.code.K }, (_, id) => id).filter((id) => !fetched.has(id));
   const rebuilt = evenSample(
-    others.filter((id) => !ledger.has(id)),
+    others.filter((id) => !received.has(id)),
     count,
   );
   const held = evenSample(
-    others.filter((id) => ledger.has(id)),
+    others.filter((id) => received.has(id)),
     Math.max(1, count - rebuilt.length),
   );
   return [...rebuilt, ...held].flatMap((id) => subSymbolsOf(block, id));
@@ -74,8 +74,8 @@ class SourceFetch {
   }
 
   readonly complete: Completer = async (draft, keep) => {
-    const { block, ledger, fragments } = draft;
-    const wanted = await this.#runner.run(wantedBytes(block, ledger, fragments.known));
+    const { block, received, fragments } = draft;
+    const wanted = await this.#runner.run(wantedBytes(block, received, fragments.known));
     const witnesses = this.#hasDigest || wanted.length === 0 ? [] : witnessesFor(draft, wanted);
     const fetched = borrow(block.length);
     try {

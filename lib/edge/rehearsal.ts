@@ -72,7 +72,7 @@ export class Rehearsal {
     for (let sbn = 0; sbn < layout.blockCount && this.#decoder.done === wasDone; sbn++) {
       await BlockDraft.use(layout.block(sbn), async (draft) => {
         const bytes = (await this.#decoder.copyBlock(draft)) ?? (await this.#complete(draft, complete));
-        if (bytes === undefined) this.shortfall.push({ sbn, needed: draft.ledger.needed() });
+        if (bytes === undefined) this.shortfall.push({ sbn, needed: draft.received.needed() });
         else await this.#runner.run(updateHash(hash, bytes));
         this.#runner.advance(draft.block.length, layout.transferLength);
       });

@@ -25,8 +25,8 @@ import type { Oti } from '../rfc5053/oti.js';
 import { toOti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
 import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
-import type { BlockTally } from './block-tally.js';
 import { fillFrom } from './fill-from.js';
+import type { JournaledBlock } from './journaled-block.js';
 import { chooseState, replaceState } from './state-choice.js';
 import { freeStateNames, readHeader } from './state-files.js';
 import { StateFolder } from './state-folder.js';
@@ -141,7 +141,7 @@ export class FileDecoder {
     );
     return open.map((sbn) => {
       const block = blocks.layout.block(sbn);
-      const tally = blocks.tallyOf(sbn);
+      const tally = blocks.journaledBlock(sbn);
       return missingBlock(block, tally?.needed() ?? block.code.K, tally?.snapshot());
     });
   }
@@ -150,7 +150,7 @@ export class FileDecoder {
   wantedRanges(): ByteRange[] {
     const blocks = this.#openBlocks();
     return wantedOfObject(blocks.layout, (sbn) =>
-      blocks.isDetermined(sbn) ? [] : blocks.tallyOf(sbn)?.wanted(),
+      blocks.isDetermined(sbn) ? [] : blocks.journaledBlock(sbn)?.wanted(),
     );
   }
 
@@ -218,7 +218,7 @@ export class FileDecoder {
   }
 
   /** @internal Says how far the blocks have come. */
-  get status(): Pick<StoredBlocks, 'openCount' | 'leastNeeded' | 'tallyOf'> {
+  get status(): Pick<StoredBlocks, 'openCount' | 'leastNeeded' | 'journaledBlock'> {
     return this.#blocks;
   }
 
@@ -241,13 +241,13 @@ export class FileDecoder {
   }
 
   /** Returns the packet's status, or its block if that may now have enough. */
-  #accept(packet: Uint8Array): BlockTally | PushStatus {
+  #accept(packet: Uint8Array): JournaledBlock | PushStatus {
     const blocks = this.#openBlocks();
     const { layout } = blocks;
     const refusal = checkPayloadId(layout, packet);
     if (refusal !== undefined) return this.#rejections.reject(refusal, packet);
     const { sbn, esi } = readPayloadId(packet, 0);
-    const block = blocks.tallyOf(sbn)?.block ?? layout.block(sbn);
+    const block = blocks.journaledBlock(sbn)?.block ?? layout.block(sbn);
     const rejection = checkPayload(layout, block, esi, packet.length - PAYLOAD_ID_LENGTH);
     if (rejection !== undefined) return this.#rejections.reject(rejection, packet);
     if (blocks.isDetermined(sbn)) return 'unneeded';
@@ -257,7 +257,7 @@ export class FileDecoder {
     return tally.mayBeDetermined ? tally : 'accepted';
   }
 
-  async #settle(tally: BlockTally): Promise<PushStatus> {
+  async #settle(tally: JournaledBlock): Promise<PushStatus> {
     await this.#blocks.settle(tally);
     return this.done ? 'complete' : 'accepted';
   }

@@ -9,7 +9,7 @@ export async function fillFrom(own: StoredBlocks, other: StoredBlocks, sha256: s
   const runner = fileRunner({});
   const numbers = Array.from({ length: layout.blockCount }, (_, sbn) => sbn);
   const mayBeWhole = (sbn: number): boolean =>
-    [own, other].some((blocks) => blocks.isDetermined(sbn) || blocks.tallyOf(sbn) !== undefined);
+    [own, other].some((blocks) => blocks.isDetermined(sbn) || blocks.journaledBlock(sbn) !== undefined);
   if (!numbers.every(mayBeWhole)) return;
 
   /** Resolves with whether the block could be solved. */
@@ -17,7 +17,7 @@ export async function fillFrom(own: StoredBlocks, other: StoredBlocks, sha256: s
     BlockDraft.use(layout.block(sbn), async (draft) => {
       const solved = (await own.copyBlock(draft)) ?? (await other.copyBlock(draft));
       if (solved === undefined) {
-        if (!(await runner.run(draft.ledger.determine()))) return false;
+        if (!(await runner.run(draft.received.determine()))) return false;
         await runner.run(draft.solve());
       }
       await use(solved ?? draft.bytes);

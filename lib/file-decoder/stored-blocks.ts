@@ -5,9 +5,9 @@ import { pause } from '../engine/event-loop.js';
 import { paddedView } from '../engine/memory.js';
 import { fileRunner } from '../engine/runner.js';
 import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
-import { BlockTally } from './block-tally.js';
 import { addEntries } from './entries.js';
 import { Journal, LONGEST_PIECE } from './journal.js';
+import { JournaledBlock } from './journaled-block.js';
 import type { StateFolder } from './state-folder.js';
 
 /** Holds the blocks of an object on disk, and solves each once enough of it has come. One call may run at a time. */
@@ -16,7 +16,7 @@ export class StoredBlocks {
   readonly journal: Journal;
   readonly #state: StateFolder;
   readonly #runner = fileRunner({});
-  readonly #tallies = new Map<number, BlockTally>();
+  readonly #tallies = new Map<number, JournaledBlock>();
   /** The blocks that have enough symbols, whether or not they have been solved. */
   readonly #determined = new Set<number>();
   /** Those of them that wait to be solved, which a full disk can cause. */
@@ -24,7 +24,7 @@ export class StoredBlocks {
   /** One block is solved and written while further packets are taken. */
   #solving: { readonly sbn: number; readonly work: Promise<void> } | undefined;
   #hasFailed = false;
-  #lastAttempt: BlockTally | undefined;
+  #lastAttempt: JournaledBlock | undefined;
 
   constructor(layout: ObjectLayout, state: StateFolder) {
     this.layout = layout;
@@ -60,7 +60,7 @@ export class StoredBlocks {
   }
 
   /** Present for a block that has had something, until it is determined. */
-  tallyOf(sbn: number): BlockTally | undefined {
+  journaledBlock(sbn: number): JournaledBlock | undefined {
     return this.#tallies.get(sbn);
   }
 
@@ -80,7 +80,7 @@ export class StoredBlocks {
   }
 
   /** Takes a packet that has been checked. Returns its block if it held a new symbol. */
-  addPacket(block: BlockLayout, firstId: number, packet: Uint8Array): BlockTally | undefined {
+  addPacket(block: BlockLayout, firstId: number, packet: Uint8Array): JournaledBlock | undefined {
     const tally = this.#open(block);
     const T = block.symbolSize;
     let isNew = false;
@@ -117,7 +117,7 @@ export class StoredBlocks {
   }
 
   /** Solves the block, if it has enough. */
-  async settle(tally: BlockTally): Promise<void> {
+  async settle(tally: JournaledBlock): Promise<void> {
     if (await this.#attempt(tally)) await this.catchUp();
   }
 
@@ -167,16 +167,16 @@ export class StoredBlocks {
     this.journal.release();
   }
 
-  #open(block: BlockLayout): BlockTally {
+  #open(block: BlockLayout): JournaledBlock {
     let tally = this.#tallies.get(block.sbn);
     if (tally === undefined) {
-      tally = new BlockTally(block);
+      tally = new JournaledBlock(block);
       this.#tallies.set(block.sbn, tally);
     }
     return tally;
   }
 
-  async #attempt(tally: BlockTally): Promise<boolean> {
+  async #attempt(tally: JournaledBlock): Promise<boolean> {
     if (!tally.mayBeDetermined) return false;
     if (this.#lastAttempt !== tally) this.#lastAttempt?.forgetAttempt();
     this.#lastAttempt = tally;
@@ -193,7 +193,7 @@ export class StoredBlocks {
     await this.#collect();
     const draft = new BlockDraft(this.layout.block(sbn));
     await this.copyBlock(draft);
-    const isEnough = await this.#runner.run(draft.ledger.determine());
+    const isEnough = await this.#runner.run(draft.received.determine());
     this.#due.delete(sbn);
     if (isEnough) {
       this.#solving = { sbn, work: this.#solve(draft).finally(() => draft.release()) };

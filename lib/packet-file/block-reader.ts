@@ -1,6 +1,6 @@
 import { esiAt } from '../block/block-code.js';
 import type { BlockLayout } from '../block/layout.js';
-import type { Ledger } from '../block/ledger.js';
+import type { ReceivedSymbols } from '../block/received-symbols.js';
 import type { ScratchBuffer } from '../engine/memory.js';
 import { view } from '../engine/memory.js';
 import type { Runner } from '../engine/runner.js';
@@ -11,7 +11,7 @@ import type { PacketFileReader } from './reader.js';
 
 /** Where the symbols of a block go. */
 export interface SymbolSink {
-  readonly ledger: Ledger;
+  readonly received: ReceivedSymbols;
   /** Given only symbols that are new. It returns a promise when it must write before it takes more. */
   keep(id: number, symbol: Uint8Array): Promise<void> | undefined;
 }
@@ -28,8 +28,8 @@ function margin(K: number): number {
   return 8 + Math.ceil(K / 600);
 }
 
-export async function isEnough({ runner }: Reading, { ledger }: SymbolSink): Promise<boolean> {
-  return ledger.isDetermined || (ledger.surplus >= 0 && (await runner.run(ledger.determine())));
+export async function isEnough({ runner }: Reading, { received }: SymbolSink): Promise<boolean> {
+  return received.isDetermined || (received.surplus >= 0 && (await runner.run(received.determine())));
 }
 
 export async function keepPackets(
@@ -41,10 +41,10 @@ export async function keepPackets(
     let id = readPayloadId(packet, 0).esi;
     for (
       let start = PAYLOAD_ID_LENGTH;
-      start < packet.length && !sink.ledger.isDetermined;
+      start < packet.length && !sink.received.isDetermined;
       start += T, id++
     ) {
-      const writing = sink.ledger.has(id) ? undefined : sink.keep(id, view(packet, start, T));
+      const writing = sink.received.has(id) ? undefined : sink.keep(id, view(packet, start, T));
       if (writing !== undefined) await writing;
     }
   }
@@ -64,7 +64,7 @@ async function readRange(
   const isHeld = (record: number): boolean => {
     const first = esiAt(run, record);
     const end = Math.min(first + run.group, first < block.code.K ? block.code.K : block.code.idLimit);
-    for (let id = first; id < end; id++) if (!sink.ledger.has(id)) return false;
+    for (let id = first; id < end; id++) if (!sink.received.has(id)) return false;
     return true;
   };
   // Reads grow through a damaged stretch, so that crossing it takes few requests.
@@ -95,10 +95,10 @@ async function readInPlace(
     readRange(reading, reader, layout.sourceRecords(block), sink, () => K);
   const readRepair = (): Promise<void> =>
     readRange(reading, reader, layout.repairRecords(block), sink, () =>
-      Math.ceil((margin(K) - sink.ledger.surplus) / layout.G),
+      Math.ceil((margin(K) - sink.received.surplus) / layout.G),
     );
   // Source records need no solving, but one range of repair records replaces many scattered ones.
-  const isRepairFirst = reader.source.isRemote && sink.ledger.lost <= K / 2;
+  const isRepairFirst = reader.source.isRemote && sink.received.lost <= K / 2;
   for (const read of isRepairFirst ? [readRepair, readSource] : [readSource, readRepair]) {
     await read();
     if (await isEnough(reading, sink)) return true;

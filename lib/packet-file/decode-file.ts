@@ -23,7 +23,7 @@ import { forEachBlock, laneCount } from './for-each-block.js';
 import type { Input, Lineup } from './inputs.js';
 import { Inputs, localInput, readersOf } from './inputs.js';
 import type { PacketFileReader } from './reader.js';
-import { Spill, spillWindow } from './sub-block-decoder.js';
+import { SubBlockDecoder, subBlockWindow } from './sub-block-decoder.js';
 
 /** These are the options of `decodeFile`. */
 export interface DecodeFileOptions extends WorkOptions, OutputOptions {
@@ -80,8 +80,8 @@ class FileDecoding {
   async #read(block: BlockLayout, lane: Lane, window: number, sink: SymbolSink): Promise<boolean> {
     const reading = { runner: this.#runner, scratch: lane.records, window };
     if (!(await readBlock(reading, this.#lineup.groups, block, sink)))
-      this.shortfall.push({ sbn: block.sbn, needed: sink.ledger.needed() });
-    this.repairedBytes += Math.min(block.length, sink.ledger.lost * block.symbolSize);
+      this.shortfall.push({ sbn: block.sbn, needed: sink.received.needed() });
+    this.repairedBytes += Math.min(block.length, sink.received.lost * block.symbolSize);
     return this.shortfall.length === 0;
   }
 
@@ -95,7 +95,7 @@ class FileDecoding {
     const { code, symbolSize: T } = block;
     const store = new SymbolStore(code, T, lane.symbols.take(code.parameters.K * T));
     const sink: SymbolSink = {
-      ledger: store.ledger,
+      received: store.received,
       keep: (id, symbol) => void store.add(id, symbol),
     };
     try {
@@ -108,12 +108,12 @@ class FileDecoding {
   }
 
   async #decodeBySubBlock(block: BlockLayout, lane: Lane, scratch: OpenFile): Promise<void> {
-    const spill = new Spill(block, scratch, this.#runner);
+    const decoder = new SubBlockDecoder(block, scratch, this.#runner);
     try {
-      if (!(await this.#read(block, lane, spillWindow(block), spill))) return;
-      await spill.solve((bytes, offset) => this.#deliver(bytes, offset, lane));
+      if (!(await this.#read(block, lane, subBlockWindow(block), decoder))) return;
+      await decoder.solve((bytes, offset) => this.#deliver(bytes, offset, lane));
     } finally {
-      spill.release();
+      decoder.release();
     }
   }
 }

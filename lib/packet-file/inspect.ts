@@ -1,4 +1,4 @@
-import { Ledger } from '../block/ledger.js';
+import { ReceivedSymbols } from '../block/received-symbols.js';
 import { ScratchBuffer } from '../engine/memory.js';
 import type { Runner } from '../engine/runner.js';
 import type { RaptorError, Shortfall } from '../errors.js';
@@ -41,8 +41,8 @@ export async function inspect(reader: PacketFileReader, runner: Runner): Promise
   let leastSurplus = Number.POSITIVE_INFINITY;
   const lanes = source.isRemote ? 1 : laneCount(layout.object, runner);
   await forEachBlock(layout.object, runner, lanes, async (block, lane) => {
-    const ledger = new Ledger(block.code);
-    const sink: SymbolSink = { ledger, keep: (id) => void ledger.record(id) };
+    const received = new ReceivedSymbols(block.code);
+    const sink: SymbolSink = { received, keep: (id) => void received.record(id) };
     const seen = new Set<number>();
     let symbols = 0;
     const ranges = [layout.sourceRecords(block), layout.repairRecords(block)];
@@ -63,8 +63,9 @@ export async function inspect(reader: PacketFileReader, runner: Runner): Promise
     if (!(await take([]))) await reader.search(block, take);
     intactRecords += seen.size;
     leastSurplus = Math.min(leastSurplus, symbols - block.code.K);
-    if (!(await runner.run(ledger.determine()))) missing.push({ sbn: block.sbn, needed: ledger.needed() });
-    ledger.release();
+    if (!(await runner.run(received.determine())))
+      missing.push({ sbn: block.sbn, needed: received.needed() });
+    received.release();
   });
   missing.sort((a, b) => a.sbn - b.sbn);
   const intactHeaders = await reader.intactHeaders();

@@ -1,5 +1,5 @@
 import type { BlockLayout } from '../block/layout.js';
-import { Ledger, REDUNDANT } from '../block/ledger.js';
+import { REDUNDANT, ReceivedSymbols } from '../block/received-symbols.js';
 import type { OpenFile } from '../disk/files.js';
 import { activeEngine } from '../engine/index.js';
 import { rowsOf } from '../engine/interface.js';
@@ -9,7 +9,7 @@ import { runSync, type Steps } from '../steps.js';
 import type { SymbolSink } from './block-reader.js';
 
 /** The working size for a block with sub-blocks: one sub-block, or more where that would be tiny. */
-export function spillWindow(block: BlockLayout): number {
+export function subBlockWindow(block: BlockLayout): number {
   return Math.max(2 ** 18, block.code.K * block.subSymbolSizes[0]);
 }
 
@@ -17,39 +17,39 @@ export function spillWindow(block: BlockLayout): number {
  * Decodes a block one sub-block at a time (§4.2). Symbols go to a scratch file in chunks, each sorted by
  * sub-block, so that a sub-block comes back with one read per chunk.
  */
-export class Spill implements SymbolSink {
-  readonly ledger: Ledger;
+export class SubBlockDecoder implements SymbolSink {
+  readonly received: ReceivedSymbols;
   readonly #block: BlockLayout;
   readonly #file: OpenFile;
   readonly #runner: Runner;
   readonly #chunkSymbols: number;
-  /** The ledger's input for each symbol kept, in order. */
+  /** The record of received symbols's input for each symbol kept, in order. */
   readonly #inputs: number[] = [];
   readonly #first = new ScratchBuffer();
   readonly #second = new ScratchBuffer();
   readonly #arriving: Buffer;
 
   constructor(block: BlockLayout, file: OpenFile, runner: Runner) {
-    this.ledger = new Ledger(block.code);
+    this.received = new ReceivedSymbols(block.code);
     this.#block = block;
     this.#file = file;
     this.#runner = runner;
-    this.#chunkSymbols = Math.ceil(spillWindow(block) / block.symbolSize);
+    this.#chunkSymbols = Math.ceil(subBlockWindow(block) / block.symbolSize);
     this.#arriving = this.#first.take(this.#chunkSymbols * block.symbolSize);
   }
 
   keep(id: number, symbol: Uint8Array): Promise<void> | undefined {
-    const input = this.ledger.record(id);
+    const input = this.received.record(id);
     if (input === REDUNDANT) return undefined;
     this.#arriving.set(symbol, (this.#inputs.length % this.#chunkSymbols) * symbol.length);
     return this.#inputs.push(input) % this.#chunkSymbols === 0 ? this.#writeChunk() : undefined;
   }
 
-  /** Once the ledger is determined: hands over the block's bytes in order, all from one schedule. */
+  /** Once the record of received symbols is determined: hands over the block's bytes in order, all from one schedule. */
   async solve(deliver: (bytes: Buffer, offset: number) => Promise<void>): Promise<void> {
     if (this.#inputs.length % this.#chunkSymbols !== 0) await this.#writeChunk();
     const { code, subSymbolSizes, length, offset } = this.#block;
-    const schedule = this.ledger.lost > 0 ? await this.#runner.run(this.ledger.schedule()) : undefined;
+    const schedule = this.received.lost > 0 ? await this.#runner.run(this.received.schedule()) : undefined;
     const rowCount = this.#inputs.reduce((count, input) => Math.max(count, input + 1), code.parameters.K);
     let column = 0;
     for (const width of subSymbolSizes) {
@@ -66,7 +66,7 @@ export class Spill implements SymbolSink {
   }
 
   release(): void {
-    this.ledger.release();
+    this.received.release();
     this.#first.release();
     this.#second.release();
   }

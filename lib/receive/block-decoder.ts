@@ -57,7 +57,7 @@ export class BlockDecoder<Given extends OptionalArguments = OptionalArguments> e
     if (this.#store === undefined && this.#into !== undefined) checkApart(this.#into, symbols);
     const store = this.#open();
     if (length !== this.symbolSize) this.#addSeveral(store, firstEsi, symbols);
-    else if (!store.ledger.isDetermined) store.add(firstEsi, symbols);
+    else if (!store.received.isDetermined) store.add(firstEsi, symbols);
   }
 
   /** Returns the block's bytes, in the same memory each time, or null if more symbols are needed. */
@@ -124,7 +124,7 @@ export class BlockDecoder<Given extends OptionalArguments = OptionalArguments> e
     if (symbols.length !== count * T && firstEsi + count !== this.sourceSymbols) {
       throw invalid('symbols', `a whole number of symbols of ${T} bytes`, symbols);
     }
-    for (let i = 0; i < count && !store.ledger.isDetermined; i++)
+    for (let i = 0; i < count && !store.received.isDetermined; i++)
       store.add(firstEsi + i, paddedView(symbols, i * T, T));
   }
 }

@@ -14,7 +14,7 @@ export function checkPackets(packets: Iterable<Uint8Array>): void {
 }
 
 /** With more packets at hand, an attempt waits for this surplus: it then rarely fails, and needs fewer XORs. */
-export function isRipe(block: PendingBlock): boolean {
+export function isWorthSolving(block: PendingBlock): boolean {
   return block.isDetermined || block.surplus >= 24;
 }
 
@@ -30,7 +30,7 @@ export function decodeSync(
   try {
     for (const packet of packets) {
       const block = sorter.accept(packet);
-      if (typeof block !== 'string' && isRipe(block)) runSync(sorter.solve(block));
+      if (typeof block !== 'string' && isWorthSolving(block)) runSync(sorter.solve(block));
       if (sorter.done) break;
     }
     for (const block of sorter.blocks.values()) runSync(sorter.solve(block));

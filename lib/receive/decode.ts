@@ -4,7 +4,7 @@ import { Runner, WORK_OPTIONS, type WorkOptions } from '../engine/runner.js';
 import type { OwnBuffer } from '../own-buffer.js';
 import type { Oti } from '../rfc5053/oti.js';
 import type { Steps } from '../steps.js';
-import { checkPackets, isRipe } from './decode-sync.js';
+import { checkPackets, isWorthSolving } from './decode-sync.js';
 import { Decoder } from './decoder.js';
 import type { DecoderOptions } from './object-decoder.js';
 import { DECODER_OPTIONS } from './object-decoder.js';
@@ -52,7 +52,7 @@ function* ingestBlock(sorter: PacketSorter, packets: readonly Uint8Array[], star
   for (let next = start; next < packets.length; ) {
     for (let left = readBlockNumbers(packets, next, PACKETS_PER_STEP); left > 0; left--) {
       const block = sorter.accept(packets[next++]);
-      if (typeof block !== 'string' && isRipe(block)) return next;
+      if (typeof block !== 'string' && isWorthSolving(block)) return next;
     }
     yield;
   }
@@ -87,7 +87,7 @@ function* ingest(sorter: PacketSorter, packets: Iterator<Uint8Array>): Steps<boo
     const next = packets.next();
     if (next.done) return false;
     const block = sorter.accept(next.value);
-    if (typeof block !== 'string' && isRipe(block)) ripe.add(block);
+    if (typeof block !== 'string' && isWorthSolving(block)) ripe.add(block);
     if (count % PACKETS_PER_STEP === 0) yield;
   }
   return true;

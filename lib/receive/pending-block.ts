@@ -35,7 +35,7 @@ export class PendingBlock {
   }
 
   get isDetermined(): boolean {
-    return this.#isSolved || this.#store?.ledger.isDetermined === true;
+    return this.#isSolved || this.#store?.received.isDetermined === true;
   }
 
   get isSolved(): boolean {
@@ -44,7 +44,7 @@ export class PendingBlock {
 
   /** The symbols that count beyond K; negative while `solve` cannot succeed. */
   get surplus(): number {
-    return this.#store?.ledger.surplus ?? (this.#early?.size ?? 0) - this.block.code.K;
+    return this.#store?.received.surplus ?? (this.#early?.size ?? 0) - this.block.code.K;
   }
 
   get bufferedBytes(): number {
@@ -81,7 +81,7 @@ export class PendingBlock {
   *wanted(): Steps<ByteRange[]> {
     if (this.isDetermined) return [];
     const keptRepair =
-      this.#store?.ledger.keptRepair ??
+      this.#store?.received.keptRepair ??
       [...(this.#early?.keys() ?? [])].filter((id) => id >= this.block.code.K);
     return yield* wantedBytes(this.block, { has: (id) => this.#has(id), keptRepair }, this.#fragments?.known);
   }
@@ -92,7 +92,9 @@ export class PendingBlock {
     if (solvedBytes !== undefined) return yield [0, solvedBytes];
     yield* this.#fragments ?? [];
     for (let id = 0, T = block.symbolSize; id < block.code.K; id++) {
-      const symbol = this.#store?.ledger.has(id) ? view(this.#store.source, id * T, T) : this.#early?.get(id);
+      const symbol = this.#store?.received.has(id)
+        ? view(this.#store.source, id * T, T)
+        : this.#early?.get(id);
       if (symbol === undefined) continue;
       for (const { start, end, column } of subSymbolsOf(block, id))
         yield [start, view(symbol, column, end - start)];
@@ -101,17 +103,17 @@ export class PendingBlock {
 
   /** The least number of further symbols. Until the block has its buffer, that is K less those received. */
   needed(): number {
-    return this.#isSolved ? 0 : (this.#store?.ledger.needed() ?? -this.surplus);
+    return this.#isSolved ? 0 : (this.#store?.received.needed() ?? -this.surplus);
   }
 
   /** A test of whether a symbol has come, as of now. */
   snapshot(): (id: number) => boolean {
-    const ledger = this.#store?.ledger;
-    if (ledger === undefined) {
+    const received = this.#store?.received;
+    if (received === undefined) {
       const ids = new Set(this.#early?.keys());
       return (id) => ids.has(id);
     }
-    const flags = Uint8Array.from({ length: this.block.code.K }, (_, id) => Number(ledger.has(id)));
+    const flags = Uint8Array.from({ length: this.block.code.K }, (_, id) => Number(received.has(id)));
     return (id) => flags[id] === 1;
   }
 
@@ -168,7 +170,7 @@ export class PendingBlock {
   }
 
   #has(id: number): boolean {
-    return this.#store?.ledger.has(id) ?? this.#early?.has(id) ?? false;
+    return this.#store?.received.has(id) ?? this.#early?.has(id) ?? false;
   }
 
   #startIfEarned(arriving: number): SymbolStore | undefined {

@@ -25,9 +25,9 @@ function countOf(verdicts: Uint8Array, verdict: number): number {
   return count;
 }
 
-function accept({ ledger }: BlockDraft, verdicts: Uint8Array, verdict: number): void {
+function accept({ received }: BlockDraft, verdicts: Uint8Array, verdict: number): void {
   for (let id = 0; id < verdicts.length; id++)
-    if (verdicts[id] === verdict && !ledger.has(id)) ledger.record(id);
+    if (verdicts[id] === verdict && !received.has(id)) received.record(id);
 }
 
 /** One try at rebuilding a file from what is right in it, and from its repair files. */
@@ -69,25 +69,25 @@ export class Mending {
 
   /** Returns the ranges of the block that the file's checksums do not vouch for. */
   async #fill(draft: BlockDraft, lane: Lane): Promise<ByteRange[]> {
-    const { block, ledger } = draft;
+    const { block, received } = draft;
     const bytesOf = (symbols: number): number => Math.min(block.length, symbols * block.symbolSize);
     const verdicts = await this.#finder.examine(draft, this.#lineup);
     const unchecked = countOf(verdicts, UNCHECKED);
     const reading = { runner: this.#runner, scratch: lane.records, window: READ_WINDOW };
-    const sink: SymbolSink = { ledger, keep: (id, symbol) => void draft.take(id, symbol) };
+    const sink: SymbolSink = { received, keep: (id, symbol) => void draft.take(id, symbol) };
     this.damagedBytes += bytesOf(countOf(verdicts, BAD));
     this.goodBytes += bytesOf(countOf(verdicts, GOOD));
     accept(draft, verdicts, GOOD);
-    const suspect = joined(lostSymbols(block.code.K, ledger).flatMap((id) => subSymbolsOf(block, id)));
+    const suspect = joined(lostSymbols(block.code.K, received).flatMap((id) => subSymbolsOf(block, id)));
     // Symbols without a checksum are replaced if there is enough to do that, and else taken on trust.
-    const mayReplace = unchecked > 0 && (await this.#symbolsOnOffer(block)) >= ledger.lost;
+    const mayReplace = unchecked > 0 && (await this.#symbolsOnOffer(block)) >= received.lost;
     if (mayReplace && (await readBlock(reading, this.#lineup.groups, block, sink))) return suspect;
     accept(draft, verdicts, UNCHECKED);
     this.uncheckedBytes += bytesOf(unchecked);
     const isEnoughNow = mayReplace
       ? await isEnough(reading, sink)
       : await readBlock(reading, this.#lineup.groups, block, sink);
-    if (!isEnoughNow) this.shortfall.push({ sbn: block.sbn, needed: ledger.needed() });
+    if (!isEnoughNow) this.shortfall.push({ sbn: block.sbn, needed: received.needed() });
     return suspect;
   }
 

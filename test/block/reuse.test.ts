@@ -1,6 +1,6 @@
 // Guards the speed of small objects of mixed sizes, by counting work.
 import { expect, test, vi } from 'vitest';
-import { Ledger } from '../../lib/block/ledger.js';
+import { ReceivedSymbols } from '../../lib/block/received-symbols.js';
 import { SymbolStore } from '../../lib/block/symbol-store.js';
 import { activeEngine } from '../../lib/engine/index.js';
 import { borrow, giveBack } from '../../lib/engine/memory.js';
@@ -39,8 +39,8 @@ test('a buffer is lent again for a length that is near', () => {
 });
 
 test('the quicker plan for narrow symbols stays within its work', () => {
-  const ledger = new Ledger(rfcCode(1000), 140);
-  for (const id of range(0, 1200)) if (id % 20 !== 0 && id < 1075) ledger.record(id);
-  expect(runSync(ledger.determine())).toBe(true);
-  expect(runSync(ledger.schedule()).work / 1000).toBeLessThan(12);
+  const received = new ReceivedSymbols(rfcCode(1000), 140);
+  for (const id of range(0, 1200)) if (id % 20 !== 0 && id < 1075) received.record(id);
+  expect(runSync(received.determine())).toBe(true);
+  expect(runSync(received.schedule()).work / 1000).toBeLessThan(12);
 });

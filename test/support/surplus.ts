@@ -1,6 +1,6 @@
 // Samples how many symbols beyond K a decoder needs. The benchmarks use it too.
 
-import { Ledger } from '../../lib/block/ledger.js';
+import { ReceivedSymbols } from '../../lib/block/received-symbols.js';
 import { seededRandom } from '../../lib/cli/channel.js';
 import { runSync } from '../../lib/steps.js';
 
@@ -12,14 +12,14 @@ export function countFailures(code, trials, reception) {
   const random = seededRandom(code.K);
   const failures = [];
   for (let trial = 0; trial < trials; trial++) {
-    const ledger = new Ledger(code);
+    const received = new ReceivedSymbols(code);
     const next = reception(random);
-    for (let i = 0; i < code.K; i++) ledger.record(next());
-    for (let n = 0; !runSync(ledger.determine()); n++) {
+    for (let i = 0; i < code.K; i++) received.record(next());
+    for (let n = 0; !runSync(received.determine()); n++) {
       failures[n] = (failures[n] ?? 0) + 1;
-      ledger.record(next());
+      received.record(next());
     }
-    ledger.release();
+    received.release();
   }
   return failures;
 }

@@ -1,8 +1,8 @@
 // Counts symbols XORed or copied per source symbol. The benchmarks use it too.
 
 import { consecutiveRun } from '../../lib/block/block-code.js';
-import { Ledger } from '../../lib/block/ledger.js';
 import { intermediateSchedule, runSchedule } from '../../lib/block/plan-cache.js';
+import { ReceivedSymbols } from '../../lib/block/received-symbols.js';
 import { lossyChannel } from '../../lib/cli/channel.js';
 import { runSync } from '../../lib/steps.js';
 
@@ -18,10 +18,10 @@ export function decodingWork(code, lost, surplus = 20) {
   const { K } = code;
   const works = [];
   for (let seed = 0; works.length < 10; seed++) {
-    const ledger = new Ledger(code);
+    const received = new ReceivedSymbols(code);
     const repair = lossyChannel(ids(K, 2 * (lost + surplus)), 0, seed).slice(lost + surplus);
-    for (const id of [...lossyChannel(ids(0, K), 0, seed).slice(lost), ...repair]) ledger.record(id);
-    if (runSync(ledger.determine())) works.push(runSync(ledger.schedule()).work / K);
+    for (const id of [...lossyChannel(ids(0, K), 0, seed).slice(lost), ...repair]) received.record(id);
+    if (runSync(received.determine())) works.push(runSync(received.schedule()).work / K);
   }
   return works.reduce((sum, work) => sum + work) / works.length;
 }

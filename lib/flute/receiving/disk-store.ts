@@ -117,7 +117,7 @@ export class DiskStore implements ObjectStore {
       else folder.refund(packet.length);
       this.#countBlocks(decoder.status.openCount);
     };
-    if (this.#hasTooManyBlocks && decoder.status.tallyOf(packet.readUInt16BE()) === undefined) {
+    if (this.#hasTooManyBlocks && decoder.status.journaledBlock(packet.readUInt16BE()) === undefined) {
       this.#workshop.reporter.warn('too many blocks are open at once, so packets are being dropped');
       return undefined;
     }

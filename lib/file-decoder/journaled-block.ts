@@ -1,5 +1,5 @@
 import type { BlockLayout } from '../block/layout.js';
-import { Ledger } from '../block/ledger.js';
+import { ReceivedSymbols } from '../block/received-symbols.js';
 import { isCovered, symbolsTouching } from '../block/symbol-places.js';
 import type { HeldSymbols } from '../block/wanted-bytes.js';
 import { finishingSymbols, lostSymbols, wantedBytes } from '../block/wanted-bytes.js';
@@ -14,14 +14,14 @@ import { IdSet } from './id-set.js';
 const PLAIN_COUNT_SHARE = 1 / 16;
 
 /** Tracks what has come of a block whose bytes are on disk, in about a bit for each symbol. */
-export class BlockTally implements HeldSymbols {
+export class JournaledBlock implements HeldSymbols {
   readonly block: BlockLayout;
   readonly #ids = new IdSet();
   #pieces: RangeSet | undefined;
   /** No fewer symbols can determine the block. */
   #leastCount: number;
   /** That of the last attempt, which makes the next one cheap. */
-  #ledger: Ledger | undefined;
+  #received: ReceivedSymbols | undefined;
 
   constructor(block: BlockLayout) {
     this.block = block;
@@ -49,7 +49,7 @@ export class BlockTally implements HeldSymbols {
   addSymbol(id: number): boolean {
     if (this.#ids.has(id)) return false;
     this.#ids.add(id);
-    this.#ledger?.record(id);
+    this.#received?.record(id);
     return true;
   }
 
@@ -72,19 +72,19 @@ export class BlockTally implements HeldSymbols {
 
   /** Add nothing meanwhile. */
   *determine(): Steps<boolean> {
-    if (this.#ledger === undefined) {
-      this.#ledger = new Ledger(this.block.code);
-      for (const id of this.#ids.list()) this.#ledger.record(id);
+    if (this.#received === undefined) {
+      this.#received = new ReceivedSymbols(this.block.code);
+      for (const id of this.#ids.list()) this.#received.record(id);
     }
-    if (yield* this.#ledger.determine()) return true;
-    this.#leastCount = this.#ids.size - this.#ledger.surplus;
+    if (yield* this.#received.determine()) return true;
+    this.#leastCount = this.#ids.size - this.#received.surplus;
     return false;
   }
 
   /** Frees the last attempt, which is far larger than the tally. */
   forgetAttempt(): void {
-    this.#ledger?.release();
-    this.#ledger = undefined;
+    this.#received?.release();
+    this.#received = undefined;
   }
 
   needed(): number {

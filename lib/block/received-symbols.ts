@@ -15,7 +15,7 @@ const oneTriple = new Uint16Array(3);
  * Tracks which symbols of a block have come, and whether they determine it, without their bytes.
  * Source symbol i is input i, and kept repair symbols follow from input `code.parameters.K` on.
  */
-export class Ledger {
+export class ReceivedSymbols {
   readonly #code: BlockCode;
   readonly #width: number | undefined;
   readonly #sourceIsPresent: Uint8Array;

@@ -7,15 +7,15 @@ import { HttpClient, toHttpUrls } from '../http/http-client.js';
 import type { SymbolSink } from '../packet-file/block-reader.js';
 import { readBlock } from '../packet-file/block-reader.js';
 import { remoteInput } from '../packet-file/http-source.js';
-import type { Lineup } from '../packet-file/inputs.js';
+import type { ReadOrder } from '../packet-file/inputs.js';
 import { Inputs } from '../packet-file/inputs.js';
 import type { Decoder } from '../receive/decoder.js';
-import type { Completer, FetchRepairOptions } from './rehearsal.js';
-import { checkFetch, Rehearsal } from './rehearsal.js';
+import type { Completer, FetchRepairOptions } from './trial-decode.js';
+import { checkFetch, TrialDecode } from './trial-decode.js';
 
 const READ_WINDOW = 4 * 2 ** 20;
 
-function fromRepairFiles(lineup: Lineup, runner: Runner): Completer {
+function fromRepairFiles(readOrder: ReadOrder, runner: Runner): Completer {
   return async (draft, keep) => {
     const scratch = new ScratchBuffer();
     const sink: SymbolSink = {
@@ -26,7 +26,7 @@ function fromRepairFiles(lineup: Lineup, runner: Runner): Completer {
         return undefined;
       },
     };
-    await readBlock({ runner, scratch, window: READ_WINDOW }, lineup.groups, draft.block, sink);
+    await readBlock({ runner, scratch, window: READ_WINDOW }, readOrder.groups, draft.block, sink);
     scratch.release();
     return runner.run(draft.solve());
   };
@@ -48,17 +48,17 @@ export async function fetchRepair(
   );
   const known = checkSha256(options.sha256) ?? decoder.sha256;
   runner.throwIfStopped();
-  const finish = (lineup: Lineup): Promise<void> =>
-    Rehearsal.use(decoder, runner, async (rehearsal) => {
-      const actual = await rehearsal.run(fromRepairFiles(lineup, runner));
-      if (rehearsal.shortfall.length > 0) {
+  const finish = (readOrder: ReadOrder): Promise<void> =>
+    TrialDecode.use(decoder, runner, async (trial) => {
+      const actual = await trial.run(fromRepairFiles(readOrder, runner));
+      if (trial.shortfall.length > 0) {
         // Unverified packets are kept only from files that the caller's own digest vouches for.
-        if (known !== undefined) await rehearsal.commit();
-        throw inputs.shortError(lineup, rehearsal.shortfall);
+        if (known !== undefined) await trial.commit();
+        throw inputs.shortError(readOrder, trial.shortfall);
       }
-      const { sha256 = actual } = lineup.identity;
+      const { sha256 = actual } = readOrder.identity;
       if (actual !== sha256) throw wrongDigestError(sha256, actual);
-      await rehearsal.commit();
+      await trial.commit();
     });
   await inputs
     .use({ name: 'the decoder', oti: decoder.oti, sha256: known }, finish)

@@ -13,8 +13,8 @@ import { HttpClient, toHttpUrls } from '../http/http-client.js';
 import type { Decoder } from '../receive/decoder.js';
 import { Download } from './download.js';
 import { Origin } from './origin.js';
-import type { AnyDecoder, Completer, FetchRepairOptions } from './rehearsal.js';
-import { checkFetch, Rehearsal } from './rehearsal.js';
+import type { AnyDecoder, Completer, FetchRepairOptions } from './trial-decode.js';
+import { checkFetch, TrialDecode } from './trial-decode.js';
 
 /** Without a digest, one further symbol is fetched for this many, to test the result. */
 const SYMBOLS_PER_WITNESS = 20;
@@ -135,10 +135,10 @@ export async function fetchSourceBy(
   while (remaining().length > 0) {
     const attempt = new SourceFetch(remaining(), runner, digest !== undefined, onFailure);
     try {
-      await Rehearsal.use(decoder, runner, async (rehearsal) => {
-        const actual = await rehearsal.run(attempt.complete, digest?.algorithm);
+      await TrialDecode.use(decoder, runner, async (trial) => {
+        const actual = await trial.run(attempt.complete, digest?.algorithm);
         if (digest !== undefined && actual !== digest.hex) throw mismatchError(digest, actual, attempt.used);
-        await rehearsal.commit();
+        await trial.commit();
       });
       return client.traffic;
     } catch (error) {

@@ -10,7 +10,7 @@ function flatten(first: Rows, others: readonly Rows[]): RowArguments[number][] {
 }
 
 /** Owns a native object, which goes on `release()` or after its owner is collected. */
-class Owner {
+class NativeObject {
   protected readonly addon: Addon;
   readonly handle: Handle;
 
@@ -28,7 +28,7 @@ class Owner {
   }
 }
 
-class NativeSchedule extends Owner implements Schedule {
+class NativeSchedule extends NativeObject implements Schedule {
   get work(): number {
     return this.addon.scheduleWork(this.handle);
   }
@@ -38,7 +38,7 @@ class NativeSchedule extends Owner implements Schedule {
   }
 }
 
-class NativePlanner extends Owner implements Planner {
+class NativePlanner extends NativeObject implements Planner {
   get deficit(): number {
     return this.addon.deficit(this.handle);
   }
@@ -54,7 +54,7 @@ class NativePlanner extends Owner implements Planner {
   }
 }
 
-class NativeCode extends Owner implements Code {
+class NativeCode extends NativeObject implements Code {
   *plan(sourceIsPresent: Uint8Array, repair: Triples, width: number = WIDEST): Steps<Planner> {
     const planner = new NativePlanner(this.addon);
     yield (threads) =>

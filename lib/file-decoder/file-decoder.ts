@@ -116,12 +116,12 @@ export class FileDecoder {
       const copy = isBytes(packet) ? Buffer.copyBytesFrom(packet) : packet;
       return this.#inTurn(async () => {
         await this.#blocks.catchUp();
-        const tally = this.#accept(copy);
-        return typeof tally === 'string' ? tally : this.#settle(tally);
+        const journaled = this.#accept(copy);
+        return typeof journaled === 'string' ? journaled : this.#settle(journaled);
       });
     }
-    const tally = this.#accept(packet);
-    return typeof tally === 'string' ? tally : this.#inTurn(() => this.#settle(tally));
+    const journaled = this.#accept(packet);
+    return typeof journaled === 'string' ? journaled : this.#inTurn(() => this.#settle(journaled));
   }
 
   /** Takes any piece of the object itself, which starts at `offset`. It must not change until the promise settles. */
@@ -141,8 +141,8 @@ export class FileDecoder {
     );
     return open.map((sbn) => {
       const block = blocks.layout.block(sbn);
-      const tally = blocks.journaledBlock(sbn);
-      return missingBlock(block, tally?.needed() ?? block.code.K, tally?.snapshot());
+      const journaled = blocks.journaledBlock(sbn);
+      return missingBlock(block, journaled?.needed() ?? block.code.K, journaled?.snapshot());
     });
   }
 
@@ -251,14 +251,14 @@ export class FileDecoder {
     const rejection = checkPayload(layout, block, esi, packet.length - PAYLOAD_ID_LENGTH);
     if (rejection !== undefined) return this.#rejections.reject(rejection, packet);
     if (blocks.isDetermined(sbn)) return 'unneeded';
-    const tally = blocks.addPacket(block, esi, packet);
-    if (tally === undefined) return 'duplicate';
+    const journaled = blocks.addPacket(block, esi, packet);
+    if (journaled === undefined) return 'duplicate';
     this.#flushSoon();
-    return tally.mayBeDetermined ? tally : 'accepted';
+    return journaled.mayBeDetermined ? journaled : 'accepted';
   }
 
-  async #settle(tally: JournaledBlock): Promise<PushStatus> {
-    await this.#blocks.settle(tally);
+  async #settle(journaled: JournaledBlock): Promise<PushStatus> {
+    await this.#blocks.settle(journaled);
     return this.done ? 'complete' : 'accepted';
   }
 

@@ -81,7 +81,7 @@ export class JournaledBlock implements HeldSymbols {
     return false;
   }
 
-  /** Frees the last attempt, which is far larger than the tally. */
+  /** Frees the last attempt, which is far larger than the journaled. */
   forgetAttempt(): void {
     this.#received?.release();
     this.#received = undefined;

@@ -16,7 +16,7 @@ export class StoredBlocks {
   readonly journal: Journal;
   readonly #state: StateFolder;
   readonly #runner = fileRunner({});
-  readonly #tallies = new Map<number, JournaledBlock>();
+  readonly #journaled = new Map<number, JournaledBlock>();
   /** The blocks that have enough symbols, whether or not they have been solved. */
   readonly #determined = new Set<number>();
   /** Those of them that wait to be solved, which a full disk can cause. */
@@ -43,7 +43,7 @@ export class StoredBlocks {
 
   /** How many blocks have had something, but not enough. */
   get openCount(): number {
-    return this.#tallies.size;
+    return this.#journaled.size;
   }
 
   /** A lower bound on the symbols that must still come. It takes no planning, and looks only at blocks that have had some. */
@@ -51,7 +51,7 @@ export class StoredBlocks {
     const { layout } = this;
     let symbols = Math.ceil(layout.transferLength / layout.symbolSize);
     for (const sbn of this.#determined) symbols -= layout.block(sbn).code.K;
-    for (const { block, leastNeeded } of this.#tallies.values()) symbols -= block.code.K - leastNeeded;
+    for (const { block, leastNeeded } of this.#journaled.values()) symbols -= block.code.K - leastNeeded;
     return symbols;
   }
 
@@ -61,7 +61,7 @@ export class StoredBlocks {
 
   /** Present for a block that has had something, until it is determined. */
   journaledBlock(sbn: number): JournaledBlock | undefined {
-    return this.#tallies.get(sbn);
+    return this.#journaled.get(sbn);
   }
 
   /** Takes up what an earlier decoder left. It writes no block, so it works on a full disk. */
@@ -72,53 +72,53 @@ export class StoredBlocks {
       if (sbn >= this.layout.blockCount || this.#determined.has(sbn)) {
         await this.#state.removeJournal(sbn);
       } else {
-        const tally = this.#open(this.layout.block(sbn));
-        await this.journal.recover(sbn, (entries) => tally.addEntries(entries));
-        await this.#attempt(tally);
+        const journaled = this.#open(this.layout.block(sbn));
+        await this.journal.recover(sbn, (entries) => journaled.addEntries(entries));
+        await this.#attempt(journaled);
       }
     }
   }
 
   /** Takes a packet that has been checked. Returns its block if it held a new symbol. */
   addPacket(block: BlockLayout, firstId: number, packet: Uint8Array): JournaledBlock | undefined {
-    const tally = this.#open(block);
+    const journaled = this.#open(block);
     const T = block.symbolSize;
     let isNew = false;
     for (let id = firstId, start = PAYLOAD_ID_LENGTH; start < packet.length; id++, start += T) {
-      if (!tally.addSymbol(id)) continue;
+      if (!journaled.addSymbol(id)) continue;
       this.journal.append(block.sbn, { isPiece: false, place: id, bytes: paddedView(packet, start, T) });
       isNew = true;
     }
-    return isNew ? tally : undefined;
+    return isNew ? journaled : undefined;
   }
 
   async addPiece(block: BlockLayout, offset: number, piece: Uint8Array): Promise<void> {
     if (this.#determined.has(block.sbn)) return;
-    const tally = this.#open(block);
+    const journaled = this.#open(block);
     for (let done = 0; done < piece.length; done += LONGEST_PIECE) {
       await this.catchUp();
       const end = offset + Math.min(piece.length, done + LONGEST_PIECE);
       checkBytes('bytes', piece);
-      for (const gap of tally.addPiece(offset + done, end)) {
+      for (const gap of journaled.addPiece(offset + done, end)) {
         const bytes = piece.subarray(gap.start - offset, gap.end - offset);
         this.journal.append(block.sbn, { isPiece: true, place: gap.start, bytes });
       }
       await pause();
     }
-    await this.settle(tally);
+    await this.settle(journaled);
   }
 
   /** Takes a block that was solved elsewhere. */
   async putBlock(sbn: number, bytes: Buffer): Promise<void> {
     await this.#state.storeBlock(this.layout.block(sbn), bytes);
-    this.#tallies.delete(sbn);
+    this.#journaled.delete(sbn);
     this.#determined.add(sbn);
     await this.journal.drop(sbn);
   }
 
   /** Solves the block, if it has enough. */
-  async settle(tally: JournaledBlock): Promise<void> {
-    if (await this.#attempt(tally)) await this.catchUp();
+  async settle(journaled: JournaledBlock): Promise<void> {
+    if (await this.#attempt(journaled)) await this.catchUp();
   }
 
   /** Starts on the blocks that are due, and makes room in the journal. After a failure it can be called again. */
@@ -163,27 +163,27 @@ export class StoredBlocks {
 
   release(): void {
     this.#lastAttempt?.forgetAttempt();
-    this.#tallies.clear();
+    this.#journaled.clear();
     this.journal.release();
   }
 
   #open(block: BlockLayout): JournaledBlock {
-    let tally = this.#tallies.get(block.sbn);
-    if (tally === undefined) {
-      tally = new JournaledBlock(block);
-      this.#tallies.set(block.sbn, tally);
+    let journaled = this.#journaled.get(block.sbn);
+    if (journaled === undefined) {
+      journaled = new JournaledBlock(block);
+      this.#journaled.set(block.sbn, journaled);
     }
-    return tally;
+    return journaled;
   }
 
-  async #attempt(tally: JournaledBlock): Promise<boolean> {
-    if (!tally.mayBeDetermined) return false;
-    if (this.#lastAttempt !== tally) this.#lastAttempt?.forgetAttempt();
-    this.#lastAttempt = tally;
-    if (!(await this.#runner.run(tally.determine()))) return false;
-    const { sbn } = tally.block;
-    tally.forgetAttempt();
-    this.#tallies.delete(sbn);
+  async #attempt(journaled: JournaledBlock): Promise<boolean> {
+    if (!journaled.mayBeDetermined) return false;
+    if (this.#lastAttempt !== journaled) this.#lastAttempt?.forgetAttempt();
+    this.#lastAttempt = journaled;
+    if (!(await this.#runner.run(journaled.determine()))) return false;
+    const { sbn } = journaled.block;
+    journaled.forgetAttempt();
+    this.#journaled.delete(sbn);
     this.#determined.add(sbn);
     this.#due.add(sbn);
     return true;
@@ -207,8 +207,8 @@ export class StoredBlocks {
     // Its file has been damaged since it was written, so the block lacks symbols again.
     draft.release();
     this.#determined.delete(sbn);
-    const tally = this.#open(draft.block);
-    await this.journal.replay(sbn, (entries) => tally.addEntries(entries));
+    const journaled = this.#open(draft.block);
+    await this.journal.replay(sbn, (entries) => journaled.addEntries(entries));
   }
 
   async #solve(draft: BlockDraft): Promise<void> {

@@ -20,7 +20,7 @@ import { isSidecar } from './checksum-table.js';
 import type { FileResult } from './encode-file.js';
 import type { Lane } from './for-each-block.js';
 import { forEachBlock, laneCount } from './for-each-block.js';
-import type { Input, Lineup } from './inputs.js';
+import type { Input, ReadOrder } from './inputs.js';
 import { Inputs, localInput, readersOf } from './inputs.js';
 import type { PacketFileReader } from './reader.js';
 import { SubBlockDecoder, subBlockWindow } from './sub-block-decoder.js';
@@ -48,16 +48,16 @@ class FileDecoding {
   repairedBytes = 0;
   /** After the first short block, the rest are only counted, so that the error can name them all. */
   readonly shortfall: Shortfall[] = [];
-  readonly #lineup: Lineup;
+  readonly #readOrder: ReadOrder;
   readonly #output: OpenFile;
   readonly #runner: Runner;
   readonly #verifier: Verifier;
 
-  constructor(lineup: Lineup, output: OpenFile, runner: Runner) {
-    this.#lineup = lineup;
+  constructor(readOrder: ReadOrder, output: OpenFile, runner: Runner) {
+    this.#readOrder = readOrder;
     this.#output = output;
     this.#runner = runner;
-    this.#verifier = new Verifier(lineup.identity.sha256);
+    this.#verifier = new Verifier(readOrder.identity.sha256);
   }
 
   async run(oti: Oti, hasRemote: boolean): Promise<void> {
@@ -79,7 +79,7 @@ class FileDecoding {
   /** Returns whether the block should be solved. */
   async #read(block: BlockLayout, lane: Lane, window: number, sink: SymbolSink): Promise<boolean> {
     const reading = { runner: this.#runner, scratch: lane.records, window };
-    if (!(await readBlock(reading, this.#lineup.groups, block, sink)))
+    if (!(await readBlock(reading, this.#readOrder.groups, block, sink)))
       this.shortfall.push({ sbn: block.sbn, needed: sink.received.needed() });
     this.repairedBytes += Math.min(block.length, sink.received.lost * block.symbolSize);
     return this.shortfall.length === 0;
@@ -121,11 +121,11 @@ class FileDecoding {
 /** Says so if all the inputs hold only repair, since the count of symbols would not tell the user what to do. */
 async function explained(
   error: RaptorError,
-  lineup: Lineup,
+  readOrder: ReadOrder,
   [{ path }]: readonly Input[],
 ): Promise<RaptorError> {
   const readers: PacketFileReader[] = [];
-  for await (const reader of readersOf(lineup)) readers.push(reader);
+  for await (const reader of readersOf(readOrder)) readers.push(reader);
   if (readers.length === 0 || readers.some(({ header }) => header.layout.hasSource)) return error;
   const [{ name, header, source }] = readers;
   const what = isSidecar(header.layout, source.size ?? 0) ? 'is a sidecar, which holds' : 'holds';
@@ -150,11 +150,11 @@ export async function decodeInputs(
     const { oti, sha256 } = identity;
     options.onLength?.(oti.transferLength);
     const repairedBytes = await destination(await inputs.localFacts(), (file) =>
-      inputs.use(identity, async (lineup) => {
-        const decoding = new FileDecoding(lineup, file, runner);
+      inputs.use(identity, async (readOrder) => {
+        const decoding = new FileDecoding(readOrder, file, runner);
         await decoding.run(oti, inputs.hasRemote);
         if (decoding.shortfall.length > 0)
-          throw await explained(inputs.shortError(lineup, decoding.shortfall), lineup, list);
+          throw await explained(inputs.shortError(readOrder, decoding.shortfall), readOrder, list);
         return decoding.repairedBytes;
       }),
     );

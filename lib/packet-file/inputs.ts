@@ -24,7 +24,7 @@ export function localInput(path: string): Input {
 }
 
 /** One try at an object: the files in the order of reading. */
-export interface Lineup {
+export interface ReadOrder {
   readonly groups: readonly AsyncIterable<PacketFileReader>[];
   /** What the caller expects, filled in from the first file that fits it. */
   identity: Identity;
@@ -64,12 +64,12 @@ export class Inputs {
 
   /** What the files are of. Local files of different objects are an error, since nothing says which is meant. */
   async identify(expected: Identity): Promise<Identity & { readonly oti: Oti; readonly sha256: string }> {
-    const lineup = this.#lineup([this.#inputs], expected);
+    const readOrder = this.#readOrder([this.#inputs], expected);
     for (const input of this.#inputs) {
-      if (input.path !== undefined || !lineup.hasReader) await this.#admit(input, lineup);
+      if (input.path !== undefined || !readOrder.hasReader) await this.#admit(input, readOrder);
     }
-    const { name, oti, sha256 } = lineup.identity;
-    if (!lineup.hasReader || oti === undefined || sha256 === undefined) throw this.#unusableError();
+    const { name, oti, sha256 } = readOrder.identity;
+    if (!readOrder.hasReader || oti === undefined || sha256 === undefined) throw this.#unusableError();
     return { name, oti, sha256 };
   }
 
@@ -77,13 +77,13 @@ export class Inputs {
    * Runs `attempt` with local files first. A record can pass its CRC and yet be of an older object, which only the
    * digest shows. So after ERR_RAPTOR_CORRUPT it starts from each other file in turn.
    */
-  async use<Result>(expected: Identity, attempt: (lineup: Lineup) => Promise<Result>): Promise<Result> {
+  async use<Result>(expected: Identity, attempt: (readOrder: ReadOrder) => Promise<Result>): Promise<Result> {
     const inputs = this.#inputs;
     const byPlace = [
       inputs.filter(({ path }) => path !== undefined),
       inputs.filter(({ path }) => path === undefined),
     ];
-    const inOrder = this.#lineup(byPlace, expected);
+    const inOrder = this.#readOrder(byPlace, expected);
     try {
       return await attempt(inOrder);
     } catch (error) {
@@ -91,9 +91,9 @@ export class Inputs {
       for (let first = 1; first < inputs.length; first++) {
         const rotated = [...inputs.slice(first), ...inputs.slice(0, first)].map((input) => [input]);
         try {
-          const lineup = this.#lineup(rotated, expected);
-          const result = await attempt(lineup);
-          await this.#blame(inputs.slice(0, first), lineup.identity);
+          const readOrder = this.#readOrder(rotated, expected);
+          const result = await attempt(readOrder);
+          await this.#blame(inputs.slice(0, first), readOrder.identity);
           return result;
         } catch (later) {
           if (!hasCode(later, 'ERR_RAPTOR_CORRUPT', 'ERR_RAPTOR_INCOMPLETE', 'ERR_RAPTOR_WRONG_OBJECT'))
@@ -111,7 +111,7 @@ export class Inputs {
     return [...this.failures, ...damage];
   }
 
-  shortError({ hasReader }: Lineup, shortfall: Shortfall[], ...remarks: string[]): RaptorError {
+  shortError({ hasReader }: ReadOrder, shortfall: Shortfall[], ...remarks: string[]): RaptorError {
     if (!hasReader) return this.#unusableError();
     const causes = [...this.failures, ...this.#damage()].map(({ message }) => message);
     return incompleteError(
@@ -138,7 +138,7 @@ export class Inputs {
   }
 
   /** A wrong digest does not show which server is at fault, so all that took part are named. */
-  #withSources(error: RaptorError, { admitted }: Lineup): RaptorError {
+  #withSources(error: RaptorError, { admitted }: ReadOrder): RaptorError {
     const names = [...admitted].map(({ name }) => name).join(' and ');
     const sources = names === '' ? [] : [`packets were taken from ${names}`];
     const causes = [error.message, ...sources, ...this.failures.map(({ message }) => message)];
@@ -163,8 +163,8 @@ export class Inputs {
     this.#onWarning?.(error);
   }
 
-  #lineup(groups: readonly (readonly Input[])[], identity: Identity): Lineup {
-    const admit = (input: Input): Promise<PacketFileReader | undefined> => this.#admit(input, lineup);
+  #readOrder(groups: readonly (readonly Input[])[], identity: Identity): ReadOrder {
+    const admit = (input: Input): Promise<PacketFileReader | undefined> => this.#admit(input, readOrder);
     const groupOf = (inputs: readonly Input[]): AsyncIterable<PacketFileReader> => ({
       async *[Symbol.asyncIterator](): AsyncGenerator<PacketFileReader> {
         for (const input of inputs) {
@@ -173,26 +173,31 @@ export class Inputs {
         }
       },
     });
-    const lineup: Lineup = { groups: groups.map(groupOf), identity, hasReader: false, admitted: new Set() };
-    return lineup;
+    const readOrder: ReadOrder = {
+      groups: groups.map(groupOf),
+      identity,
+      hasReader: false,
+      admitted: new Set(),
+    };
+    return readOrder;
   }
 
-  async #admit(input: Input, lineup: Lineup): Promise<PacketFileReader | undefined> {
+  async #admit(input: Input, readOrder: ReadOrder): Promise<PacketFileReader | undefined> {
     const reader = await this.#open(input);
     if (reader === undefined) return undefined;
     const { name, header } = reader;
-    const mismatch = mismatchOf(name, header, lineup.identity);
+    const mismatch = mismatchOf(name, header, readOrder.identity);
     if (mismatch !== undefined) {
       if (input.path !== undefined) throw mismatch;
       this.#fail(mismatch);
       return undefined;
     }
     // What the caller left open is known only from this file, which may itself be the stale one.
-    const { oti, sha256 } = lineup.identity;
-    const knownAs = oti === undefined || sha256 === undefined ? name : lineup.identity.name;
-    lineup.identity = { name: knownAs, oti: header.layout.oti, sha256: header.sha256 };
-    lineup.hasReader = true;
-    lineup.admitted.add(reader);
+    const { oti, sha256 } = readOrder.identity;
+    const knownAs = oti === undefined || sha256 === undefined ? name : readOrder.identity.name;
+    readOrder.identity = { name: knownAs, oti: header.layout.oti, sha256: header.sha256 };
+    readOrder.hasReader = true;
+    readOrder.admitted.add(reader);
     return reader;
   }
 
@@ -216,6 +221,6 @@ export class Inputs {
 }
 
 /** The files of all groups, each opened only when it is reached. */
-export async function* readersOf({ groups }: Lineup): AsyncGenerator<PacketFileReader> {
+export async function* readersOf({ groups }: ReadOrder): AsyncGenerator<PacketFileReader> {
   for (const readers of groups) yield* readers;
 }

@@ -8,7 +8,7 @@ import type { Runner } from '../engine/runner.js';
 import { ChecksumReader } from '../packet-file/checksum-reader.js';
 import { packetChecksums } from '../packet-file/checksum-table.js';
 import { CRC_LENGTH } from '../packet-file/format.js';
-import type { Lineup } from '../packet-file/inputs.js';
+import type { ReadOrder } from '../packet-file/inputs.js';
 import { readersOf } from '../packet-file/inputs.js';
 import type { PacketFileReader } from '../packet-file/reader.js';
 
@@ -29,7 +29,7 @@ export class DamageFinder {
   }
 
   /** Puts the file's bytes in the draft's memory, but records none as received. Returns a verdict for each symbol. */
-  async examine(draft: BlockDraft, lineup: Lineup): Promise<Uint8Array> {
+  async examine(draft: BlockDraft, readOrder: ReadOrder): Promise<Uint8Array> {
     const { block, store } = draft;
     const { code, symbolSize: T } = block;
     const verdicts = new Uint8Array(code.K);
@@ -39,7 +39,7 @@ export class DamageFinder {
     if (block.subSymbolSizes.length === 1) store.source.fill(0, length);
     else await this.#runner.run(interleave(block, draft.bytes, rowsOf(store.source, T, code.K)));
 
-    for await (const reader of readersOf(lineup)) {
+    for await (const reader of readersOf(readOrder)) {
       await this.#compare(draft, reader, verdicts);
       if (!verdicts.includes(UNCHECKED)) return verdicts;
     }

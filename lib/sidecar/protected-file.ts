@@ -15,11 +15,11 @@ import type { FileResult } from '../packet-file/encode-file.js';
 import { digestOf } from '../packet-file/file-digest.js';
 import { forEachBlock, laneCount } from '../packet-file/for-each-block.js';
 import type { Identity } from '../packet-file/identity.js';
-import type { Inputs, Lineup } from '../packet-file/inputs.js';
+import type { Inputs, ReadOrder } from '../packet-file/inputs.js';
 import { isUndamaged } from '../packet-file/inspect.js';
 import { rfcLayout } from '../rfc5053/partition.js';
 import { BAD, DamageFinder } from './damage-finder.js';
-import { Mending } from './mending.js';
+import { RepairAttempt } from './repair-attempt.js';
 import { AnotherFileError, resembles } from './resemblance.js';
 
 /** These are the options of `verifyFile`. */
@@ -89,10 +89,10 @@ export class ProtectedFile {
     const hash = createSha256();
     // A stop ends a Runner for good, so this pass has its own.
     const runner = this.#runner.fork();
-    const check = (lineup: Lineup): Promise<void> =>
+    const check = (readOrder: ReadOrder): Promise<void> =>
       forEachBlock(this.#layout, runner, this.#lanes, (block, lane) =>
         BlockDraft.use(block, async (draft) => {
-          if ((await this.#finder.examine(draft, lineup)).includes(BAD)) throw DAMAGE_FOUND;
+          if ((await this.#finder.examine(draft, readOrder)).includes(BAD)) throw DAMAGE_FOUND;
           await lane.turn;
           await runner.run(updateHash(hash, draft.bytes));
         }),
@@ -120,10 +120,10 @@ export class ProtectedFile {
     const { file } = this;
     const size = file?.stats.size ?? 0;
     const surplus = Math.max(0, size - transferLength);
-    const damagedBytes = await this.inputs.use(this.#identity, async (lineup) => {
-      const mending = new Mending(this.#finder, lineup, this.#runner);
+    const damagedBytes = await this.inputs.use(this.#identity, async (readOrder) => {
+      const attempt = new RepairAttempt(this.#finder, readOrder, this.#runner);
       let isAlike = size === 0;
-      const digest = await mending.run(this.#layout, this.#lanes, async (bytes, offset, suspect) => {
+      const digest = await attempt.run(this.#layout, this.#lanes, async (bytes, offset, suspect) => {
         if (
           file !== undefined &&
           !isAlike &&
@@ -132,13 +132,13 @@ export class ProtectedFile {
           isAlike = true;
         await write?.(bytes, offset, suspect);
       });
-      const { shortfall, goodBytes, damagedBytes, uncheckedBytes } = mending;
+      const { shortfall, goodBytes, damagedBytes, uncheckedBytes } = attempt;
       // Where blocks stay unsolved, only the checksums can tell.
       const isKnown = shortfall.length === 0 || damagedBytes >= transferLength;
       this.#seemsAnotherFile = isKnown && !isAlike && 2 * goodBytes < size;
       if (shortfall.length > 0)
         throw this.inputs.shortError(
-          lineup,
+          readOrder,
           shortfall,
           ...this.#doubts(damagedBytes),
           moreRepair(this.#layout, shortfall),

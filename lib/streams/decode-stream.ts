@@ -10,7 +10,7 @@ import { PacketSorter } from '../receive/packet-sorter.js';
 import type { PendingBlock } from '../receive/pending-block.js';
 import { type Oti, toOti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
-import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
+import { backpressureDuplex, type Emit, type Transformer } from './backpressure-duplex.js';
 
 /** These are the options of `createDecodeStream`. */
 export interface DecodeStreamOptions extends Omit<DecoderOptions, 'maxObjectSize'>, WorkOptions {
@@ -112,7 +112,7 @@ export function createDecodeStream(oti: Oti | Uint8Array, options: DecodeStreamO
   checkOptions(options, ['sha256', 'onReject', 'maxBufferedBytes', ...WORK_OPTIONS]);
   const runner = new Runner(options);
   const layout = rfcLayout(toOti(oti));
-  return pacedDuplex(
+  return backpressureDuplex(
     { writableObjectMode: true, writableHighWaterMark: 64 },
     runner,
     (emit, stream) => new StreamDecoder(layout, options, runner, emit, stream),

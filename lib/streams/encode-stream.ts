@@ -10,7 +10,7 @@ import type { EncodeOptions } from '../send/encode.js';
 import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-sync.js';
 import { PacketWriter } from '../send/packet-writer.js';
 import { checkBlockOrder } from '../send/selection.js';
-import { type Emit, pacedDuplex, type Transformer } from './paced-duplex.js';
+import { backpressureDuplex, type Emit, type Transformer } from './backpressure-duplex.js';
 
 /** Takes an object's bytes, and gives its packets. */
 export interface EncodeStream extends Duplex {
@@ -109,7 +109,7 @@ export function createEncodeStream(transferLength: number, options: EncodeOption
   const runner = new Runner(options);
   const plan = planEncoding(transferLength, options);
   checkBlockOrder(plan.selection);
-  const stream = pacedDuplex(
+  const stream = backpressureDuplex(
     { readableObjectMode: true, readableHighWaterMark: 64 },
     runner,
     (emit, duplex) => new StreamEncoder(plan, runner, emit, duplex),

@@ -5,7 +5,7 @@ import { optionalInteger } from '../../checks.js';
 import { fetchRepair } from '../../edge/fetch-repair.js';
 import type { Digest } from '../../edge/fetch-source.js';
 import { fetchSourceBy } from '../../edge/fetch-source.js';
-import type { AnyDecoder, FetchRepairOptions } from '../../edge/rehearsal.js';
+import type { AnyDecoder, FetchRepairOptions } from '../../edge/trial-decode.js';
 import { messageOf } from '../../errors.js';
 import type { Traffic } from '../../http/http-client.js';
 import { HttpClient, LONGEST_TIMER, toHttpUrl } from '../../http/http-client.js';

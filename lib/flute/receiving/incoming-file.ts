@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { createSha256 } from '../../digest.js';
 import { quoted } from '../../disk/paths.js';
-import type { AnyDecoder } from '../../edge/rehearsal.js';
+import type { AnyDecoder } from '../../edge/trial-decode.js';
 import { hasCode, messageOf, RaptorError } from '../../errors.js';
 import type { Oti } from '../../rfc5053/oti.js';
 import type { FileDescription } from '../wire/fdt-reader.js';

@@ -1,4 +1,4 @@
-import type { AnyDecoder } from '../../edge/rehearsal.js';
+import type { AnyDecoder } from '../../edge/trial-decode.js';
 import { Decoder } from '../../receive/decoder.js';
 import type { Oti } from '../../rfc5053/oti.js';
 import type { WholeObject } from './delivery.js';

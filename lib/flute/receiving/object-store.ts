@@ -1,6 +1,6 @@
 // The decoder of one file, in memory or on disk, behind one interface whose `push` never waits.
 
-import type { AnyDecoder } from '../../edge/rehearsal.js';
+import type { AnyDecoder } from '../../edge/trial-decode.js';
 import type { WholeObject } from './delivery.js';
 
 export interface StoreOwner {

@@ -37,7 +37,7 @@ export function checkFetch(decoder: AnyDecoder, options: FetchRepairOptions): vo
 /** Adds to a draft what it lacks, and names each addition. It resolves with the block's bytes if that was enough. */
 export type Completer = (draft: BlockDraft, keep: (entry: Entry) => void) => Promise<Buffer | undefined>;
 
-export class Rehearsal {
+export class TrialDecode {
   readonly shortfall: Shortfall[] = [];
   readonly #decoder: AnyDecoder;
   readonly #runner: Runner;
@@ -55,11 +55,11 @@ export class Rehearsal {
   static use<Result>(
     decoder: AnyDecoder,
     runner: Runner,
-    work: (rehearsal: Rehearsal) => Promise<Result>,
+    work: (trial: TrialDecode) => Promise<Result>,
   ): Promise<Result> {
-    if (decoder instanceof Decoder) return work(new Rehearsal(decoder, runner));
+    if (decoder instanceof Decoder) return work(new TrialDecode(decoder, runner));
     return withTemporary(decoder.scratchPath(), 0o600, (spool) =>
-      work(new Rehearsal(decoder, runner, spool)),
+      work(new TrialDecode(decoder, runner, spool)),
     );
   }
 

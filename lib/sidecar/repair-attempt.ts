@@ -11,7 +11,7 @@ import type { SymbolSink } from '../packet-file/block-reader.js';
 import { isEnough, readBlock } from '../packet-file/block-reader.js';
 import type { Lane } from '../packet-file/for-each-block.js';
 import { forEachBlock, hashInTurn } from '../packet-file/for-each-block.js';
-import type { Lineup } from '../packet-file/inputs.js';
+import type { ReadOrder } from '../packet-file/inputs.js';
 import { readersOf } from '../packet-file/inputs.js';
 import { settleAll } from '../parallel.js';
 import type { DamageFinder } from './damage-finder.js';
@@ -31,7 +31,7 @@ function accept({ received }: BlockDraft, verdicts: Uint8Array, verdict: number)
 }
 
 /** One try at rebuilding a file from what is right in it, and from its repair files. */
-export class Mending {
+export class RepairAttempt {
   /** In the packets that failed their checksums, or are known to be missing. */
   damagedBytes = 0;
   /** In the packets that passed their checksums. */
@@ -41,12 +41,12 @@ export class Mending {
   readonly shortfall: Shortfall[] = [];
   readonly #hash = createSha256();
   readonly #finder: DamageFinder;
-  readonly #lineup: Lineup;
+  readonly #readOrder: ReadOrder;
   readonly #runner: Runner;
 
-  constructor(finder: DamageFinder, lineup: Lineup, runner: Runner) {
+  constructor(finder: DamageFinder, readOrder: ReadOrder, runner: Runner) {
     this.#finder = finder;
-    this.#lineup = lineup;
+    this.#readOrder = readOrder;
     this.#runner = runner;
   }
 
@@ -71,7 +71,7 @@ export class Mending {
   async #fill(draft: BlockDraft, lane: Lane): Promise<ByteRange[]> {
     const { block, received } = draft;
     const bytesOf = (symbols: number): number => Math.min(block.length, symbols * block.symbolSize);
-    const verdicts = await this.#finder.examine(draft, this.#lineup);
+    const verdicts = await this.#finder.examine(draft, this.#readOrder);
     const unchecked = countOf(verdicts, UNCHECKED);
     const reading = { runner: this.#runner, scratch: lane.records, window: READ_WINDOW };
     const sink: SymbolSink = { received, keep: (id, symbol) => void draft.take(id, symbol) };
@@ -81,19 +81,19 @@ export class Mending {
     const suspect = joined(lostSymbols(block.code.K, received).flatMap((id) => subSymbolsOf(block, id)));
     // Symbols without a checksum are replaced if there is enough to do that, and else taken on trust.
     const mayReplace = unchecked > 0 && (await this.#symbolsOnOffer(block)) >= received.lost;
-    if (mayReplace && (await readBlock(reading, this.#lineup.groups, block, sink))) return suspect;
+    if (mayReplace && (await readBlock(reading, this.#readOrder.groups, block, sink))) return suspect;
     accept(draft, verdicts, UNCHECKED);
     this.uncheckedBytes += bytesOf(unchecked);
     const isEnoughNow = mayReplace
       ? await isEnough(reading, sink)
-      : await readBlock(reading, this.#lineup.groups, block, sink);
+      : await readBlock(reading, this.#readOrder.groups, block, sink);
     if (!isEnoughNow) this.shortfall.push({ sbn: block.sbn, needed: received.needed() });
     return suspect;
   }
 
   async #symbolsOnOffer(block: BlockLayout): Promise<number> {
     let symbols = 0;
-    for await (const { header } of readersOf(this.#lineup)) {
+    for await (const { header } of readersOf(this.#readOrder)) {
       const { layout } = header;
       symbols += (layout.sourceRecords(block).run.count + layout.repairRecords(block).run.count) * layout.G;
       if (symbols >= block.code.K) break;

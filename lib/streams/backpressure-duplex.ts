@@ -23,7 +23,7 @@ function transferredError(): RaptorError {
 }
 
 /** Unlike a Transform, this applies backpressure within one input chunk, which may span many blocks. */
-export function pacedDuplex(
+export function backpressureDuplex(
   options: DuplexOptions,
   runner: Runner,
   create: (emit: Emit, stream: Duplex) => Transformer,

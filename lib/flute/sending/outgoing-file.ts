@@ -47,7 +47,7 @@ function* piecesOfBytes(bytes: Uint8Array): Generator<Buffer> {
 }
 
 /** Hashes and compresses the files of a session, and reads them again when they are sent. */
-export class FileSupply {
+export class SessionFiles {
   readonly #settings: SenderSettings;
   readonly #runner: Runner;
   /** Holds all the compressed files, end to end. */

@@ -11,7 +11,7 @@ import { cutInto, NO_CODE } from '../wire/object-code.js';
 const DEFAULT_FAILURE = 1e-6;
 /** For when the amount of repair says nothing about the link. */
 const ASSUMED_LOSS = 0.2;
-const LEAST_TABLE_COPIES = 3;
+const LEAST_FDT_COPIES = 3;
 const MOST_COPIES = 1000;
 
 /** Says how many packets each block gets in a round, and how often the FDT is repeated. */
@@ -70,11 +70,8 @@ export class Redundancy {
   }
 
   /** How often to send something of this many packets that every file depends on. */
-  tableCopies(packets: number): number {
-    return Math.max(
-      LEAST_TABLE_COPIES,
-      this.#copies(packets, this.#loss || ASSUMED_LOSS, this.#failure / 10),
-    );
+  fdtCopies(packets: number): number {
+    return Math.max(LEAST_FDT_COPIES, this.#copies(packets, this.#loss || ASSUMED_LOSS, this.#failure / 10));
   }
 
   #copies(packets: number, loss: number, failure: number): number {

@@ -12,15 +12,15 @@ const FILES_PER_GROUP = 32;
 /** Three blocks of default size. The next window is made while one is being sent, so twice this is held. */
 const WINDOW_BYTES = 40 * 2 ** 20;
 /** A block with more to send than this is read again, for a further window. */
-const STRAND_BYTES = 13 * 2 ** 20;
+const RUN_BYTES = 13 * 2 ** 20;
 
-export interface Member {
+export interface NumberedFile {
   readonly file: OutgoingFile;
   readonly toi: number;
 }
 
 /** Some of the packets of a block. They are counted from the first of the first round. */
-export interface Part extends Member {
+export interface Part extends NumberedFile {
   /** Absent for an empty file. */
   readonly block: BlockLayout | undefined;
   readonly first: number;
@@ -33,15 +33,15 @@ export interface Window {
   readonly bytes: number;
 }
 
-interface BlockRound extends Member {
+interface BlockRound extends NumberedFile {
   readonly block: BlockLayout | undefined;
   readonly packets: number;
 }
 
-function blocksOf({ file, toi }: Member, redundancy: Redundancy): BlockRound[] {
+function blocksOf({ file, toi }: NumberedFile, redundancy: Redundancy): BlockRound[] {
   const layout = rfcLayout(file.oti);
   // Some receivers write an empty file only once a packet of it comes.
-  if (layout.blockCount === 0) return [{ file, toi, block: undefined, packets: redundancy.tableCopies(1) }];
+  if (layout.blockCount === 0) return [{ file, toi, block: undefined, packets: redundancy.fdtCopies(1) }];
   return Array.from({ length: layout.blockCount }, (_, sbn) => {
     const block = layout.block(sbn);
     return { file, toi, block, packets: redundancy.packetsOf(layout, block, file.scheme) };
@@ -53,41 +53,41 @@ function bytesToSend({ file, block, packets }: BlockRound): number {
 }
 
 function memoryOf(block: BlockRound): number {
-  return Math.min(STRAND_BYTES, bytesToSend(block));
+  return Math.min(RUN_BYTES, bytesToSend(block));
 }
 
 /** Numbers the files, and puts them in groups. It throws if a file cannot have the repair that was asked for. */
-export function groupFiles(files: readonly OutgoingFile[], redundancy: Redundancy): Member[][] {
+export function groupFiles(files: readonly OutgoingFile[], redundancy: Redundancy): NumberedFile[][] {
   // A receiver that still has an earlier session would take a TOI that it knows for the same file.
   const firstToi = randomInt(1, Math.max(2, 2 ** 16 - files.length));
-  const groups: Member[][] = [];
+  const groups: NumberedFile[][] = [];
   let room = 0;
   for (const [index, file] of files.entries()) {
-    const member = { file, toi: firstToi + index };
-    const memory = blocksOf(member, redundancy).reduce((sum, block) => sum + memoryOf(block), 0);
+    const numbered = { file, toi: firstToi + index };
+    const memory = blocksOf(numbered, redundancy).reduce((sum, block) => sum + memoryOf(block), 0);
     if (groups.length === 0 || memory > room || groups[groups.length - 1].length === FILES_PER_GROUP) {
       groups.push([]);
       room = WINDOW_BYTES;
     }
-    groups[groups.length - 1].push(member);
+    groups[groups.length - 1].push(numbered);
     room -= memory;
   }
   return groups;
 }
 
 export function* windowsOf(
-  group: readonly Member[],
+  group: readonly NumberedFile[],
   round: number,
   redundancy: Redundancy,
 ): Generator<Window> {
-  const blocks = group.flatMap((member) => blocksOf(member, redundancy));
+  const blocks = group.flatMap((numbered) => blocksOf(numbered, redundancy));
   const perWindow =
     group.length > 1 ? blocks.length : Math.floor(WINDOW_BYTES / Math.max(1, memoryOf(blocks[0])));
   const windows = Math.ceil(blocks.length / perWindow);
   for (let index = 0; index < windows; index++) {
     const { start, size } = partition(blocks.length, windows, index);
     const together = blocks.slice(start, start + size);
-    const passes = Math.max(1, ...together.map((block) => Math.ceil(bytesToSend(block) / STRAND_BYTES)));
+    const passes = Math.max(1, ...together.map((block) => Math.ceil(bytesToSend(block) / RUN_BYTES)));
     const bytes = together.reduce((sum, { block }) => sum + (block?.length ?? 0), 0) / passes;
     for (let pass = 0; pass < passes; pass++) {
       const parts = together.map(({ packets, ...place }) => {

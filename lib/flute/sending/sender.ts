@@ -8,26 +8,26 @@ import { inParallel } from '../../parallel.js';
 import { distinctEsiLimit } from '../../rfc5053/triple-generator.js';
 import { closing, writeLct } from '../wire/lct.js';
 import { NO_CODE } from '../wire/object-code.js';
-import { Announcement, fdtIds } from './announcement.js';
+import { FdtInstance, fdtIds } from './fdt-instance.js';
 import type { FluteInput, NamedInput } from './inputs.js';
 import { checkInputs, listInputs } from './inputs.js';
 import type { FluteSenderOptions, SenderSettings } from './options.js';
 import { senderSettings } from './options.js';
-import { FileSupply } from './outgoing-file.js';
+import { SessionFiles } from './outgoing-file.js';
+import type { PacketRun } from './packet-run.js';
+import { inSequence, interleaveRuns, noCodeRun, raptorRun } from './packet-run.js';
 import type { Part, Window } from './schedule.js';
 import { groupFiles, windowsOf } from './schedule.js';
-import type { Strand } from './strand.js';
-import { inSequence, raptorStrand, repeatingStrand, weave } from './strand.js';
 
 /** While files are being sent, their FDT takes about this share of the datagrams, for those who join late. */
-const TABLE_SHARE = 0.01;
+const FDT_SHARE = 0.01;
 const LEAST_SPREAD_COPIES = 2;
 const MOST_CLOSING_DATAGRAMS = 64;
 const READS_AT_ONCE = 4;
 const STOPPED = new Error('the sender has been stopped');
 
 interface Step {
-  readonly announcement: Announcement;
+  readonly instance: FdtInstance;
   readonly window: Window;
   readonly startsGroup: boolean;
   readonly endsRound: boolean;
@@ -40,17 +40,17 @@ export class FluteSender {
   readonly #inputs: readonly (string | NamedInput)[];
   readonly #settings: SenderSettings;
   readonly #runner: Runner;
-  readonly #supply: FileSupply;
+  readonly #files: SessionFiles;
   readonly #onProgress: FluteSenderOptions['onProgress'];
   #hasStarted = false;
-  #lastAnnounced: Announcement | undefined;
+  #lastInstance: FdtInstance | undefined;
 
   /** Takes files, folders and bytes. It reads nothing until its datagrams are asked for. */
   constructor(inputs: FluteInput | readonly FluteInput[], options: FluteSenderOptions = {}) {
     this.#settings = senderSettings(options);
     this.#inputs = checkInputs(inputs);
     this.#runner = fileRunner({ threads: options.threads, onProgress: options.onProgress });
-    this.#supply = new FileSupply(this.#settings, this.#runner);
+    this.#files = new SessionFiles(this.#settings, this.#runner);
     this.#onProgress = options.onProgress;
   }
 
@@ -74,42 +74,42 @@ export class FluteSender {
     } catch (error) {
       failure = error;
     } finally {
-      await this.#supply.close();
+      await this.#files.close();
     }
-    if (this.#lastAnnounced !== undefined) yield this.#closingDatagrams(this.#lastAnnounced);
+    if (this.#lastInstance !== undefined) yield this.#closingDatagrams(this.#lastInstance);
     if (failure !== STOPPED) throw failure;
   }
 
   async *#transmit(): AsyncGenerator<OwnBuffer[]> {
     const { redundancy } = this.#settings;
-    const files = await this.#supply.prepare(await listInputs(this.#inputs));
+    const files = await this.#files.prepare(await listInputs(this.#inputs));
     const ids = fdtIds();
-    const announcements = groupFiles(files, redundancy).map(
-      (group) => new Announcement(group, this.#settings, ids),
+    const instances = groupFiles(files, redundancy).map(
+      (group) => new FdtInstance(group, this.#settings, ids),
     );
     const progress = { bytes: 0, totalBytes: files.reduce((sum, { oti }) => sum + oti.transferLength, 0) };
     this.counts.files = files.length;
-    for await (const [{ announcement, window, startsGroup, endsRound }, strands] of this.#loadAhead(
-      this.#steps(announcements),
+    for await (const [{ instance, window, startsGroup, endsRound }, runs] of this.#loadAhead(
+      this.#steps(instances),
     )) {
-      this.#lastAnnounced = announcement;
+      this.#lastInstance = instance;
       if (startsGroup)
-        yield* this.#weave([announcement.strand((packets) => redundancy.tableCopies(packets))]);
-      const count = strands.reduce((sum, strand) => sum + strand.count, 0);
-      const table = announcement.strand((packets) =>
-        Math.max(LEAST_SPREAD_COPIES, Math.round((TABLE_SHARE * count) / packets)),
+        yield* this.#interleaveRuns([instance.run((packets) => redundancy.fdtCopies(packets))]);
+      const count = runs.reduce((sum, run) => sum + run.count, 0);
+      const fdt = instance.run((packets) =>
+        Math.max(LEAST_SPREAD_COPIES, Math.round((FDT_SHARE * count) / packets)),
       );
-      for (const batch of this.#weave([...strands, table])) {
+      for (const batch of this.#interleaveRuns([...runs, fdt])) {
         yield batch;
-        progress.bytes += (window.bytes * batch.length) / (count + table.count);
+        progress.bytes += (window.bytes * batch.length) / (count + fdt.count);
         this.#onProgress?.({ ...progress, bytes: Math.round(progress.bytes) });
         await pause();
       }
-      for (const strand of strands) strand.release();
+      for (const run of runs) run.release();
       if (!endsRound) continue;
       // This tells a receiver that has missed whole groups what it lacks.
-      for (const earlier of announcements.slice(0, -1)) {
-        yield* this.#weave([earlier.strand(() => LEAST_SPREAD_COPIES)]);
+      for (const earlier of instances.slice(0, -1)) {
+        yield* this.#interleaveRuns([earlier.run(() => LEAST_SPREAD_COPIES)]);
         await pause();
       }
       progress.bytes = 0;
@@ -117,33 +117,33 @@ export class FluteSender {
     }
   }
 
-  *#weave(strands: readonly Strand[]): Generator<OwnBuffer[]> {
-    for (const batch of weave(strands, this.#settings.symbolSize)) {
+  *#interleaveRuns(runs: readonly PacketRun[]): Generator<OwnBuffer[]> {
+    for (const batch of interleaveRuns(runs, this.#settings.symbolSize)) {
       this.#runner.throwIfStopped();
       yield batch;
     }
   }
 
-  *#steps(announcements: readonly Announcement[]): Generator<Step> {
+  *#steps(instances: readonly FdtInstance[]): Generator<Step> {
     const { rounds, redundancy } = this.#settings;
     for (let round = 0; round < rounds; round++) {
-      for (const announcement of announcements) {
-        const windows = [...windowsOf(announcement.group, round, redundancy)];
+      for (const instance of instances) {
+        const windows = [...windowsOf(instance.group, round, redundancy)];
         for (const window of windows) {
-          const endsRound = window === windows.at(-1) && announcement === announcements.at(-1);
-          yield { announcement, window, startsGroup: window === windows[0], endsRound };
+          const endsRound = window === windows.at(-1) && instance === instances.at(-1);
+          yield { instance, window, startsGroup: window === windows[0], endsRound };
         }
       }
     }
   }
 
   /** Makes each window while the one before it is being sent. */
-  async *#loadAhead(steps: Iterable<Step>): AsyncGenerator<[Step, Strand[]]> {
-    let loading: Promise<[Step, Strand[]]> | undefined;
+  async *#loadAhead(steps: Iterable<Step>): AsyncGenerator<[Step, PacketRun[]]> {
+    let loading: Promise<[Step, PacketRun[]]> | undefined;
     try {
       for (const step of steps) {
         const loaded = await loading;
-        loading = this.#load(step.window).then((strands) => [step, strands]);
+        loading = this.#load(step.window).then((runs) => [step, runs]);
         loading.catch(() => undefined);
         if (loaded !== undefined) yield loaded;
       }
@@ -153,42 +153,42 @@ export class FluteSender {
     }
   }
 
-  async #load({ parts }: Window): Promise<Strand[]> {
-    const strands = new Map<Part, Strand>();
+  async #load({ parts }: Window): Promise<PacketRun[]> {
+    const runs = new Map<Part, PacketRun>();
     // Large blocks go one at a time, since each needs as much memory again while it is being coded.
     const lanes = parts.some(({ block }) => (block?.length ?? 0) > 2 ** 21) ? 1 : READS_AT_ONCE;
-    await inParallel(parts, lanes, async (part) => void strands.set(part, await this.#strandOf(part)));
-    return parts.flatMap((part) => strands.get(part) ?? []);
+    await inParallel(parts, lanes, async (part) => void runs.set(part, await this.#runOf(part)));
+    return parts.flatMap((part) => runs.get(part) ?? []);
   }
 
-  async #strandOf({ file, toi, block, first, count }: Part): Promise<Strand> {
+  async #runOf({ file, toi, block, first, count }: Part): Promise<PacketRun> {
     const { tsi, symbolSize: T } = this.#settings;
     const header = writeLct(tsi, toi, file.scheme);
-    if (block === undefined) return repeatingStrand(header, 0, Buffer.alloc(0), T, count);
+    if (block === undefined) return noCodeRun(header, 0, Buffer.alloc(0), T, count);
     const { K } = block.code;
     const readBlock = async (): Promise<Buffer> => {
       const bytes = borrow(K * T);
-      await this.#supply.read(file, block.offset, bytes.subarray(0, block.length));
+      await this.#files.read(file, block.offset, bytes.subarray(0, block.length));
       return bytes;
     };
     if (file.scheme === NO_CODE) {
       const bytes = await readBlock();
-      const strand = repeatingStrand(header, block.sbn, bytes.subarray(0, block.length), T, count);
-      return { ...strand, release: () => giveBack(bytes) };
+      const run = noCodeRun(header, block.sbn, bytes.subarray(0, block.length), T, count);
+      return { ...run, release: () => giveBack(bytes) };
     }
     // Each round goes on from the last one's ESIs. Once all have been sent, they start again.
     const limit = distinctEsiLimit(K);
     const start = first % limit;
-    const strandOf = async (from: number, end: number): Promise<Strand> =>
-      this.#runner.run(raptorStrand(header, block, await readBlock(), from, end));
-    if (start + count <= limit) return strandOf(start, start + count);
-    return inSequence(await strandOf(start, limit), await strandOf(0, start + count - limit));
+    const runOf = async (from: number, end: number): Promise<PacketRun> =>
+      this.#runner.run(raptorRun(header, block, await readBlock(), from, end));
+    if (start + count <= limit) return runOf(start, start + count);
+    return inSequence(await runOf(start, limit), await runOf(0, start + count - limit));
   }
 
   /** These repeat the FDT, since not every receiver can read a packet that has no TOI. */
-  #closingDatagrams(announcement: Announcement): OwnBuffer[] {
-    const count = Math.min(MOST_CLOSING_DATAGRAMS, this.#settings.redundancy.tableCopies(1));
-    return [...weave([{ ...announcement.strand(() => 1), count }], this.#settings.symbolSize)]
+  #closingDatagrams(instance: FdtInstance): OwnBuffer[] {
+    const count = Math.min(MOST_CLOSING_DATAGRAMS, this.#settings.redundancy.fdtCopies(1));
+    return [...interleaveRuns([{ ...instance.run(() => 1), count }], this.#settings.symbolSize)]
       .flat()
       .map(closing);
   }

@@ -4,9 +4,9 @@ import { ntpSeconds } from '../wire/ntp.js';
 import { cutInto, NO_CODE, noCodeFti } from '../wire/object-code.js';
 import type { SenderSettings } from './options.js';
 import { attributesOf } from './outgoing-file.js';
-import type { Member } from './schedule.js';
-import type { Strand } from './strand.js';
-import { repeatingStrand } from './strand.js';
+import type { PacketRun } from './packet-run.js';
+import { noCodeRun } from './packet-run.js';
+import type { NumberedFile } from './schedule.js';
 
 const LIFETIME_MILLISECONDS = 24 * 3_600_000;
 const MILLISECONDS_PER_ID = 10;
@@ -22,21 +22,21 @@ export function* fdtIds(): Generator<number, never> {
 }
 
 /** The FDT instance of one group of files. It is renewed long before it expires. */
-export class Announcement {
-  readonly group: readonly Member[];
+export class FdtInstance {
+  readonly group: readonly NumberedFile[];
   readonly #settings: SenderSettings;
   readonly #ids: Generator<number, never>;
   #id = 0;
   #issued = Number.NEGATIVE_INFINITY;
 
-  constructor(group: readonly Member[], settings: SenderSettings, ids: Generator<number, never>) {
+  constructor(group: readonly NumberedFile[], settings: SenderSettings, ids: Generator<number, never>) {
     this.group = group;
     this.#settings = settings;
     this.#ids = ids;
   }
 
   /** `copiesFor` is told how many packets one copy has. */
-  strand(copiesFor: (packets: number) => number): Strand {
+  run(copiesFor: (packets: number) => number): PacketRun {
     const { tsi, symbolSize } = this.#settings;
     if (Math.abs(Date.now() - this.#issued) > LIFETIME_MILLISECONDS / 2)
       [this.#id, this.#issued] = [this.#ids.next().value, Date.now()];
@@ -47,6 +47,6 @@ export class Announcement {
       fti: noCodeFti(cutInto(xml.length, symbolSize)),
     });
     const packets = Math.ceil(xml.length / symbolSize);
-    return repeatingStrand(header, 0, xml, symbolSize, packets * copiesFor(packets));
+    return noCodeRun(header, 0, xml, symbolSize, packets * copiesFor(packets));
   }
 }

@@ -13,8 +13,8 @@ import { ITEMS_PER_STEP } from '../../steps.js';
 
 const DATAGRAMS_PER_BATCH = 64;
 
-/** Holds some packets of one block, which take turns with those of other strands. */
-export interface Strand {
+/** Holds some packets of one block, which take turns with those of other runs. */
+export interface PacketRun {
   readonly header: Buffer;
   readonly sbn: number;
   readonly count: number;
@@ -30,13 +30,7 @@ function scatter(seed: number, limit: number): number {
 }
 
 /** Sends a block's bytes by No-Code, round and round. The last symbol goes without padding (RFC 5445 §3.2.2). */
-export function repeatingStrand(
-  header: Buffer,
-  sbn: number,
-  bytes: Buffer,
-  T: number,
-  count: number,
-): Strand {
+export function noCodeRun(header: Buffer, sbn: number, bytes: Buffer, T: number, count: number): PacketRun {
   const K = Math.ceil(bytes.length / T) || 1;
   return {
     header,
@@ -70,13 +64,13 @@ function* repairSymbolsOf(
 }
 
 /** Sends the ESIs from `first` up to `end`. It takes over `bytes`, which are borrowed and have room for the padding. */
-export function* raptorStrand(
+export function* raptorRun(
   header: Buffer,
   block: BlockLayout,
   bytes: Buffer,
   first: number,
   end: number,
-): Steps<Strand> {
+): Steps<PacketRun> {
   const { sbn, symbolSize: T } = block;
   const { K } = block.code;
   let source = bytes.fill(0, block.length);
@@ -102,8 +96,8 @@ export function* raptorStrand(
   };
 }
 
-/** Two strands of one block, whose ESIs do not overlap, one after the other. */
-export function inSequence(first: Strand, second: Strand): Strand {
+/** Two runs of one block, whose ESIs do not overlap, one after the other. */
+export function inSequence(first: PacketRun, second: PacketRun): PacketRun {
   const start = first.esiAt(0);
   return {
     ...first,
@@ -117,10 +111,10 @@ export function inSequence(first: Strand, second: Strand): Strand {
   };
 }
 
-/** Whose turn it is, in batches. The turns of a batch are shuffled, and each strand's own packets stay in order. */
-function* batchedTurns(strands: readonly Strand[]): Generator<number[]> {
+/** Whose turn it is, in batches. The turns of a batch are shuffled, and each run's own packets stay in order. */
+function* batchedTurns(runs: readonly PacketRun[]): Generator<number[]> {
   let [turns, count] = [[] as number[], 0];
-  for (const turn of takeTurns(strands.map((strand) => strand.count))) {
+  for (const turn of takeTurns(runs.map((run) => run.count))) {
     const place = scatter(count++, turns.push(turn));
     [turns[turns.length - 1], turns[place]] = [turns[place], turn];
     if (turns.length < DATAGRAMS_PER_BATCH) continue;
@@ -130,19 +124,19 @@ function* batchedTurns(strands: readonly Strand[]): Generator<number[]> {
   if (turns.length > 0) yield turns;
 }
 
-/** The strands' datagrams, evenly mixed, some at a time. Each batch has memory of its own. */
-export function* weave(strands: readonly Strand[], symbolSize: number): Generator<OwnBuffer[]> {
-  const longest = Math.max(...strands.map(({ header }) => header.length)) + PAYLOAD_ID_LENGTH + symbolSize;
-  const sent = strands.map(() => 0);
-  for (const turns of batchedTurns(strands)) {
+/** The runs' datagrams, evenly mixed, some at a time. Each batch has memory of its own. */
+export function* interleaveRuns(runs: readonly PacketRun[], symbolSize: number): Generator<OwnBuffer[]> {
+  const longest = Math.max(...runs.map(({ header }) => header.length)) + PAYLOAD_ID_LENGTH + symbolSize;
+  const sent = runs.map(() => 0);
+  for (const turns of batchedTurns(runs)) {
     const memory = Buffer.allocUnsafeSlow(turns.length * longest);
     yield turns.map((turn, i) => {
-      const strand = strands[turn];
-      const esi = strand.esiAt(sent[turn]++);
-      const symbol = strand.symbolOf(esi);
-      const symbolAt = i * longest + strand.header.length + PAYLOAD_ID_LENGTH;
-      memory.set(strand.header, i * longest);
-      writePayloadId(memory, symbolAt - PAYLOAD_ID_LENGTH, strand.sbn, esi);
+      const run = runs[turn];
+      const esi = run.esiAt(sent[turn]++);
+      const symbol = run.symbolOf(esi);
+      const symbolAt = i * longest + run.header.length + PAYLOAD_ID_LENGTH;
+      memory.set(run.header, i * longest);
+      writePayloadId(memory, symbolAt - PAYLOAD_ID_LENGTH, run.sbn, esi);
       memory.set(symbol, symbolAt);
       return memory.subarray(i * longest, symbolAt + symbol.length);
     });

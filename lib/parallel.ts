@@ -1,16 +1,29 @@
-/** Works through a list, some items at a time. It stops at a failure, and settles only when all its tasks have. */
+// The two ways to limit and order asynchronous work. docs/architecture.md says when to use which.
+
+import { throwIfAborted } from './errors.js';
+
+/**
+ * Starts a task for each item in order, `concurrency` at a time. `slot` is below that, and no two running tasks share one.
+ * It starts no more after a failure, and settles only when all its tasks have.
+ */
 export async function inParallel<Item>(
-  items: readonly Item[],
-  lanes: number,
-  task: (item: Item, lane: number) => Promise<void>,
+  items: Iterable<Item> | AsyncIterable<Item>,
+  concurrency: number,
+  task: (item: Item, slot: number) => Promise<void>,
 ): Promise<void> {
-  let next = 0;
+  const iterator = Symbol.asyncIterator in items ? items[Symbol.asyncIterator]() : items[Symbol.iterator]();
   const failures: unknown[] = [];
-  const serve = async (lane: number): Promise<void> => {
-    while (next < items.length && failures.length === 0)
-      await task(items[next++], lane).catch((error) => failures.push(error));
+  const serve = async (slot: number): Promise<void> => {
+    while (failures.length === 0) {
+      const step = iterator.next();
+      const { done, value } = step instanceof Promise ? await step : step;
+      if (done) return;
+      await task(value, slot);
+    }
   };
-  await Promise.all(Array.from({ length: lanes }, (_, lane) => serve(lane)));
+  await Promise.all(
+    Array.from({ length: concurrency }, (_, slot) => serve(slot).catch((error) => failures.push(error))),
+  );
   if (failures.length > 0) throw failures[0];
 }
 
@@ -20,24 +33,80 @@ export async function settleAll(tasks: readonly (Promise<unknown> | undefined)[]
     if (outcome.status === 'rejected') throw outcome.reason;
 }
 
-/** Runs tasks one after another, in the order in which they were given. */
-export class Turns {
-  #last: Promise<unknown> = Promise.resolve();
-  #count = 0;
+/** Gives a permit back. Further calls do nothing. */
+export type Release = () => void;
 
-  /** The tasks that run or wait. */
+interface Waiter {
+  readonly signal: AbortSignal | undefined;
+  readonly wake: () => void;
+}
+
+/** Hands out a limited number of permits, in the order of asking. With one permit it is a queue. */
+export class Semaphore {
+  readonly #limit: number;
+  readonly #waiters = new Set<Waiter>();
+  #watchedSignals: WeakSet<AbortSignal> | undefined;
+  #taken = 0;
+
+  constructor(limit = 1) {
+    this.#limit = limit;
+  }
+
+  /** How many hold a permit or wait for one. */
   get length(): number {
-    return this.#count;
+    return this.#taken + this.#waiters.size;
   }
 
   get isIdle(): boolean {
-    return this.#count === 0;
+    return this.#taken === 0;
   }
 
-  run<Result>(task: () => Promise<Result>): Promise<Result> {
-    this.#count++;
-    const result = this.#last.then(task).finally(() => this.#count--);
-    this.#last = result.catch(() => undefined);
-    return result;
+  /** The place in line is taken at once, so the caller can do other work before it awaits the permit. */
+  async acquire(signal?: AbortSignal): Promise<Release> {
+    throwIfAborted(signal);
+    if (this.#taken < this.#limit) this.#taken++;
+    else await new Promise<void>((wake) => this.#enqueue({ signal, wake }));
+    let isHeld = true;
+    const release = (): void => {
+      if (isHeld) this.#release();
+      isHeld = false;
+    };
+    if (signal?.aborted) release();
+    throwIfAborted(signal);
+    return release;
+  }
+
+  async run<Result>(task: () => Promise<Result>, signal?: AbortSignal): Promise<Result> {
+    const release = await this.acquire(signal);
+    try {
+      return await task();
+    } finally {
+      release();
+    }
+  }
+
+  #enqueue(waiter: Waiter): void {
+    const { signal } = waiter;
+    this.#waiters.add(waiter);
+    // One listener for each signal, however many calls share it.
+    if (signal === undefined || this.#watchedSignals?.has(signal)) return;
+    this.#watchedSignals ??= new WeakSet();
+    this.#watchedSignals.add(signal);
+    const wakeCancelled = (): void => {
+      for (const each of this.#waiters) if (each.signal === signal) this.#admit(each);
+    };
+    signal.addEventListener('abort', wakeCancelled, { once: true });
+  }
+
+  /** A waiter has its permit before it wakes, so that no newcomer overtakes it. */
+  #admit(waiter: Waiter): void {
+    this.#waiters.delete(waiter);
+    this.#taken++;
+    waiter.wake();
+  }
+
+  #release(): void {
+    const [first] = this.#waiters;
+    if (--this.#taken < this.#limit && first !== undefined) this.#admit(first);
   }
 }

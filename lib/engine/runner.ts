@@ -1,9 +1,8 @@
 import { checkSignal, checkType, optionalInteger } from '../checks.js';
 import { throwIfAborted } from '../errors.js';
-import { settleAll } from '../parallel.js';
+import { inParallel, Semaphore, settleAll } from '../parallel.js';
 import type { Steps } from '../steps.js';
 import { runSync } from '../steps.js';
-import { whenAdmitted } from './admission.js';
 import { coreCount } from './cores.js';
 import { pause } from './event-loop.js';
 
@@ -27,12 +26,15 @@ export interface WorkOptions {
 
 export const WORK_OPTIONS: readonly string[] = ['threads', 'signal', 'onProgress'];
 
+/** All calls together work on only a few blocks at once, so that a thousand calls need the memory of a few. */
+let blockPermits: Semaphore | undefined;
+
 /** One asynchronous call: it runs steps off the event loop, and shares its threads among them. */
 export class Runner {
   readonly threads: number;
   readonly signal: AbortSignal | undefined;
   readonly #onProgress: WorkOptions['onProgress'];
-  #busyLanes = 0;
+  #busyBlocks = 0;
   #doneBytes = 0;
   #failure: { readonly error: unknown } | undefined;
 
@@ -44,10 +46,10 @@ export class Runner {
   }
 
   /**
-   * More than the threads, so that they have work while a lane is copying, reading or writing. The pool has one
+   * How many blocks to work on at once: more than the threads, so that they have work while a block is read or written. The pool has one
    * thread per core, so a call that may use them all can afford a second spare.
    */
-  get lanes(): number {
+  get concurrency(): number {
     if (this.threads === 1) return 1;
     return this.threads + (this.threads < coreCount() ? 1 : 2);
   }
@@ -88,7 +90,7 @@ export class Runner {
       if (step.done) return step.value;
       try {
         if (step.value !== undefined)
-          await step.value(Math.ceil(this.threads / Math.max(1, this.#busyLanes)));
+          await step.value(Math.ceil(this.threads / Math.max(1, this.#busyBlocks)));
         const turn = pause();
         if (turn !== undefined) await turn;
         this.throwIfStopped();
@@ -106,37 +108,30 @@ export class Runner {
     await settleAll([this.run(first), this.run(second)]);
   }
 
-  /** Runs a block's work as one of several lanes. */
-  async inLane(task: () => Promise<void>): Promise<void> {
-    this.#busyLanes++;
+  /** Runs one block's work beside that of others, with its share of the threads. A failure stops the call. */
+  async runBlock(task: () => Promise<void>): Promise<void> {
+    this.#busyBlocks++;
     try {
+      this.throwIfStopped();
       await task();
     } catch (error) {
       this.stop(error);
       throw error;
     } finally {
-      this.#busyLanes--;
+      this.#busyBlocks--;
     }
   }
 
-  /** Starts task(0) to task(count - 1) in order, in several lanes. It settles only when all lanes have. */
+  /** Starts task(0) to task(count - 1) in order, several at a time. It settles only when all that it started have. */
   async forEach(
     count: number,
-    task: (index: number, lane: number) => Promise<void>,
-    lanes: number = this.lanes,
+    task: (index: number, slot: number) => Promise<void>,
+    concurrency: number = this.concurrency,
   ): Promise<void> {
-    let next = 0;
-    const serve = async (lane: number): Promise<void> => {
-      while (next < count) {
-        // The index is taken after admission, so that a task never waits for one that is not admitted.
-        await whenAdmitted(this.signal, async () => {
-          this.throwIfStopped();
-          if (next < count) await task(next++, lane);
-        });
-      }
-    };
-    await Promise.allSettled(
-      Array.from({ length: Math.min(lanes, count) }, (_, lane) => this.inLane(() => serve(lane))),
+    blockPermits ??= new Semaphore(2 * coreCount() + 2);
+    const permits = blockPermits;
+    await inParallel(new Array(count).keys(), Math.min(concurrency, count), (index, slot) =>
+      permits.run(() => this.runBlock(() => task(index, slot)), this.signal),
     );
     this.throwIfStopped();
   }
@@ -153,7 +148,7 @@ export class BlockingRunner extends Runner {
     return runSync(steps);
   }
 
-  override async forEach(count: number, task: (index: number, lane: number) => Promise<void>): Promise<void> {
+  override async forEach(count: number, task: (index: number, slot: number) => Promise<void>): Promise<void> {
     for (let index = 0; index < count; index++) await task(index, 0);
   }
 }

@@ -16,7 +16,7 @@ import { pause } from '../engine/event-loop.js';
 import { fileRunner } from '../engine/runner.js';
 import { closedError } from '../errors.js';
 import { digestOf } from '../packet-file/file-digest.js';
-import { Turns } from '../parallel.js';
+import { Semaphore } from '../parallel.js';
 import type { MissingBlock } from '../receive/incomplete.js';
 import { incompleteError, missingBlock } from '../receive/incomplete.js';
 import type { DecoderOptions, PushStatus } from '../receive/object-decoder.js';
@@ -57,7 +57,7 @@ export class FileDecoder {
   readonly #overwrite: boolean;
   readonly #rejections: RejectionLog;
   #blocks: StoredBlocks;
-  readonly #turns = new Turns();
+  readonly #queue = new Semaphore();
   #phase: 'open' | 'finished' | 'closed' = 'open';
   #flushTimer: NodeJS.Timeout | undefined;
   #pushes = 0;
@@ -112,22 +112,22 @@ export class FileDecoder {
 
   /** @internal Like `push`, but makes a promise only if it must wait, which most packets need not. */
   offer(packet: Uint8Array): PushStatus | Promise<PushStatus> {
-    if (!this.#turns.isIdle || this.#blocks.isBehind) {
+    if (!this.#queue.isIdle || this.#blocks.isBehind) {
       const copy = isBytes(packet) ? Buffer.copyBytesFrom(packet) : packet;
-      return this.#inTurn(async () => {
+      return this.#enqueue(async () => {
         await this.#blocks.catchUp();
         const journaled = this.#accept(copy);
         return typeof journaled === 'string' ? journaled : this.#settle(journaled);
       });
     }
     const journaled = this.#accept(packet);
-    return typeof journaled === 'string' ? journaled : this.#inTurn(() => this.#settle(journaled));
+    return typeof journaled === 'string' ? journaled : this.#enqueue(() => this.#settle(journaled));
   }
 
   /** Takes any piece of the object itself, which starts at `offset`. It must not change until the promise settles. */
   async addBytes(offset: number, bytes: Uint8Array): Promise<void> {
     const pieces = piecesByBlock(this.#blocks.layout, offset, bytes);
-    await this.#inTurn(async () => {
+    await this.#enqueue(async () => {
       this.#flushSoon();
       for (const piece of pieces) await this.#blocks.addPiece(piece.block, piece.start, piece.bytes);
     });
@@ -196,7 +196,7 @@ export class FileDecoder {
 
   /** @internal Lends the whole object's file, and removes the state unless `deliver` fails. */
   async finishWith(deliver: (file: OpenFile, path: string) => Promise<void>): Promise<void> {
-    await this.#inTurn(async () => {
+    await this.#enqueue(async () => {
       if (this.#phase === 'finished') return;
       await this.#blocks.solveAll();
       await this.#fillFromAside();
@@ -211,7 +211,7 @@ export class FileDecoder {
 
   /** @internal Returns a solved block's bytes, or else adds what it holds of the block to the draft. */
   copyBlock(draft: BlockDraft): Promise<Buffer | undefined> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       if (this.#phase === 'finished') throw closedError('decoder');
       return this.#blocks.copyBlock(draft);
     });
@@ -233,8 +233,8 @@ export class FileDecoder {
     return this.#blocks;
   }
 
-  #inTurn<Result>(task: () => Promise<Result>): Promise<Result> {
-    return this.#turns.run(() => {
+  #enqueue<Result>(task: () => Promise<Result>): Promise<Result> {
+    return this.#queue.run(() => {
       this.#openBlocks();
       return task();
     });
@@ -269,7 +269,7 @@ export class FileDecoder {
         return this.#blocks.flush();
       };
       // What cannot be written stays in memory, and the call that next needs the disk reports the failure.
-      this.#turns.run(flush).catch(() => undefined);
+      this.#queue.run(flush).catch(() => undefined);
     }, FLUSH_MILLISECONDS);
   }
 
@@ -312,7 +312,7 @@ export class FileDecoder {
   }
 
   #end(tidy: () => Promise<void>): Promise<void> {
-    return this.#turns.run(async () => {
+    return this.#queue.run(async () => {
       if (this.#phase === 'open') await this.#leave('closed', tidy);
     });
   }

@@ -18,8 +18,8 @@ import type { SymbolSink } from './block-reader.js';
 import { readBlock } from './block-reader.js';
 import { isSidecar } from './checksum-table.js';
 import type { FileResult } from './encode-file.js';
-import type { Lane } from './for-each-block.js';
-import { forEachBlock, laneCount } from './for-each-block.js';
+import type { BlockContext } from './for-each-block.js';
+import { forEachBlock } from './for-each-block.js';
 import type { Input, ReadOrder } from './inputs.js';
 import { Inputs, localInput, readersOf } from './inputs.js';
 import type { PacketFileReader } from './reader.js';
@@ -66,52 +66,55 @@ class FileDecoding {
     runner.restartProgress();
     if (oti.subBlocks === 1) {
       // A remote file is read in order, one request at a time.
-      const lanes = hasRemote ? 1 : laneCount(object, runner);
-      await forEachBlock(object, runner, lanes, (block, lane) => this.#decodeWhole(block, lane));
+      await forEachBlock(object, runner, (block, context) => this.#decodeWhole(block, context), {
+        isSequential: hasRemote,
+      });
     } else {
       await withTemporary(this.#output.path, 0o600, (file) =>
-        forEachBlock(object, runner, 1, (block, lane) => this.#decodeBySubBlock(block, lane, file)),
+        forEachBlock(object, runner, (block, context) => this.#decodeBySubBlock(block, context, file), {
+          isSequential: true,
+        }),
       );
     }
     if (this.shortfall.length === 0) this.#verifier.check();
   }
 
   /** Returns whether the block should be solved. */
-  async #read(block: BlockLayout, lane: Lane, window: number, sink: SymbolSink): Promise<boolean> {
-    const reading = { runner: this.#runner, scratch: lane.records, window };
+  async #read(block: BlockLayout, context: BlockContext, window: number, sink: SymbolSink): Promise<boolean> {
+    const reading = { runner: this.#runner, scratch: context.records, window };
     if (!(await readBlock(reading, this.#readOrder.groups, block, sink)))
       this.shortfall.push({ sbn: block.sbn, needed: sink.received.needed() });
     this.repairedBytes += Math.min(block.length, sink.received.lost * block.symbolSize);
     return this.shortfall.length === 0;
   }
 
-  async #deliver(bytes: Buffer, offset: number, lane: Lane): Promise<void> {
+  async #deliver(bytes: Buffer, offset: number, context: BlockContext): Promise<void> {
     await this.#output.write(bytes, offset);
-    await lane.turn;
+    await context.turn;
     await this.#runner.run(this.#verifier.update(bytes));
   }
 
-  async #decodeWhole(block: BlockLayout, lane: Lane): Promise<void> {
+  async #decodeWhole(block: BlockLayout, context: BlockContext): Promise<void> {
     const { code, symbolSize: T } = block;
-    const store = new SymbolStore(code, T, lane.symbols.take(code.parameters.K * T));
+    const store = new SymbolStore(code, T, context.symbols.take(code.parameters.K * T));
     const sink: SymbolSink = {
       received: store.received,
       keep: (id, symbol) => void store.add(id, symbol),
     };
     try {
-      if (!(await this.#read(block, lane, READ_WINDOW, sink))) return;
+      if (!(await this.#read(block, context, READ_WINDOW, sink))) return;
       await this.#runner.run(store.solve());
-      await this.#deliver(store.source.subarray(0, block.length), block.offset, lane);
+      await this.#deliver(store.source.subarray(0, block.length), block.offset, context);
     } finally {
       store.release();
     }
   }
 
-  async #decodeBySubBlock(block: BlockLayout, lane: Lane, scratch: OpenFile): Promise<void> {
+  async #decodeBySubBlock(block: BlockLayout, context: BlockContext, scratch: OpenFile): Promise<void> {
     const decoder = new SubBlockDecoder(block, scratch, this.#runner);
     try {
-      if (!(await this.#read(block, lane, subBlockWindow(block), decoder))) return;
-      await decoder.solve((bytes, offset) => this.#deliver(bytes, offset, lane));
+      if (!(await this.#read(block, context, subBlockWindow(block), decoder))) return;
+      await decoder.solve((bytes, offset) => this.#deliver(bytes, offset, context));
     } finally {
       decoder.release();
     }

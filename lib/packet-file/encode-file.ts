@@ -17,7 +17,7 @@ import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-
 import { PacketWriter } from '../send/packet-writer.js';
 import { checkBlockOrder } from '../send/selection.js';
 import { ChecksumTable, packetChecksums, sidecarLength } from './checksum-table.js';
-import { forEachBlock, hashInTurn, type Lane, laneCount } from './for-each-block.js';
+import { type BlockContext, forEachBlock, hashInTurn } from './for-each-block.js';
 import { FileLayout, HEADER_LENGTH } from './format.js';
 import { sealRecords } from './records.js';
 import { encodeTimeRecord } from './time-record.js';
@@ -73,12 +73,12 @@ async function writeRecords(
   const table = plan.hasChecksums ? new ChecksumTable(layout) : undefined;
   const hash = createSha256();
 
-  const writeBlock = async (block: BlockLayout, bytes: Buffer, lane: Lane): Promise<void> => {
+  const writeBlock = async (block: BlockLayout, bytes: Buffer, context: BlockContext): Promise<void> => {
     const writer = new PacketWriter(block, bytes);
     let { index } = layout.sourceRecords(block);
     for (const batch of batchesOf(block, plan.selection)) {
       const { count } = batch.run;
-      const records = rowsOf(lane.records.take(count * layout.recordLength), layout.recordLength, count);
+      const records = rowsOf(context.records.take(count * layout.recordLength), layout.recordLength, count);
       await runner.run(writer.write(batch, records));
       await runner.run(sealRecords(records));
       await output.write(records.bytes, layout.offsetOf(index));
@@ -91,10 +91,10 @@ async function writeRecords(
     }
     writer.release();
   };
-  await forEachBlock(plan.layout, runner, laneCount(plan.layout, runner), async (block, lane) => {
-    const bytes = await input.read(lane.symbols.take(block.length), block.offset);
+  await forEachBlock(plan.layout, runner, async (block, context) => {
+    const bytes = await input.read(context.symbols.take(block.length), block.offset);
     if (bytes.length < block.length) throw changedError(input);
-    await settleAll([writeBlock(block, bytes, lane), hashInTurn(hash, bytes, lane, runner)]);
+    await settleAll([writeBlock(block, bytes, context), hashInTurn(hash, bytes, context, runner)]);
   });
   return hash.digest('hex');
 }

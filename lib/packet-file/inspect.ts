@@ -7,7 +7,7 @@ import type { SymbolSink } from './block-reader.js';
 import { keepPackets } from './block-reader.js';
 import { ChecksumReader } from './checksum-reader.js';
 import { isHealthySize, sidecarLength } from './checksum-table.js';
-import { forEachBlock, laneCount } from './for-each-block.js';
+import { forEachBlock } from './for-each-block.js';
 import type { Header } from './format.js';
 import { sliceRange } from './format.js';
 import type { Input } from './inputs.js';
@@ -39,34 +39,38 @@ export async function inspect(reader: PacketFileReader, runner: Runner): Promise
   const missing: Shortfall[] = [];
   let intactRecords = 0;
   let leastSurplus = Number.POSITIVE_INFINITY;
-  const lanes = source.isRemote ? 1 : laneCount(layout.object, runner);
-  await forEachBlock(layout.object, runner, lanes, async (block, lane) => {
-    const received = new ReceivedSymbols(block.code);
-    const sink: SymbolSink = { received, keep: (id) => void received.record(id) };
-    const seen = new Set<number>();
-    let symbols = 0;
-    const ranges = [layout.sourceRecords(block), layout.repairRecords(block)];
-    const take = async (packets: readonly Uint8Array[]): Promise<boolean> => {
-      for (const packet of packets) {
-        const { esi } = readPayloadId(packet, 0);
-        if (!seen.has(esi)) symbols += (packet.length - PAYLOAD_ID_LENGTH) / block.symbolSize;
-        seen.add(esi);
+  await forEachBlock(
+    layout.object,
+    runner,
+    async (block, context) => {
+      const received = new ReceivedSymbols(block.code);
+      const sink: SymbolSink = { received, keep: (id) => void received.record(id) };
+      const seen = new Set<number>();
+      let symbols = 0;
+      const ranges = [layout.sourceRecords(block), layout.repairRecords(block)];
+      const take = async (packets: readonly Uint8Array[]): Promise<boolean> => {
+        for (const packet of packets) {
+          const { esi } = readPayloadId(packet, 0);
+          if (!seen.has(esi)) symbols += (packet.length - PAYLOAD_ID_LENGTH) / block.symbolSize;
+          seen.add(esi);
+        }
+        await keepPackets(sink, packets, block.symbolSize);
+        return seen.size === ranges[0].run.count + ranges[1].run.count;
+      };
+      const step = Math.ceil(WINDOW / layout.recordLength);
+      for (const range of reader.hasMoved ? [] : ranges.map((each) => reader.clip(each))) {
+        for (let start = 0; start < range.run.count; start += step)
+          await take((await reader.read(sliceRange(range, start, step), context.records)) ?? []);
       }
-      await keepPackets(sink, packets, block.symbolSize);
-      return seen.size === ranges[0].run.count + ranges[1].run.count;
-    };
-    const step = Math.ceil(WINDOW / layout.recordLength);
-    for (const range of reader.hasMoved ? [] : ranges.map((each) => reader.clip(each))) {
-      for (let start = 0; start < range.run.count; start += step)
-        await take((await reader.read(sliceRange(range, start, step), lane.records)) ?? []);
-    }
-    if (!(await take([]))) await reader.search(block, take);
-    intactRecords += seen.size;
-    leastSurplus = Math.min(leastSurplus, symbols - block.code.K);
-    if (!(await runner.run(received.determine())))
-      missing.push({ sbn: block.sbn, needed: received.needed() });
-    received.release();
-  });
+      if (!(await take([]))) await reader.search(block, take);
+      intactRecords += seen.size;
+      leastSurplus = Math.min(leastSurplus, symbols - block.code.K);
+      if (!(await runner.run(received.determine())))
+        missing.push({ sbn: block.sbn, needed: received.needed() });
+      received.release();
+    },
+    { isSequential: source.isRemote },
+  );
   missing.sort((a, b) => a.sbn - b.sbn);
   const intactHeaders = await reader.intactHeaders();
   const hasChecksums = (await new ChecksumReader(reader).read(0)).length > 0;

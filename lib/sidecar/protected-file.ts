@@ -13,7 +13,7 @@ import type { HttpOptions } from '../http/http-client.js';
 import { HTTP_OPTIONS } from '../http/http-client.js';
 import type { FileResult } from '../packet-file/encode-file.js';
 import { digestOf } from '../packet-file/file-digest.js';
-import { forEachBlock, laneCount } from '../packet-file/for-each-block.js';
+import { forEachBlock } from '../packet-file/for-each-block.js';
 import type { Identity } from '../packet-file/identity.js';
 import type { Inputs, ReadOrder } from '../packet-file/inputs.js';
 import { isUndamaged } from '../packet-file/inspect.js';
@@ -90,12 +90,16 @@ export class ProtectedFile {
     // A stop ends a Runner for good, so this pass has its own.
     const runner = this.#runner.fork();
     const check = (readOrder: ReadOrder): Promise<void> =>
-      forEachBlock(this.#layout, runner, this.#lanes, (block, lane) =>
-        BlockDraft.use(block, async (draft) => {
-          if ((await this.#finder.examine(draft, readOrder)).includes(BAD)) throw DAMAGE_FOUND;
-          await lane.turn;
-          await runner.run(updateHash(hash, draft.bytes));
-        }),
+      forEachBlock(
+        this.#layout,
+        runner,
+        (block, context) =>
+          BlockDraft.use(block, async (draft) => {
+            if ((await this.#finder.examine(draft, readOrder)).includes(BAD)) throw DAMAGE_FOUND;
+            await context.turn;
+            await runner.run(updateHash(hash, draft.bytes));
+          }),
+        { isSequential: this.inputs.hasRemote },
       );
     try {
       await this.inputs.use(this.#identity, check);
@@ -123,15 +127,19 @@ export class ProtectedFile {
     const damagedBytes = await this.inputs.use(this.#identity, async (readOrder) => {
       const attempt = new RepairAttempt(this.#finder, readOrder, this.#runner);
       let isAlike = size === 0;
-      const digest = await attempt.run(this.#layout, this.#lanes, async (bytes, offset, suspect) => {
-        if (
-          file !== undefined &&
-          !isAlike &&
-          resembles(await file.salvage(Buffer.allocUnsafe(bytes.length), offset), bytes)
-        )
-          isAlike = true;
-        await write?.(bytes, offset, suspect);
-      });
+      const digest = await attempt.run(
+        this.#layout,
+        this.inputs.hasRemote,
+        async (bytes, offset, suspect) => {
+          if (
+            file !== undefined &&
+            !isAlike &&
+            resembles(await file.salvage(Buffer.allocUnsafe(bytes.length), offset), bytes)
+          )
+            isAlike = true;
+          await write?.(bytes, offset, suspect);
+        },
+      );
       const { shortfall, goodBytes, damagedBytes, uncheckedBytes } = attempt;
       // Where blocks stay unsolved, only the checksums can tell.
       const isKnown = shortfall.length === 0 || damagedBytes >= transferLength;
@@ -175,10 +183,6 @@ export class ProtectedFile {
       }
     });
     return warnings;
-  }
-
-  get #lanes(): number {
-    return this.inputs.hasRemote ? 1 : laneCount(this.#layout, this.#runner);
   }
 
   #doubts(damagedBytes: number): string[] {

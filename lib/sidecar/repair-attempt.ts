@@ -9,7 +9,7 @@ import type { Runner } from '../engine/runner.js';
 import type { Shortfall } from '../errors.js';
 import type { SymbolSink } from '../packet-file/block-reader.js';
 import { isEnough, readBlock } from '../packet-file/block-reader.js';
-import type { Lane } from '../packet-file/for-each-block.js';
+import type { BlockContext } from '../packet-file/for-each-block.js';
 import { forEachBlock, hashInTurn } from '../packet-file/for-each-block.js';
 import type { ReadOrder } from '../packet-file/inputs.js';
 import { readersOf } from '../packet-file/inputs.js';
@@ -51,29 +51,33 @@ export class RepairAttempt {
   }
 
   /** Returns the digest of the result, which means nothing if a block is short. */
-  async run(object: ObjectLayout, lanes: number, write: WriteRight | undefined): Promise<string> {
+  async run(object: ObjectLayout, isSequential: boolean, write: WriteRight | undefined): Promise<string> {
     this.#runner.restartProgress();
-    await forEachBlock(object, this.#runner, lanes, (block, lane) =>
-      BlockDraft.use(block, async (draft) => {
-        const suspect = await this.#fill(draft, lane);
-        const bytes = this.shortfall.length === 0 ? await this.#runner.run(draft.solve()) : undefined;
-        if (bytes === undefined) return;
-        await settleAll([
-          write?.(bytes, block.offset, suspect),
-          hashInTurn(this.#hash, bytes, lane, this.#runner),
-        ]);
-      }),
+    await forEachBlock(
+      object,
+      this.#runner,
+      (block, context) =>
+        BlockDraft.use(block, async (draft) => {
+          const suspect = await this.#fill(draft, context);
+          const bytes = this.shortfall.length === 0 ? await this.#runner.run(draft.solve()) : undefined;
+          if (bytes === undefined) return;
+          await settleAll([
+            write?.(bytes, block.offset, suspect),
+            hashInTurn(this.#hash, bytes, context, this.#runner),
+          ]);
+        }),
+      { isSequential },
     );
     return this.#hash.digest('hex');
   }
 
   /** Returns the ranges of the block that the file's checksums do not vouch for. */
-  async #fill(draft: BlockDraft, lane: Lane): Promise<ByteRange[]> {
+  async #fill(draft: BlockDraft, context: BlockContext): Promise<ByteRange[]> {
     const { block, received } = draft;
     const bytesOf = (symbols: number): number => Math.min(block.length, symbols * block.symbolSize);
     const verdicts = await this.#finder.examine(draft, this.#readOrder);
     const unchecked = countOf(verdicts, UNCHECKED);
-    const reading = { runner: this.#runner, scratch: lane.records, window: READ_WINDOW };
+    const reading = { runner: this.#runner, scratch: context.records, window: READ_WINDOW };
     const sink: SymbolSink = { received, keep: (id, symbol) => void draft.take(id, symbol) };
     this.damagedBytes += bytesOf(countOf(verdicts, BAD));
     this.goodBytes += bytesOf(countOf(verdicts, GOOD));

@@ -73,7 +73,7 @@ class StreamEncoder implements Transformer {
     while (this.#inFlight.length >= Math.min(BLOCKS_IN_FLIGHT, this.#runner.threads))
       await this.#inFlight.shift();
     const previous = this.#inFlight.at(-1);
-    const sending = this.#runner.inLane(() => this.#send(block, bytes, previous));
+    const sending = this.#runner.runBlock(() => this.#send(block, bytes, previous));
     this.#inFlight.push(sending.catch((error) => void this.#stream.destroy(error)));
   }
 

@@ -3,6 +3,7 @@ import { coreCount } from '../engine/cores.js';
 import type { Progress, WorkOptions } from '../engine/runner.js';
 import { Runner } from '../engine/runner.js';
 import { throwIfAborted } from '../errors.js';
+import { inParallel, Semaphore } from '../parallel.js';
 import type { FileJob } from './file-job.js';
 import { WorkerPool } from './pool.js';
 
@@ -20,30 +21,6 @@ export type Listing<Task> = (onError: (error: unknown, input: string) => void) =
 
 /** Enough that a thread has its next file at hand, and goes on while earlier ones are being flushed. */
 const FILES_PER_THREAD = 12;
-
-/** Hands results on in the order of the listing. */
-class InOrder<Result> {
-  readonly #onResult: (result: Result) => void;
-  readonly #early = new Map<number, Result>();
-  #places = 0;
-  #next = 0;
-
-  constructor(onResult: (result: Result) => void) {
-    this.#onResult = onResult;
-  }
-
-  /** Takes the next place, and returns the function that fills it. */
-  reserve(): (result: Result) => void {
-    const place = this.#places++;
-    return (result) => {
-      this.#early.set(place, result);
-      for (let due = this.#early.get(this.#next); due !== undefined; due = this.#early.get(this.#next)) {
-        this.#early.delete(this.#next++);
-        this.#onResult(due);
-      }
-    };
-  }
-}
 
 async function sizeOf({ input }: FileTask): Promise<number> {
   return (await statIfPresent(input).catch(() => undefined))?.size ?? 0;
@@ -92,55 +69,71 @@ export async function forEachFile<Task extends FileTask, Result>(
       onProgress,
       signal,
     ));
-  const outcomes = new InOrder(onOutcome);
   const pool = new WorkerPool(runner.threads);
+  const cancel = (): void => pool.cancel();
   const stop = (error: unknown): void => {
     runner.stop(error);
-    pool.cancel();
+    cancel();
   };
-
-  const listing = list((error, input) => outcomes.reserve()({ input, error: error as Error }));
-  /** Returns the function that does the next file. */
-  const take = async (): Promise<((threads: number) => Promise<void>) | undefined> => {
-    const next = await listing.next();
-    if (next.done) return undefined;
-    const task = next.value;
-    const deliver = outcomes.reserve();
-    return async (threads) => {
-      const advance = trackFile?.();
-      const onFileProgress = ({ bytes }: Progress): void => {
+  const order = new Semaphore();
+  /** Takes the next place among the outcomes, and returns the function that fills it. */
+  const reserve = (): ((outcome: FileOutcome<Task, Result>) => void) => {
+    const turn = order.acquire();
+    return (outcome) =>
+      void turn.then((release) => {
         try {
-          advance?.(bytes);
+          runner.throwIfStopped();
+          onOutcome(outcome);
         } catch (error) {
           stop(error);
         }
-      };
-      const { input } = task;
-      const outcome = await pool.run(job, task, threads, onFileProgress).then(
-        (result) => ({ input, task, result }),
-        (error: Error) => ({ input, task, error }),
-      );
-      runner.throwIfStopped();
-      advance?.(await sizeOf(task));
-      deliver(outcome);
-    };
+        release();
+      });
   };
-  const cancel = (): void => pool.cancel();
+
+  // With fewer files than threads, each file gets several threads. So the first few files are listed before any starts.
+  let threadsPerFile = 1;
+  async function* listAhead(): AsyncGenerator<[Task, ReturnType<typeof reserve>]> {
+    const first: [Task, ReturnType<typeof reserve>][] = [];
+    let count = 0;
+    for await (const task of list((error, input) => reserve()({ input, error: error as Error }))) {
+      first.push([task, reserve()]);
+      if (++count >= runner.threads) yield* first.splice(0);
+    }
+    threadsPerFile = Math.max(1, Math.floor(runner.threads / count));
+    yield* first;
+  }
+
+  const doFile = async (task: Task): Promise<FileOutcome<Task, Result>> => {
+    runner.throwIfStopped();
+    const { input } = task;
+    const advance = trackFile?.();
+    const onFileProgress = ({ bytes }: Progress): void => {
+      try {
+        advance?.(bytes);
+      } catch (error) {
+        stop(error);
+      }
+    };
+    const outcome = await pool.run(job, task, threadsPerFile, onFileProgress).then(
+      (result) => ({ input, task, result }),
+      (error: Error) => ({ input, task, error }),
+    );
+    runner.throwIfStopped();
+    advance?.(await sizeOf(task));
+    return outcome;
+  };
   signal?.addEventListener('abort', cancel);
   try {
-    const first: ((threads: number) => Promise<void>)[] = [];
-    while (first.length < FILES_PER_THREAD * runner.threads) {
-      const next = await take();
-      if (next === undefined) break;
-      first.push(next);
-    }
-    // With fewer files than threads, each file gets several.
-    const threadsPerFile = Math.max(1, Math.floor(runner.threads / first.length));
-    const serve = async (doFirst: (threads: number) => Promise<void>): Promise<void> => {
-      await doFirst(threadsPerFile);
-      for (let doNext = await take(); doNext !== undefined; doNext = await take()) await doNext(1);
-    };
-    await Promise.all(first.map((doFirst) => serve(doFirst).catch(stop)));
+    await inParallel(listAhead(), FILES_PER_THREAD * runner.threads, async ([task, deliver]) => {
+      try {
+        deliver(await doFile(task));
+      } catch (error) {
+        stop(error);
+        throw error;
+      }
+    });
+    await order.acquire();
     runner.throwIfStopped();
   } finally {
     signal?.removeEventListener('abort', cancel);

@@ -8,7 +8,7 @@ import { attempt, ioError, quoted } from '../../disk/paths.js';
 import { settlePermissions } from '../../disk/permissions.js';
 import { walk } from '../../disk/walk.js';
 import { RaptorError, systemCode } from '../../errors.js';
-import { Turns } from '../../parallel.js';
+import { Semaphore } from '../../parallel.js';
 import { WORK_FOLDER } from '../wire/location.js';
 
 const STALE_MILLISECONDS = 7 * 24 * 3_600_000;
@@ -50,7 +50,7 @@ export class OutputFolder {
   #used = 0;
   #measuredAt = Number.NEGATIVE_INFINITY;
   #opening: Promise<void> | undefined;
-  readonly #renames = new Map<string, Turns>();
+  readonly #renames = new Map<string, Semaphore>();
 
   constructor(root: string, diskLimit: number) {
     this.root = resolve(root);
@@ -112,7 +112,7 @@ export class OutputFolder {
 
   /** Gives a finished file its name, unless it is no longer wanted by then. Files of one path go in turn. */
   async place(file: OpenFile, temporary: string, path: string, isWanted: () => boolean): Promise<void> {
-    const turns = this.#renames.get(path) ?? new Turns();
+    const turns = this.#renames.get(path) ?? new Semaphore();
     this.#renames.set(path, turns);
     try {
       await turns.run(async () => {

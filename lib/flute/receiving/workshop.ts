@@ -1,4 +1,4 @@
-import { Turns } from '../../parallel.js';
+import { Semaphore } from '../../parallel.js';
 import { Allowance, highest, LIMITS } from './limits.js';
 import type { OutputFolder } from './output-folder.js';
 import type { Reporter } from './reporter.js';
@@ -16,11 +16,11 @@ export class Workshop {
   readonly placesOnDisk = new Allowance(LIMITS.filesOnDisk);
   readonly entries = new Allowance(LIMITS.entryBytes);
   /** Large or zipped FDTs are read one at a time, and so are files that may be in place already. */
-  readonly fdtTurns = new Turns();
-  readonly checkTurns = new Turns();
+  readonly fdtTurns = new Semaphore();
+  readonly checkTurns = new Semaphore();
   /** Is told of an error that is the program's, and not the sender's or the disk's. */
   readonly fail: (error: unknown) => void;
-  readonly #deliveries = Array.from({ length: DELIVERIES_AT_ONCE }, () => new Turns());
+  readonly #deliveries = Array.from({ length: DELIVERIES_AT_ONCE }, () => new Semaphore());
   /** The blocks of all large files that have had something, but not enough. */
   openBlocks = 0;
   #backlog = 0;
@@ -62,6 +62,6 @@ export class Workshop {
 
   /** Runs the writing of a small file, a few at a time. */
   inDeliveryLane<Result>(task: () => Promise<Result>): Promise<Result> {
-    return (highest(this.#deliveries, ({ length }) => -length) as Turns).run(task);
+    return (highest(this.#deliveries, ({ length }) => -length) as Semaphore).run(task);
   }
 }

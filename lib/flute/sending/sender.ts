@@ -156,8 +156,8 @@ export class FluteSender {
   async #load({ parts }: Window): Promise<PacketRun[]> {
     const runs = new Map<Part, PacketRun>();
     // Large blocks go one at a time, since each needs as much memory again while it is being coded.
-    const lanes = parts.some(({ block }) => (block?.length ?? 0) > 2 ** 21) ? 1 : READS_AT_ONCE;
-    await inParallel(parts, lanes, async (part) => void runs.set(part, await this.#runOf(part)));
+    const concurrency = parts.some(({ block }) => (block?.length ?? 0) > 2 ** 21) ? 1 : READS_AT_ONCE;
+    await inParallel(parts, concurrency, async (part) => void runs.set(part, await this.#runOf(part)));
     return parts.flatMap((part) => runs.get(part) ?? []);
   }
 

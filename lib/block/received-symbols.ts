@@ -24,7 +24,7 @@ export class ReceivedSymbols {
   #seenRepair: Set<number> | undefined;
   #highestId = -1;
   #lost: number;
-  /** The first attempt's state, into which each later symbol is folded. */
+  /** Made by the first attempt to solve. Each later symbol becomes one more equation of it. */
   #planner: Planner | undefined;
   #deficit = 0;
 

@@ -53,18 +53,28 @@ export class SymbolStore {
     return true;
   }
 
-  /** Fills in the lost source symbols and releases the rest, or returns false if more symbols are needed. */
-  *solve(): Steps<boolean> {
-    if (!(yield* this.received.determine())) return false;
-    if (this.received.lost > 0) {
+  /**
+   * Fills in the lost source symbols and releases the rest, or returns false if more symbols are needed. `planned` is an
+   * earlier record of these same symbols that has been found to determine the block, whose plan then serves.
+   */
+  *solve(planned?: ReceivedSymbols): Steps<boolean> {
+    const received = planned !== undefined && this.#arrangeLike(planned) ? planned : this.received;
+    if (!(yield* received.determine())) return false;
+    if (received.lost > 0) {
       const T = this.#T;
       const inputs = [this.source, ...this.#repair].map((bytes): Rows => rowsOf(bytes, T, bytes.length / T));
-      const schedule = yield* this.received.schedule();
+      const schedule = yield* received.schedule();
       yield* schedule.execute(T, inputs[0], inputs);
       schedule.release();
     }
     this.release();
     return true;
+  }
+
+  /** Whether it has every symbol that `planned` has. */
+  hasAllOf(planned: ReceivedSymbols): boolean {
+    if (this.received.lost === 0) return true;
+    return planned.lost === this.received.lost && planned.keptRepair.every((id) => this.received.has(id));
   }
 
   /** Adds all its symbols to another store of the same block. */
@@ -73,17 +83,33 @@ export class SymbolStore {
     for (let id = 0; id < this.#K; id++) {
       if (this.received.has(id)) other.add(id, view(this.source, id * T, T));
     }
-    const ids = this.received.keptRepair;
-    let next = 0;
-    for (const chunk of this.#repair) {
-      for (let start = 0; start < chunk.length && next < ids.length; start += T)
-        other.add(ids[next++], view(chunk, start, T));
-    }
+    for (const [id, symbol] of this.#repairSymbols()) other.add(id, symbol);
   }
 
   release(): void {
     this.received.release();
     for (const chunk of this.#repair.splice(0)) giveBack(chunk);
+  }
+
+  *#repairSymbols(): Generator<[id: number, symbol: Uint8Array]> {
+    const ids = this.received.keptRepair;
+    let next = 0;
+    for (const chunk of this.#repair) {
+      for (let start = 0; start < chunk.length && next < ids.length; start += this.#T)
+        yield [ids[next++], view(chunk, start, this.#T)];
+    }
+  }
+
+  /** Puts the repair symbols in the order in which `planned` numbers them. Returns false if its plan is of no use. */
+  #arrangeLike(planned: ReceivedSymbols): boolean {
+    if (this.received.lost === 0 || !this.hasAllOf(planned)) return false;
+    const ids = planned.keptRepair;
+    if (ids.every((id, i) => id === this.received.keptRepair[i])) return true;
+    const symbols = new Map(this.#repairSymbols());
+    const arranged = borrow(ids.length * this.#T);
+    for (const [i, id] of ids.entries()) arranged.set(symbols.get(id) as Uint8Array, i * this.#T);
+    for (const chunk of this.#repair.splice(0, this.#repair.length, arranged)) giveBack(chunk);
+    return true;
   }
 
   /** The bytes left in the last chunk. If none are, it starts one that holds whole packets of `group` symbols. */

@@ -10,25 +10,25 @@ import { remoteInput } from '../packet-file/http-source.js';
 import type { ReadOrder } from '../packet-file/inputs.js';
 import { Inputs } from '../packet-file/inputs.js';
 import type { Decoder } from '../receive/decoder.js';
-import type { Completer, FetchRepairOptions } from './trial-decode.js';
+import type { BlockFetcher, FetchRepairOptions } from './trial-decode.js';
 import { checkFetch, TrialDecode } from './trial-decode.js';
 
 const READ_WINDOW = 4 * 2 ** 20;
 
-function fromRepairFiles(readOrder: ReadOrder, runner: Runner): Completer {
-  return async (draft, keep) => {
+function fromRepairFiles(readOrder: ReadOrder, runner: Runner): BlockFetcher {
+  return async (open, keep) => {
     const scratch = new ScratchBuffer();
     const sink: SymbolSink = {
-      received: draft.received,
+      received: open.received,
       keep: (place, bytes) => {
-        draft.take(place, bytes);
+        open.add(place, bytes);
         keep({ isPiece: false, place, bytes });
         return undefined;
       },
     };
-    await readBlock({ runner, scratch, window: READ_WINDOW }, readOrder.groups, draft.block, sink);
+    await readBlock({ runner, scratch, window: READ_WINDOW }, readOrder.groups, open.block, sink);
     scratch.release();
-    return runner.run(draft.solve());
+    return (await runner.run(open.solve())) ? open.bytes : undefined;
   };
 }
 

@@ -1,6 +1,5 @@
-import type { BlockDraft } from '../block/block-draft.js';
+import type { OpenBlock } from '../block/open-block.js';
 import { subSymbolsOf, symbolsTouching } from '../block/symbol-places.js';
-import { wantedBytes } from '../block/wanted-bytes.js';
 import type { ByteRange } from '../byte-ranges.js';
 import { shifted, totalLength } from '../byte-ranges.js';
 import { checkSha256, wrongDigestError } from '../digest.js';
@@ -13,12 +12,12 @@ import { HttpClient, toHttpUrls } from '../http/http-client.js';
 import type { Decoder } from '../receive/decoder.js';
 import { Download } from './download.js';
 import { Origin } from './origin.js';
-import type { AnyDecoder, Completer, FetchRepairOptions } from './trial-decode.js';
+import type { AnyDecoder, BlockFetcher, FetchRepairOptions } from './trial-decode.js';
 import { checkFetch, TrialDecode } from './trial-decode.js';
 
 /** Without a digest, one further symbol is fetched for this many, to test the result. */
-const SYMBOLS_PER_WITNESS = 20;
-const MOST_WITNESSES = 16;
+const SYMBOLS_PER_CHECK = 20;
+const MOST_CHECKS = 16;
 
 export interface Digest {
   readonly algorithm: 'sha256' | 'md5';
@@ -31,14 +30,11 @@ function evenSample(ids: readonly number[], count: number): number[] {
 }
 
 /**
- * Bytes to fetch although they are not needed. Those that are held show another file. Those that will be rebuilt depend
- * on about half of all that is fetched, so they show a changed one.
+ * Bytes to fetch only to compare them with the result. If bytes that the decoder holds differ, this is another file. A
+ * rebuilt symbol depends on about half of all that is fetched, so it also shows an edit there.
  */
-function witnessesFor({ block, received }: BlockDraft, wanted: readonly ByteRange[]): ByteRange[] {
-  const count = Math.min(
-    MOST_WITNESSES,
-    Math.floor(totalLength(wanted) / block.symbolSize / SYMBOLS_PER_WITNESS),
-  );
+function checkRangesFor({ block, received }: OpenBlock, wanted: readonly ByteRange[]): ByteRange[] {
+  const count = Math.min(MOST_CHECKS, Math.floor(totalLength(wanted) / block.symbolSize / SYMBOLS_PER_CHECK));
   const fetched = new Set(wanted.flatMap(({ start, end }) => symbolsTouching(block, start, end)));
   const others = Array.from({ length: block.code.K }, (_, id) => id).filter((id) => !fetched.has(id));
   const rebuilt = evenSample(
@@ -73,19 +69,21 @@ class SourceFetch {
     this.#onFailure = onFailure;
   }
 
-  readonly complete: Completer = async (draft, keep) => {
-    const { block, received, fragments } = draft;
-    const wanted = await this.#runner.run(wantedBytes(block, received, fragments.known));
-    const witnesses = this.#hasDigest || wanted.length === 0 ? [] : witnessesFor(draft, wanted);
+  readonly complete: BlockFetcher = async (open, keep) => {
+    const { block } = open;
+    const wanted = await this.#runner.run(open.wanted());
+    const checkRanges = this.#hasDigest || wanted.length === 0 ? [] : checkRangesFor(open, wanted);
     const fetched = borrow(block.length);
     try {
-      await this.#fill(new Download(fetched, block.offset, shifted([...wanted, ...witnesses], block.offset)));
+      await this.#fill(
+        new Download(fetched, block.offset, shifted([...wanted, ...checkRanges], block.offset)),
+      );
       for (const { start, end } of wanted) {
-        draft.addPiece(start, fetched.subarray(start, end));
+        open.addPiece(start, fetched.subarray(start, end));
         keep({ isPiece: true, place: start, bytes: fetched.subarray(start, end) });
       }
-      const bytes = await this.#runner.run(draft.solve());
-      if (witnesses.every(({ start, end }) => bytes?.compare(fetched, start, end, start, end) === 0))
+      const bytes = (await this.#runner.run(open.solve())) ? open.bytes : undefined;
+      if (checkRanges.every(({ start, end }) => bytes?.compare(fetched, start, end, start, end) === 0))
         return bytes;
       throw new RaptorError(
         'ERR_RAPTOR_WRONG_OBJECT',

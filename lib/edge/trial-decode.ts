@@ -1,6 +1,6 @@
 // Fetched bytes are tried on copies of a decoder's blocks first, so that nothing unproven reaches the decoder.
 
-import { BlockDraft } from '../block/block-draft.js';
+import { OpenBlock } from '../block/open-block.js';
 import { node } from '../builtins.js';
 import { checkOptions } from '../checks.js';
 import { updateHash } from '../digest.js';
@@ -34,8 +34,8 @@ export function checkFetch(decoder: AnyDecoder, options: FetchRepairOptions): vo
   checkOptions(options, [...WORK_OPTIONS, ...HTTP_OPTIONS, 'sha256']);
 }
 
-/** Adds to a draft what it lacks, and names each addition. It resolves with the block's bytes if that was enough. */
-export type Completer = (draft: BlockDraft, keep: (entry: Entry) => void) => Promise<Buffer | undefined>;
+/** Adds to a block what it lacks, and names each addition. It resolves with the block's bytes if that was enough. */
+export type BlockFetcher = (open: OpenBlock, keep: (entry: Entry) => void) => Promise<Buffer | undefined>;
 
 export class TrialDecode {
   readonly shortfall: Shortfall[] = [];
@@ -64,17 +64,17 @@ export class TrialDecode {
   }
 
   /** Returns the digest of the object that results. The decoder may go on taking packets meanwhile. */
-  async run(complete: Completer, algorithm = 'sha256'): Promise<string> {
+  async run(complete: BlockFetcher, algorithm = 'sha256'): Promise<string> {
     const layout = rfcLayout(this.#decoder.oti);
     const wasDone = this.#decoder.done;
     const hash = node.crypto.createHash(algorithm);
     this.#runner.restartProgress();
     for (let sbn = 0; sbn < layout.blockCount && this.#decoder.done === wasDone; sbn++) {
-      await BlockDraft.use(layout.block(sbn), async (draft) => {
-        const bytes = (await this.#decoder.copyBlock(draft)) ?? (await this.#complete(draft, complete));
-        if (bytes === undefined) this.shortfall.push({ sbn, needed: draft.received.needed() });
+      await OpenBlock.use(layout.block(sbn), async (open) => {
+        const bytes = (await this.#decoder.copyBlock(open)) ?? (await this.#complete(open, complete));
+        if (bytes === undefined) this.shortfall.push({ sbn, needed: open.received.needed() });
         else await this.#runner.run(updateHash(hash, bytes));
-        this.#runner.advance(draft.block.length, layout.transferLength);
+        this.#runner.advance(open.block.length, layout.transferLength);
       });
     }
     if (this.#decoder.done === wasDone) return hash.digest('hex');
@@ -99,10 +99,10 @@ export class TrialDecode {
     }
   }
 
-  async #complete(draft: BlockDraft, complete: Completer): Promise<Buffer | undefined> {
+  async #complete(open: OpenBlock, complete: BlockFetcher): Promise<Buffer | undefined> {
     const entries: Buffer[] = [];
-    const bytes = await complete(draft, (entry) => entries.push(packEntry(entry)));
-    this.#fetched.push({ sbn: draft.block.sbn, load: await this.#store(Buffer.concat(entries)) });
+    const bytes = await complete(open, (entry) => entries.push(packEntry(entry)));
+    this.#fetched.push({ sbn: open.block.sbn, load: await this.#store(Buffer.concat(entries)) });
     return bytes;
   }
 

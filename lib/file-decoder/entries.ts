@@ -1,5 +1,5 @@
 // What has come of a block, as a list of bytes. docs/decoder-state.md specifies it.
-import type { BlockDraft } from '../block/block-draft.js';
+import type { OpenBlock } from '../block/open-block.js';
 import { view } from '../engine/memory.js';
 
 export const ENTRY_HEADER_LENGTH = 8;
@@ -35,9 +35,9 @@ export function* entriesIn(list: Buffer): Generator<Entry> {
   }
 }
 
-export function addEntries(draft: BlockDraft, list: Buffer): void {
+export function addEntries(open: OpenBlock, list: Buffer): void {
   for (const { isPiece, place, bytes } of entriesIn(list)) {
-    if (isPiece) draft.addPiece(place, bytes);
-    else draft.take(place, bytes);
+    if (isPiece) open.addPiece(place, bytes);
+    else open.add(place, bytes);
   }
 }

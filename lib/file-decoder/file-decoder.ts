@@ -1,4 +1,4 @@
-import type { BlockDraft } from '../block/block-draft.js';
+import type { OpenBlock } from '../block/open-block.js';
 import { piecesByBlock } from '../block/symbol-places.js';
 import { wantedOfObject } from '../block/wanted-bytes.js';
 import { node } from '../builtins.js';
@@ -209,11 +209,11 @@ export class FileDecoder {
     });
   }
 
-  /** @internal Returns a solved block's bytes, or else adds what it holds of the block to the draft. */
-  copyBlock(draft: BlockDraft): Promise<Buffer | undefined> {
+  /** @internal Returns a solved block's bytes, or else adds what it holds of the block to `open`. */
+  copyBlock(open: OpenBlock): Promise<Buffer | undefined> {
     return this.#enqueue(async () => {
       if (this.#phase === 'finished') throw closedError('decoder');
-      return this.#blocks.copyBlock(draft);
+      return this.#blocks.copyBlock(open);
     });
   }
 

@@ -1,4 +1,4 @@
-import { BlockDraft } from '../block/block-draft.js';
+import { OpenBlock } from '../block/open-block.js';
 import { createSha256, updateHash } from '../digest.js';
 import { fileRunner } from '../engine/runner.js';
 import type { StoredBlocks } from './stored-blocks.js';
@@ -14,13 +14,10 @@ export async function fillFrom(own: StoredBlocks, other: StoredBlocks, sha256: s
 
   /** Resolves with whether the block could be solved. */
   const withBlock = (sbn: number, use: (bytes: Buffer) => Promise<void>): Promise<boolean> =>
-    BlockDraft.use(layout.block(sbn), async (draft) => {
-      const solved = (await own.copyBlock(draft)) ?? (await other.copyBlock(draft));
-      if (solved === undefined) {
-        if (!(await runner.run(draft.received.determine()))) return false;
-        await runner.run(draft.solve());
-      }
-      await use(solved ?? draft.bytes);
+    OpenBlock.use(layout.block(sbn), async (open) => {
+      const solved = (await own.copyBlock(open)) ?? (await other.copyBlock(open));
+      if (solved === undefined && !(await runner.run(open.solve()))) return false;
+      await use(solved ?? open.bytes);
       return true;
     });
 

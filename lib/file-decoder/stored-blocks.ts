@@ -1,5 +1,5 @@
-import { BlockDraft } from '../block/block-draft.js';
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import { OpenBlock } from '../block/open-block.js';
 import { checkBytes } from '../checks.js';
 import { pause } from '../engine/event-loop.js';
 import { paddedView } from '../engine/memory.js';
@@ -148,14 +148,14 @@ export class StoredBlocks {
     return this.#collect().catch(() => undefined);
   }
 
-  /** Returns a solved block's bytes, or else adds what is held of the block to the draft. */
-  async copyBlock(draft: BlockDraft): Promise<Buffer | undefined> {
-    const { sbn, offset } = draft.block;
+  /** Returns a solved block's bytes, or else adds what is held of the block to `open`. */
+  async copyBlock(open: OpenBlock): Promise<Buffer | undefined> {
+    const { sbn, offset } = open.block;
     if (this.#solving?.sbn === sbn) await this.#collect();
     if (this.#determined.has(sbn) && !this.#due.has(sbn))
-      return this.#state.withObject((file) => file.read(draft.bytes, offset));
+      return this.#state.withObject((file) => file.read(open.bytes, offset));
     await this.journal.replay(sbn, (entries) => {
-      addEntries(draft, entries);
+      addEntries(open, entries);
       return pause();
     });
     return undefined;
@@ -191,12 +191,12 @@ export class StoredBlocks {
 
   async #startSolving(sbn: number): Promise<void> {
     await this.#collect();
-    const draft = new BlockDraft(this.layout.block(sbn));
-    await this.copyBlock(draft);
-    const isEnough = await this.#runner.run(draft.received.determine());
+    const open = new OpenBlock(this.layout.block(sbn));
+    await this.copyBlock(open);
+    const isEnough = await this.#runner.run(open.received.determine());
     this.#due.delete(sbn);
     if (isEnough) {
-      this.#solving = { sbn, work: this.#solve(draft).finally(() => draft.release()) };
+      this.#solving = { sbn, work: this.#solve(open).finally(() => open.release()) };
       this.#hasFailed = false;
       this.#solving.work.catch(() => {
         this.#hasFailed = true;
@@ -205,15 +205,15 @@ export class StoredBlocks {
       return;
     }
     // Its file has been damaged since it was written, so the block lacks symbols again.
-    draft.release();
+    open.release();
     this.#determined.delete(sbn);
-    const journaled = this.#open(draft.block);
+    const journaled = this.#open(open.block);
     await this.journal.replay(sbn, (entries) => journaled.addEntries(entries));
   }
 
-  async #solve(draft: BlockDraft): Promise<void> {
-    await this.#runner.run(draft.solve());
-    await this.#state.storeBlock(draft.block, draft.bytes);
+  async #solve(open: OpenBlock): Promise<void> {
+    await this.#runner.run(open.solve());
+    await this.#state.storeBlock(open.block, open.bytes);
   }
 
   /** Waits for the block that is being solved, and throws its failure. */

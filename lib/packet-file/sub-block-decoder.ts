@@ -23,7 +23,7 @@ export class SubBlockDecoder implements SymbolSink {
   readonly #file: OpenFile;
   readonly #runner: Runner;
   readonly #chunkSymbols: number;
-  /** The record of received symbols's input for each symbol kept, in order. */
+  /** For each symbol in the scratch file, its number among the schedule's inputs. */
   readonly #inputs: number[] = [];
   readonly #first = new ScratchBuffer();
   readonly #second = new ScratchBuffer();
@@ -45,7 +45,7 @@ export class SubBlockDecoder implements SymbolSink {
     return this.#inputs.push(input) % this.#chunkSymbols === 0 ? this.#writeChunk() : undefined;
   }
 
-  /** Once the record of received symbols is determined: hands over the block's bytes in order, all from one schedule. */
+  /** Once the block is determined: hands over the block's bytes in order, all from one schedule. */
   async solve(deliver: (bytes: Buffer, offset: number) => Promise<void>): Promise<void> {
     if (this.#inputs.length % this.#chunkSymbols !== 0) await this.#writeChunk();
     const { code, subSymbolSizes, length, offset } = this.#block;

@@ -1,3 +1,4 @@
+import type { OpenBlock } from '../block/open-block.js';
 import { isBytes } from '../checks.js';
 import { invalid } from '../errors.js';
 import type { OwnBuffer } from '../own-buffer.js';
@@ -5,7 +6,6 @@ import type { Oti } from '../rfc5053/oti.js';
 import { runSync } from '../steps.js';
 import { Decoder } from './decoder.js';
 import type { DecoderOptions } from './object-decoder.js';
-import type { PendingBlock } from './pending-block.js';
 
 export function checkPackets(packets: Iterable<Uint8Array>): void {
   if (typeof packets !== 'object' || typeof packets?.[Symbol.iterator] !== 'function' || isBytes(packets)) {
@@ -14,7 +14,7 @@ export function checkPackets(packets: Iterable<Uint8Array>): void {
 }
 
 /** With more packets at hand, an attempt waits for this surplus: it then rarely fails, and needs fewer XORs. */
-export function isWorthSolving(block: PendingBlock): boolean {
+export function isWorthSolving(block: OpenBlock): boolean {
   return block.isDetermined || block.surplus >= 24;
 }
 

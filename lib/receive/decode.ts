@@ -1,4 +1,5 @@
 import type { BlockLayout } from '../block/layout.js';
+import type { OpenBlock } from '../block/open-block.js';
 import { checkOptions } from '../checks.js';
 import { Runner, WORK_OPTIONS, type WorkOptions } from '../engine/runner.js';
 import type { OwnBuffer } from '../own-buffer.js';
@@ -9,7 +10,6 @@ import { Decoder } from './decoder.js';
 import type { DecoderOptions } from './object-decoder.js';
 import { DECODER_OPTIONS } from './object-decoder.js';
 import type { PacketSorter } from './packet-sorter.js';
-import type { PendingBlock } from './pending-block.js';
 
 /** These are the options of `decode`. */
 export interface DecodeOptions extends DecoderOptions, WorkOptions {}
@@ -47,7 +47,7 @@ function* sortByBlock(sorter: PacketSorter, packets: readonly Uint8Array[]): Ste
   return byBlock;
 }
 
-/** Takes one block's packets from `start` on until it is ripe, and returns where it stopped. */
+/** Takes one block's packets from `start` on until it is solvable, and returns where it stopped. */
 function* ingestBlock(sorter: PacketSorter, packets: readonly Uint8Array[], start: number): Steps<number> {
   for (let next = start; next < packets.length; ) {
     for (let left = readBlockNumbers(packets, next, PACKETS_PER_STEP); left > 0; left--) {
@@ -80,14 +80,14 @@ function* receiveBlock(
   return false;
 }
 
-/** Takes packets until every open block is ripe. Returns false if they run out first. */
+/** Takes packets until every open block is solvable. Returns false if they run out first. */
 function* ingest(sorter: PacketSorter, packets: Iterator<Uint8Array>): Steps<boolean> {
-  const ripe = new Set<PendingBlock>();
-  for (let count = 1; ripe.size < sorter.openBlocks; count++) {
+  const solvable = new Set<OpenBlock>();
+  for (let count = 1; solvable.size < sorter.openBlocks; count++) {
     const next = packets.next();
     if (next.done) return false;
     const block = sorter.accept(next.value);
-    if (typeof block !== 'string' && isWorthSolving(block)) ripe.add(block);
+    if (typeof block !== 'string' && isWorthSolving(block)) solvable.add(block);
     if (count % PACKETS_PER_STEP === 0) yield;
   }
   return true;

@@ -1,4 +1,4 @@
-import type { BlockDraft } from '../block/block-draft.js';
+import type { OpenBlock } from '../block/open-block.js';
 import { piecesByBlock } from '../block/symbol-places.js';
 import { wantedOfObject } from '../block/wanted-bytes.js';
 import type { ByteRange } from '../byte-ranges.js';
@@ -66,11 +66,11 @@ export class Decoder extends ObjectDecoder {
     return { data, holes };
   }
 
-  /** @internal Returns a solved block's bytes, or else adds what it holds of the block to the draft. */
-  async copyBlock(draft: BlockDraft): Promise<Buffer | undefined> {
-    const pending = this.sorter.blocks.get(draft.block.sbn);
+  /** @internal Returns a solved block's bytes, or else adds what it holds of the block to `open`. */
+  async copyBlock(open: OpenBlock): Promise<Buffer | undefined> {
+    const pending = this.sorter.blocks.get(open.block.sbn);
     const solved = pending?.solvedBytes;
-    if (solved === undefined) pending?.copyTo(draft);
+    if (solved === undefined) pending?.copyTo(open);
     return solved;
   }
 }

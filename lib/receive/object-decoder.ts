@@ -27,7 +27,7 @@ export interface DecoderOptions {
 export const DECODER_OPTIONS: readonly string[] = ['sha256', 'maxObjectSize', 'onReject'];
 
 /** The object gets its buffer once this share of it has come, or at once if it is small. */
-const EARNED_SHARE = 1 / 32;
+const LEAST_SHARE_FOR_BUFFER = 1 / 32;
 const SMALL_OBJECT = 2 ** 21;
 
 /** Holds an object that is being decoded in memory, for any scheme. Blocks are solved in their final place. */
@@ -126,8 +126,8 @@ export abstract class ObjectDecoder extends Closable {
 
   #place(block: BlockLayout): Buffer | undefined {
     const F = this.#sorter.layout.transferLength;
-    const isEarned = F <= SMALL_OBJECT || this.#sorter.acceptedBytes >= F * EARNED_SHARE;
-    if (this.#memory === undefined && !isEarned) return undefined;
+    const isWorthwhile = F <= SMALL_OBJECT || this.#sorter.acceptedBytes >= F * LEAST_SHARE_FOR_BUFFER;
+    if (this.#memory === undefined && !isWorthwhile) return undefined;
     return this.#allocate().subarray(block.offset, block.offset + block.code.K * block.symbolSize);
   }
 

@@ -1,4 +1,5 @@
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import { OpenBlock, type Placement } from '../block/open-block.js';
 import { paddedView } from '../engine/memory.js';
 import type { RaptorError, Shortfall } from '../errors.js';
 import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
@@ -7,12 +8,11 @@ import type { MissingBlock } from './incomplete.js';
 import { incompleteError, missingBlock } from './incomplete.js';
 import type { OnReject } from './packet-check.js';
 import { checkPayload, checkPayloadId, RejectionLog } from './packet-check.js';
-import { PendingBlock, type Placement } from './pending-block.js';
 
 /** Holds an object's pending blocks, and sorts each good packet into one. The caller decides when, and where, to solve them. */
 export class PacketSorter {
   readonly layout: ObjectLayout;
-  readonly #blocks = new Map<number, PendingBlock>();
+  readonly #blocks = new Map<number, OpenBlock>();
   readonly #place: Placement;
   readonly #rejections: RejectionLog;
   #solvedBlocks = 0;
@@ -37,12 +37,12 @@ export class PacketSorter {
   }
 
   /** The blocks that have had a symbol. */
-  get blocks(): ReadonlyMap<number, PendingBlock> {
+  get blocks(): ReadonlyMap<number, OpenBlock> {
     return this.#blocks;
   }
 
   /** Returns the block that took a new symbol from the packet, or else why none did. */
-  accept(packet: Uint8Array): PendingBlock | 'duplicate' | 'unneeded' | 'rejected' {
+  accept(packet: Uint8Array): OpenBlock | 'duplicate' | 'unneeded' | 'rejected' {
     const { layout } = this;
     const refusal = checkPayloadId(layout, packet);
     if (refusal !== undefined) return this.#rejections.reject(refusal, packet);
@@ -62,7 +62,7 @@ export class PacketSorter {
   }
 
   /** Takes a piece of a block's own bytes. Returns the block, unless that was whole already. */
-  acceptPiece(block: BlockLayout, start: number, piece: Uint8Array): PendingBlock | undefined {
+  acceptPiece(block: BlockLayout, start: number, piece: Uint8Array): OpenBlock | undefined {
     const pending = this.#blocks.get(block.sbn) ?? this.#open(block);
     if (pending.isDetermined) return undefined;
     this.#acceptedBytes += piece.length;
@@ -71,7 +71,7 @@ export class PacketSorter {
   }
 
   /** Returns whether the block is now solved. Only one attempt at a block may run at a time. */
-  *solve(block: PendingBlock): Steps<boolean> {
+  *solve(block: OpenBlock): Steps<boolean> {
     if (!(yield* block.solve())) return false;
     this.#solvedBlocks++;
     return true;
@@ -101,10 +101,10 @@ export class PacketSorter {
     this.#blocks.clear();
   }
 
-  #addSymbols(pending: PendingBlock, firstId: number, packet: Uint8Array): boolean {
+  #addSymbols(pending: OpenBlock, firstId: number, packet: Uint8Array): boolean {
     const { symbolSize: T, code } = pending.block;
     const length = packet.length - PAYLOAD_ID_LENGTH;
-    if (length % T === 0 && pending.addRun(firstId, length / T, packet)) {
+    if (length % T === 0 && pending.addRun(firstId, length / T, packet, PAYLOAD_ID_LENGTH)) {
       this.#acceptedBytes += length;
       return true;
     }
@@ -115,13 +115,13 @@ export class PacketSorter {
       start < packet.length && id < idLimit;
       id++, start += T
     ) {
-      if (!pending.isDetermined && pending.add(id, paddedView(packet, start, T), 0)) this.#acceptedBytes += T;
+      if (pending.add(id, paddedView(packet, start, T), 0)) this.#acceptedBytes += T;
     }
     return this.#acceptedBytes > before;
   }
 
-  #open(block: BlockLayout): PendingBlock {
-    const pending = new PendingBlock(block, this.#place);
+  #open(block: BlockLayout): OpenBlock {
+    const pending = new OpenBlock(block, this.#place);
     this.#blocks.set(block.sbn, pending);
     return pending;
   }

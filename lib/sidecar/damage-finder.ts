@@ -1,4 +1,4 @@
-import type { BlockDraft } from '../block/block-draft.js';
+import type { OpenBlock } from '../block/open-block.js';
 import { interleave } from '../block/sub-blocks.js';
 import { symbolsTouching } from '../block/symbol-places.js';
 import { shifted } from '../byte-ranges.js';
@@ -28,19 +28,19 @@ export class DamageFinder {
     this.#runner = runner;
   }
 
-  /** Puts the file's bytes in the draft's memory, but records none as received. Returns a verdict for each symbol. */
-  async examine(draft: BlockDraft, readOrder: ReadOrder): Promise<Uint8Array> {
-    const { block, store } = draft;
+  /** Puts the file's bytes in the block's memory, but records none as received. Returns a verdict for each symbol. */
+  async examine(open: OpenBlock, readOrder: ReadOrder): Promise<Uint8Array> {
+    const { block, store } = open;
     const { code, symbolSize: T } = block;
     const verdicts = new Uint8Array(code.K);
     if (this.file === undefined) return verdicts.fill(BAD);
-    const { length } = await this.file.salvage(draft.bytes, block.offset);
-    draft.bytes.fill(0, length);
+    const { length } = await this.file.salvage(open.bytes, block.offset);
+    open.bytes.fill(0, length);
     if (block.subSymbolSizes.length === 1) store.source.fill(0, length);
-    else await this.#runner.run(interleave(block, draft.bytes, rowsOf(store.source, T, code.K)));
+    else await this.#runner.run(interleave(block, open.bytes, rowsOf(store.source, T, code.K)));
 
     for await (const reader of readersOf(readOrder)) {
-      await this.#compare(draft, reader, verdicts);
+      await this.#compare(open, reader, verdicts);
       if (!verdicts.includes(UNCHECKED)) return verdicts;
     }
     const holes = [
@@ -54,11 +54,7 @@ export class DamageFinder {
     return verdicts;
   }
 
-  async #compare(
-    { block, store }: BlockDraft,
-    reader: PacketFileReader,
-    verdicts: Uint8Array,
-  ): Promise<void> {
+  async #compare({ block, store }: OpenBlock, reader: PacketFileReader, verdicts: Uint8Array): Promise<void> {
     const checksums = this.#checksums.get(reader) ?? new ChecksumReader(reader);
     this.#checksums.set(reader, checksums);
     const expected = await checksums.read(block.sbn);

@@ -1,5 +1,5 @@
-import { BlockDraft } from '../block/block-draft.js';
 import type { ObjectLayout } from '../block/layout.js';
+import { OpenBlock } from '../block/open-block.js';
 import { node } from '../builtins.js';
 import { createSha256, updateHash, wrongDigestError } from '../digest.js';
 import type { WriteRight } from '../disk/correct-file.js';
@@ -94,10 +94,10 @@ export class ProtectedFile {
         this.#layout,
         runner,
         (block, context) =>
-          BlockDraft.use(block, async (draft) => {
-            if ((await this.#finder.examine(draft, readOrder)).includes(BAD)) throw DAMAGE_FOUND;
+          OpenBlock.use(block, async (open) => {
+            if ((await this.#finder.examine(open, readOrder)).includes(BAD)) throw DAMAGE_FOUND;
             await context.turn;
-            await runner.run(updateHash(hash, draft.bytes));
+            await runner.run(updateHash(hash, open.bytes));
           }),
         { isSequential: this.inputs.hasRemote },
       );

@@ -1,5 +1,5 @@
-import { BlockDraft } from '../block/block-draft.js';
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import { OpenBlock } from '../block/open-block.js';
 import { subSymbolsOf } from '../block/symbol-places.js';
 import { lostSymbols } from '../block/wanted-bytes.js';
 import { type ByteRange, joined } from '../byte-ranges.js';
@@ -25,7 +25,7 @@ function countOf(verdicts: Uint8Array, verdict: number): number {
   return count;
 }
 
-function accept({ received }: BlockDraft, verdicts: Uint8Array, verdict: number): void {
+function accept({ received }: OpenBlock, verdicts: Uint8Array, verdict: number): void {
   for (let id = 0; id < verdicts.length; id++)
     if (verdicts[id] === verdict && !received.has(id)) received.record(id);
 }
@@ -57,9 +57,9 @@ export class RepairAttempt {
       object,
       this.#runner,
       (block, context) =>
-        BlockDraft.use(block, async (draft) => {
-          const suspect = await this.#fill(draft, context);
-          const bytes = this.shortfall.length === 0 ? await this.#runner.run(draft.solve()) : undefined;
+        OpenBlock.use(block, async (open) => {
+          const suspect = await this.#fill(open, context);
+          const bytes = this.shortfall.length === 0 ? await this.#runner.run(open.solve()) : undefined;
           if (bytes === undefined) return;
           await settleAll([
             write?.(bytes, block.offset, suspect),
@@ -72,21 +72,21 @@ export class RepairAttempt {
   }
 
   /** Returns the ranges of the block that the file's checksums do not vouch for. */
-  async #fill(draft: BlockDraft, context: BlockContext): Promise<ByteRange[]> {
-    const { block, received } = draft;
+  async #fill(open: OpenBlock, context: BlockContext): Promise<ByteRange[]> {
+    const { block, received } = open;
     const bytesOf = (symbols: number): number => Math.min(block.length, symbols * block.symbolSize);
-    const verdicts = await this.#finder.examine(draft, this.#readOrder);
+    const verdicts = await this.#finder.examine(open, this.#readOrder);
     const unchecked = countOf(verdicts, UNCHECKED);
     const reading = { runner: this.#runner, scratch: context.records, window: READ_WINDOW };
-    const sink: SymbolSink = { received, keep: (id, symbol) => void draft.take(id, symbol) };
+    const sink: SymbolSink = { received, keep: (id, symbol) => void open.add(id, symbol) };
     this.damagedBytes += bytesOf(countOf(verdicts, BAD));
     this.goodBytes += bytesOf(countOf(verdicts, GOOD));
-    accept(draft, verdicts, GOOD);
+    accept(open, verdicts, GOOD);
     const suspect = joined(lostSymbols(block.code.K, received).flatMap((id) => subSymbolsOf(block, id)));
     // Symbols without a checksum are replaced if there is enough to do that, and else taken on trust.
     const mayReplace = unchecked > 0 && (await this.#symbolsOnOffer(block)) >= received.lost;
     if (mayReplace && (await readBlock(reading, this.#readOrder.groups, block, sink))) return suspect;
-    accept(draft, verdicts, UNCHECKED);
+    accept(open, verdicts, UNCHECKED);
     this.uncheckedBytes += bytesOf(unchecked);
     const isEnoughNow = mayReplace
       ? await isEnough(reading, sink)

@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { ObjectLayout } from '../block/layout.js';
+import type { OpenBlock } from '../block/open-block.js';
 import { checkOptions, optionalInteger } from '../checks.js';
 import { checkSha256, Verifier } from '../digest.js';
 import { pause } from '../engine/event-loop.js';
@@ -7,7 +8,6 @@ import { Runner, WORK_OPTIONS, type WorkOptions } from '../engine/runner.js';
 import { RaptorError } from '../errors.js';
 import type { DecoderOptions } from '../receive/object-decoder.js';
 import { PacketSorter } from '../receive/packet-sorter.js';
-import type { PendingBlock } from '../receive/pending-block.js';
 import { type Oti, toOti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
 import { backpressureDuplex, type Emit, type Transformer } from './backpressure-duplex.js';
@@ -35,7 +35,7 @@ class StreamDecoder implements Transformer {
   readonly #emit: Emit;
   readonly #stream: Duplex;
   /** The bytes that each block held when last counted, and their sum. */
-  readonly #held = new Map<PendingBlock, number>();
+  readonly #held = new Map<OpenBlock, number>();
   #heldBytes = 0;
   #nextSbn = 0;
   #packets = 0;
@@ -78,7 +78,7 @@ class StreamDecoder implements Transformer {
     this.#held.clear();
   }
 
-  #count(block: PendingBlock): void {
+  #count(block: OpenBlock): void {
     const bytes = block.bufferedBytes;
     const change = bytes - (this.#held.get(block) ?? 0);
     if (change === 0) return;
@@ -91,7 +91,7 @@ class StreamDecoder implements Transformer {
     );
   }
 
-  async #solve(solvable: PendingBlock): Promise<void> {
+  async #solve(solvable: OpenBlock): Promise<void> {
     const { blocks, layout } = this.#sorter;
     if (!(await this.#runner.run(this.#sorter.solve(solvable)))) return;
     this.#count(solvable);

@@ -1,24 +1,23 @@
-import type { BlockDraft } from '../block/block-draft.js';
-import { Fragments } from '../block/fragments.js';
-import type { BlockLayout } from '../block/layout.js';
-import { deinterleave } from '../block/sub-blocks.js';
-import { subSymbolsOf } from '../block/symbol-places.js';
-import { SymbolStore } from '../block/symbol-store.js';
-import { wantedBytes } from '../block/wanted-bytes.js';
 import type { ByteRange } from '../byte-ranges.js';
 import { borrow, copyBytes, giveBack, view } from '../engine/memory.js';
-import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
 import type { Steps } from '../steps.js';
+import { Fragments } from './fragments.js';
+import type { BlockLayout } from './layout.js';
+import type { ReceivedSymbols } from './received-symbols.js';
+import { deinterleave } from './sub-blocks.js';
+import { subSymbolsOf } from './symbol-places.js';
+import { SymbolStore } from './symbol-store.js';
+import { wantedBytes } from './wanted-bytes.js';
 
-/** A block gets its full-size buffer only once this share of its symbols has come. */
-const EARNED_SHARE = 1 / 16;
+/** A block gets its full-size buffer only once this share of its symbols has come, since an OTI can claim any size. */
+const LEAST_SHARE_FOR_BUFFER = 1 / 16;
 const BYTES_PER_EARLY_SYMBOL = 160;
 
 /** Offers a block its final place in the object, padding included, if that exists yet. */
 export type Placement = (block: BlockLayout) => Buffer | undefined;
 
-/** Holds the memory of one block until it is solved and taken. That follows the bytes received, not the size claimed. */
-export class PendingBlock {
+/** Holds a block in memory, from its first symbol or piece until it is solved and its bytes are taken. */
+export class OpenBlock {
   readonly block: BlockLayout;
   readonly #place: Placement;
   #early: Map<number, Uint8Array> | undefined = new Map();
@@ -26,12 +25,43 @@ export class PendingBlock {
   #fragments: Fragments | undefined;
   /** The symbols, and once solved the block's bytes. */
   #memory: Buffer | undefined;
+  /** With sub-blocks, the bytes lie in another order than the symbols. This is their place, if it was asked for early. */
+  #deinterleaved: Buffer | undefined;
   #isPlaced = false;
   #isSolved = false;
 
-  constructor(block: BlockLayout, place: Placement) {
+  constructor(block: BlockLayout, place: Placement = () => undefined) {
     this.block = block;
     this.#place = place;
+  }
+
+  /** Lends a block that has its full-size buffer from the start. No view of its bytes may be kept afterwards. */
+  static async use<Result>(block: BlockLayout, work: (open: OpenBlock) => Promise<Result>): Promise<Result> {
+    const open = new OpenBlock(block);
+    open.#startStore(undefined);
+    try {
+      return await work(open);
+    } finally {
+      open.release();
+    }
+  }
+
+  /** Only until the block is solved. It allocates the full-size buffer, if that has not happened yet. */
+  get store(): SymbolStore {
+    return this.#store ?? this.#startStore(undefined);
+  }
+
+  get received(): ReceivedSymbols {
+    return this.store.received;
+  }
+
+  /** Where the block's bytes are once it is solved. Without sub-blocks, these are its source symbols too. */
+  get bytes(): Buffer {
+    const { subSymbolSizes, length } = this.block;
+    if (this.#isSolved || subSymbolSizes.length === 1)
+      return (this.#memory ?? this.store.source).subarray(0, length);
+    this.#deinterleaved ??= borrow(length);
+    return this.#deinterleaved;
   }
 
   get isDetermined(): boolean {
@@ -52,9 +82,10 @@ export class PendingBlock {
     return this.#store?.bytes ?? this.#memory?.length ?? 0;
   }
 
-  /** Copies the symbol that follows `skip` bytes, unless it has come before. */
-  add(id: number, symbol: Uint8Array, skip: 0 | 4): boolean {
-    const store = this.#store ?? this.#startIfEarned(1);
+  /** Copies the symbol that follows `skip` bytes, unless it has come before or is not needed. */
+  add(id: number, symbol: Uint8Array, skip: 0 | 4 = 0): boolean {
+    if (this.isDetermined) return false;
+    const store = this.#store ?? this.#storeIfWorthwhile(1);
     if (store !== undefined) return store.add(id, symbol, skip);
     if (this.#early === undefined || this.#early.has(id)) return false;
     this.#early.set(id, Buffer.from(symbol.subarray(skip)));
@@ -62,10 +93,8 @@ export class PendingBlock {
   }
 
   /** Takes a packet of several whole symbols at once, or else returns false. */
-  addRun(first: number, count: number, packet: Uint8Array): boolean {
-    return (
-      (this.#store ?? this.#startIfEarned(count))?.addRun(first, count, packet, PAYLOAD_ID_LENGTH) ?? false
-    );
+  addRun(first: number, count: number, packet: Uint8Array, skip: 0 | 4): boolean {
+    return (this.#store ?? this.#storeIfWorthwhile(count))?.addRun(first, count, packet, skip) ?? false;
   }
 
   /** Takes a piece of the block's own bytes. */
@@ -117,12 +146,15 @@ export class PendingBlock {
     return (id) => flags[id] === 1;
   }
 
-  *solve(): Steps<boolean> {
+  /** Returns whether this call has solved it. For `planned`, see `SymbolStore.solve`. */
+  *solve(planned?: ReceivedSymbols): Steps<boolean> {
     const symbols = this.#memory;
-    if (symbols === undefined || this.#store === undefined || !(yield* this.#store.solve())) return false;
+    if (symbols === undefined || this.#store === undefined || !(yield* this.#store.solve(planned)))
+      return false;
     if (this.block.subSymbolSizes.length > 1) {
       const place = this.#place(this.block);
-      this.#memory = place ?? borrow(this.block.length);
+      this.#memory = place ?? this.#deinterleaved ?? borrow(this.block.length);
+      this.#deinterleaved = undefined;
       this.#isPlaced = place !== undefined;
       yield* deinterleave(this.block, symbols, this.#memory);
       giveBack(symbols);
@@ -138,10 +170,10 @@ export class PendingBlock {
     return this.#isSolved ? this.#memory?.subarray(0, this.block.length) : undefined;
   }
 
-  copyTo(draft: BlockDraft): void {
-    for (const [id, symbol] of this.#early ?? []) draft.take(id, symbol);
-    this.#store?.copyTo(draft.store);
-    for (const [start, piece] of this.#fragments ?? []) draft.addPiece(start, piece);
+  copyTo(other: OpenBlock): void {
+    for (const [id, symbol] of this.#early ?? []) other.add(id, symbol);
+    this.#store?.copyTo(other.store);
+    for (const [start, piece] of this.#fragments ?? []) other.addPiece(start, piece);
   }
 
   /** Once solved: the block's bytes, which then belong to the caller. */
@@ -163,6 +195,8 @@ export class PendingBlock {
   release(): void {
     this.#store?.release();
     if (this.#memory !== undefined && !this.#isPlaced) giveBack(this.#memory);
+    if (this.#deinterleaved !== undefined) giveBack(this.#deinterleaved);
+    this.#deinterleaved = undefined;
     this.#early = undefined;
     this.#store = undefined;
     this.#fragments = undefined;
@@ -173,17 +207,22 @@ export class PendingBlock {
     return this.#store?.received.has(id) ?? this.#early?.has(id) ?? false;
   }
 
-  #startIfEarned(arriving: number): SymbolStore | undefined {
+  #storeIfWorthwhile(arriving: number): SymbolStore | undefined {
     const early = this.#early;
     if (early === undefined) return undefined;
-    const { code, symbolSize: T, subSymbolSizes } = this.block;
+    const { code, subSymbolSizes } = this.block;
     const place = subSymbolSizes.length === 1 ? this.#place(this.block) : undefined;
-    if (place === undefined && early.size + arriving < code.K * EARNED_SHARE) return undefined;
+    if (place === undefined && early.size + arriving < code.K * LEAST_SHARE_FOR_BUFFER) return undefined;
+    return this.#startStore(place);
+  }
+
+  #startStore(place: Buffer | undefined): SymbolStore {
+    const { code, symbolSize: T } = this.block;
     const length = code.parameters.K * T;
     this.#isPlaced = place?.length === length;
     this.#memory = place?.length === length ? place : borrow(length);
     this.#store = new SymbolStore(code, T, this.#memory);
-    for (const [id, symbol] of early) this.#store.add(id, symbol);
+    for (const [id, symbol] of this.#early ?? []) this.#store.add(id, symbol);
     this.#early = undefined;
     return this.#store;
   }

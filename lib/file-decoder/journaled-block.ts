@@ -13,14 +13,14 @@ import { IdSet } from './id-set.js';
 /** Below this share of a block, `needed` is a plain count, as it is for `Decoder`. */
 const PLAIN_COUNT_SHARE = 1 / 16;
 
-/** Tracks what has come of a block whose bytes are on disk, in about a bit for each symbol. */
+/** Says which symbols of a block are in the journal. It takes about a bit for each, since every block may be open at once. */
 export class JournaledBlock implements HeldSymbols {
   readonly block: BlockLayout;
   readonly #ids = new IdSet();
   #pieces: RangeSet | undefined;
-  /** No fewer symbols can determine the block. */
+  /** The block cannot be solved until it has this many symbols. A failed attempt raises it. */
   #leastCount: number;
-  /** That of the last attempt, which makes the next one cheap. */
+  /** Holds the plan of the last attempt, which makes the next one cheap. */
   #received: ReceivedSymbols | undefined;
 
   constructor(block: BlockLayout) {
@@ -70,10 +70,10 @@ export class JournaledBlock implements HeldSymbols {
     }
   }
 
-  /** Add nothing meanwhile. */
+  /** Says whether the symbols are enough to solve the block. No symbol may be added while this runs. */
   *determine(): Steps<boolean> {
     if (this.#received === undefined) {
-      this.#received = new ReceivedSymbols(this.block.code);
+      this.#received = new ReceivedSymbols(this.block.code, this.block.symbolSize);
       for (const id of this.#ids.list()) this.#received.record(id);
     }
     if (yield* this.#received.determine()) return true;
@@ -81,10 +81,11 @@ export class JournaledBlock implements HeldSymbols {
     return false;
   }
 
-  /** Frees the last attempt, which is far larger than the journaled. */
-  forgetAttempt(): void {
-    this.#received?.release();
+  /** Hands over the last attempt's plan, which takes far more memory than the rest. The caller releases it. */
+  takePlan(): ReceivedSymbols | undefined {
+    const planned = this.#received;
     this.#received = undefined;
+    return planned;
   }
 
   needed(): number {

@@ -1,5 +1,6 @@
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { OpenBlock } from '../block/open-block.js';
+import type { ReceivedSymbols } from '../block/received-symbols.js';
 import { checkBytes } from '../checks.js';
 import { pause } from '../engine/event-loop.js';
 import { paddedView } from '../engine/memory.js';
@@ -24,6 +25,7 @@ export class StoredBlocks {
   /** One block is solved and written while further packets are taken. */
   #solving: { readonly sbn: number; readonly work: Promise<void> } | undefined;
   #hasFailed = false;
+  /** Only the block that was tried last keeps its plan. */
   #lastAttempt: JournaledBlock | undefined;
 
   constructor(layout: ObjectLayout, state: StateFolder) {
@@ -162,7 +164,7 @@ export class StoredBlocks {
   }
 
   release(): void {
-    this.#lastAttempt?.forgetAttempt();
+    this.#lastAttempt?.takePlan()?.release();
     this.#journaled.clear();
     this.journal.release();
   }
@@ -178,11 +180,10 @@ export class StoredBlocks {
 
   async #attempt(journaled: JournaledBlock): Promise<boolean> {
     if (!journaled.mayBeDetermined) return false;
-    if (this.#lastAttempt !== journaled) this.#lastAttempt?.forgetAttempt();
+    if (this.#lastAttempt !== journaled) this.#lastAttempt?.takePlan()?.release();
     this.#lastAttempt = journaled;
     if (!(await this.#runner.run(journaled.determine()))) return false;
     const { sbn } = journaled.block;
-    journaled.forgetAttempt();
     this.#journaled.delete(sbn);
     this.#determined.add(sbn);
     this.#due.add(sbn);
@@ -193,10 +194,17 @@ export class StoredBlocks {
     await this.#collect();
     const open = new OpenBlock(this.layout.block(sbn));
     await this.copyBlock(open);
-    const isEnough = await this.#runner.run(open.received.determine());
+    const planned = this.#lastAttempt?.block.sbn === sbn ? this.#lastAttempt.takePlan() : undefined;
+    const isEnough =
+      (planned !== undefined && open.store.hasAllOf(planned)) ||
+      (await this.#runner.run(open.received.determine()));
+    const release = (): void => {
+      open.release();
+      planned?.release();
+    };
     this.#due.delete(sbn);
     if (isEnough) {
-      this.#solving = { sbn, work: this.#solve(open).finally(() => open.release()) };
+      this.#solving = { sbn, work: this.#solve(open, planned).finally(release) };
       this.#hasFailed = false;
       this.#solving.work.catch(() => {
         this.#hasFailed = true;
@@ -205,14 +213,14 @@ export class StoredBlocks {
       return;
     }
     // Its file has been damaged since it was written, so the block lacks symbols again.
-    open.release();
+    release();
     this.#determined.delete(sbn);
     const journaled = this.#open(open.block);
     await this.journal.replay(sbn, (entries) => journaled.addEntries(entries));
   }
 
-  async #solve(open: OpenBlock): Promise<void> {
-    await this.#runner.run(open.solve());
+  async #solve(open: OpenBlock, planned: ReceivedSymbols | undefined): Promise<void> {
+    await this.#runner.run(open.solve(planned));
     await this.#state.storeBlock(open.block, open.bytes);
   }
 

@@ -26,8 +26,7 @@ export class FdtInstance {
   readonly group: readonly NumberedFile[];
   readonly #settings: SenderSettings;
   readonly #ids: Generator<number, never>;
-  #id = 0;
-  #issued = Number.NEGATIVE_INFINITY;
+  #issued: { readonly at: number; readonly header: Buffer; readonly xml: Buffer } | undefined;
 
   constructor(group: readonly NumberedFile[], settings: SenderSettings, ids: Generator<number, never>) {
     this.group = group;
@@ -37,16 +36,23 @@ export class FdtInstance {
 
   /** `copiesFor` is told how many packets one copy has. */
   run(copiesFor: (packets: number) => number): PacketRun {
-    const { tsi, symbolSize } = this.#settings;
-    if (Math.abs(Date.now() - this.#issued) > LIFETIME_MILLISECONDS / 2)
-      [this.#id, this.#issued] = [this.#ids.next().value, Date.now()];
-    const files = this.group.map(({ file, toi }) => attributesOf(file, toi, this.#settings));
-    const xml = writeFdt(files, ntpSeconds(this.#issued + LIFETIME_MILLISECONDS));
-    const header = writeLct(tsi, FDT_TOI, NO_CODE, {
-      id: this.#id,
-      fti: noCodeFti(cutInto(xml.length, symbolSize)),
-    });
+    if (this.#issued === undefined || Math.abs(Date.now() - this.#issued.at) > LIFETIME_MILLISECONDS / 2)
+      this.#issued = this.#issue();
+    const { header, xml } = this.#issued;
+    const { symbolSize } = this.#settings;
     const packets = Math.ceil(xml.length / symbolSize);
     return noCodeRun(header, 0, xml, symbolSize, packets * copiesFor(packets));
+  }
+
+  #issue(): { at: number; header: Buffer; xml: Buffer } {
+    const { tsi, symbolSize } = this.#settings;
+    const at = Date.now();
+    const files = this.group.map(({ file, toi }) => attributesOf(file, toi, this.#settings));
+    const xml = writeFdt(files, ntpSeconds(at + LIFETIME_MILLISECONDS));
+    const header = writeLct(tsi, FDT_TOI, NO_CODE, {
+      id: this.#ids.next().value,
+      fti: noCodeFti(cutInto(xml.length, symbolSize)),
+    });
+    return { at, header, xml };
   }
 }

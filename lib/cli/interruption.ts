@@ -13,5 +13,6 @@ export async function untilInterrupted<Result>(
     controller.abort(name);
   };
   for (const name of SIGNALS) process.on(name, stop);
-  return work(controller.signal).finally(forget);
+  // Our own clean-up must still see this listener when it hears the same signal, so it goes a turn later.
+  return work(controller.signal).finally(() => setImmediate(forget));
 }

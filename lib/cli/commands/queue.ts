@@ -1,8 +1,10 @@
+import { once } from 'node:events';
 import { type Command, Option } from 'commander';
 import type { QueueOptions } from '../../queue/connection.js';
 import { enqueue } from '../../queue/enqueue.js';
 import { startWorker, type WorkerOptions } from '../../queue/worker.js';
 import { addExamples, addThreadsFlag } from '../flags.js';
+import { untilInterrupted } from '../interruption.js';
 import { printError, reportError } from '../report.js';
 import { parseCount, parseDuration } from '../values.js';
 import { addCatalogueFlags, type CatalogueFlags, edgeOptions } from './pregenerate.js';
@@ -36,13 +38,12 @@ async function work(flags: WorkerOptions): Promise<void> {
     onResult: ({ output, outcome }) => console.log(`${output}: ${outcome}`),
     onError: printError,
   });
-  console.log('waiting for jobs');
-  // The first signal lets the jobs in hand finish. A second one finds no listener of ours, and ends the process.
-  const stop = (): void => {
-    setImmediate(() => process.off('SIGINT', stop).off('SIGTERM', stop));
-    worker.close().catch(reportError);
-  };
-  process.on('SIGINT', stop).on('SIGTERM', stop);
+  // The first signal lets the jobs in hand finish.
+  await untilInterrupted((signal) => {
+    console.log('waiting for jobs');
+    return once(signal, 'abort');
+  });
+  await worker.close();
 }
 
 export function addQueueCommands(program: Command): void {

@@ -59,8 +59,8 @@ export class RepairAttempt {
       (block, context) =>
         OpenBlock.use(block, async (open) => {
           const suspect = await this.#fill(open, context);
-          const bytes = this.shortfall.length === 0 ? await this.#runner.run(open.solve()) : undefined;
-          if (bytes === undefined) return;
+          if (this.shortfall.length > 0 || !(await this.#runner.run(open.solve()))) return;
+          const { bytes } = open;
           await settleAll([
             write?.(bytes, block.offset, suspect),
             hashInTurn(this.#hash, bytes, context, this.#runner),

@@ -34,6 +34,7 @@ function validCalls(owner) {
     copyRows: [0, 40, ...rows(3), ...rows(3)],
     transposeRows: [0, 8, 3, 5, ...rows(3), ...rows(5)],
     checksumRows: [0, 40, ...rows(3), ...rows(3)],
+    setModified: [2 ** 30, 1, 1],
     prepareMemory: [new Uint8Array(100)],
     release: [addon.createHandle(owner)],
   };

@@ -4,20 +4,20 @@ import { VERSION } from '../version.js';
 
 type Require = ReturnType<typeof node.module.createRequire>;
 
-/** Each part of the package declares the further functions that it uses. */
+/** What the loader needs of the addon. Each caller declares the functions that it uses. */
 interface Addon {
-  /** That of the package that it was built from. */
+  /** The version of the package that the addon was built from. */
   readonly version: string;
 }
 
-interface Finder {
+interface AddonFinder {
   /** A local build, or else a prebuild. Throws if there is neither. */
   resolve(root: string): string;
 }
 
 const REBUILD = 'install a C++20 compiler, make and Python, then run "npm rebuild raptor-fec"';
 
-/** The manifest above dist/, if it is ours. Resolving it by name takes 3 ms of the `import`. */
+/** The package.json above dist/, if it is ours. Resolving it by name would add 3 ms to the `import`. */
 function manifestAbove(): string | undefined {
   try {
     const path = node.path.resolve(node.url.fileURLToPath(import.meta.url), '../../package.json');
@@ -53,9 +53,9 @@ function runsOnMusl(): boolean {
 }
 
 /** node-gyp-build reads its settings from the environment, once, as it loads. So we load a copy of our own. */
-function loadFinder(require: Require, prebuildsOnly: boolean): Finder {
+function loadFinder(require: Require, prebuildsOnly: boolean): AddonFinder {
   const settings = Object.entries({
-    // It knows musl only on Alpine, and a glibc binary can crash there.
+    // node-gyp-build detects musl only on Alpine, and a glibc binary can crash on any musl system.
     ...(runsOnMusl() && { LIBC: 'musl' }),
     ...(prebuildsOnly && { PREBUILDS_ONLY: '1' }),
   }).filter(([name]) => process.env[name] === undefined);

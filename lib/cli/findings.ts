@@ -9,7 +9,7 @@ import { AnotherFileError } from '../sidecar/resemblance.js';
 import { printWarning } from './report.js';
 import { formatSize } from './values.js';
 
-/** Says what was repaired, fetched and passed over. */
+/** Prints the damage found, the inputs skipped, and the bytes repaired and fetched. */
 export function printFindings(
   print: (line: string) => void,
   warnings: readonly RaptorError[],
@@ -29,7 +29,7 @@ export function describeDamage(damagedBytes: number): string {
   return damagedBytes > 0 ? `about ${formatSize(damagedBytes)} of damage` : 'damage';
 }
 
-/** For a sidecar that was checked by itself: users of par2 expect its name to stand for the file. */
+/** A hint for a user who named a sidecar in place of its file, as one does with par2. */
 export async function sidecarNote(path: string, command: string): Promise<string | undefined> {
   const original = originalOf(path);
   if (original === undefined || (await exists(sidecarOf(path)))) return undefined;

@@ -38,7 +38,7 @@ export function workOnFolders<Settings, Result>(
   { label, job, settings, threads, onResult, onFailure }: FolderWork<Settings, Result>,
 ): Promise<void> {
   return withProgress(label, (draw) =>
-    // Progress costs a listing of its own, so it is asked for only where it shows.
+    // Progress needs an extra listing of the folders, so it is asked for only on a terminal.
     forEachFile(
       job,
       listFolders(folders, settings),

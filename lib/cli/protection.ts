@@ -18,7 +18,10 @@ export function describeRepair(layout: FileLayout): string {
   return `${share} (${plural(count, 'packet')}${layout.object.blockCount > 1 ? ' per block' : ''})`;
 }
 
-/** How many records every block can lose. `surplus` is the fewest symbols beyond K that any has, if some are lost already. */
+/**
+ * How many records every block can lose. For a damaged file, `surplus` is the fewest symbols beyond K that
+ * any block still has.
+ */
 export function spareRecords(layout: FileLayout, surplus?: number): number {
   const { object, G } = layout;
   if (object.blockCount === 0) return 0;
@@ -42,7 +45,8 @@ export function describeSurvival(layout: FileLayout, spare: number, hasChecksums
   const whose = layout.hasSource
     ? ''
     : ` of the original${hasChecksums ? '' : ', if their places are known,'}`;
-  // In the original, a stretch has no record's framing, and meets another symbol with each sub-symbol.
+  // The original has no record framing, and there each sub-symbol that damage touches belongs to another
+  // symbol.
   const width = Math.min(...block.subSymbolSizes) * layout.G;
   const bytes = layout.hasSource
     ? survivableBytes(layout, spare)

@@ -30,13 +30,13 @@ export function printError(error: unknown, about?: string): void {
   printLine([isNamed ? undefined : about, message.trim() + hint].filter(Boolean).join(': '));
 }
 
-/** Also makes the exit status a failure. */
+/** Prints an error, and makes the exit status a failure. */
 export function reportError(error: unknown, about?: string): void {
   printError(error, about);
   raiseExitStatus(1);
 }
 
-/** The exit status is that of the worst case. */
+/** Never lowers the exit status, so the worst outcome decides it. */
 export function raiseExitStatus(status: number): void {
   process.exitCode = Math.max(Number(process.exitCode ?? 0), status);
 }

@@ -55,7 +55,7 @@ async function spoolStdin(spool: OpenFile): Promise<void> {
   }
 }
 
-/** Lends all of stdin as a file. An output gets its mode from what stdin really is, and not from that file. */
+/** Copies stdin to a temporary file for `use`. An output takes its mode from the real stdin, and not from that copy. */
 export function withStdin<Result>(
   destination: Destination,
   use: (file: OpenFile, path: string, destination: Destination) => Promise<Result>,
@@ -74,7 +74,7 @@ export function withStdin<Result>(
   });
 }
 
-/** Packets mean nothing to a person, and nobody types them. */
+/** Packets are binary, so a terminal on stdin or stdout means that a redirection was forgotten. */
 export function refuseTerminal(direction: 'stdin' | 'stdout'): void {
   if (!isatty(direction === 'stdin' ? 0 : 1)) return;
   const refusal = direction === 'stdin' ? 'read from' : 'written to';

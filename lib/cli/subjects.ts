@@ -14,7 +14,7 @@ import { readSidecar, standsForItsFile } from '../sidecar/sidecar-state.js';
 export interface Subjects {
   readonly files: readonly string[];
   readonly folders: readonly string[];
-  /** Only for a single file. */
+  /** Empty unless `isSingle` is true. */
   readonly repairFiles: readonly string[];
   /** Whether the arguments were taken for one file, with or without repair files. */
   readonly isSingle: boolean;
@@ -39,7 +39,10 @@ const mayBePacketFile = (path: string): Promise<boolean> => looksLikePacketFile(
 const headerIfAny = (path: string): Promise<Header | undefined> =>
   headerOf(path, fileRunner({})).catch(() => undefined);
 
-/** Whether the first is a packet file, and another is neither of the same object nor a sidecar for the first. */
+/**
+ * Whether `first` is a packet file, and one of `others` is a packet file that holds another object and is no
+ * sidecar of `first`.
+ */
 async function areUnrelatedPacketFiles(first: string, others: readonly string[]): Promise<boolean> {
   const own = (await mayBePacketFile(first)) ? await headerIfAny(first) : undefined;
   if (own === undefined) return false;
@@ -55,7 +58,7 @@ async function areUnrelatedPacketFiles(first: string, others: readonly string[])
   return false;
 }
 
-async function isList(first: string, rest: readonly string[]): Promise<boolean> {
+async function namesSeveralFiles(first: string, rest: readonly string[]): Promise<boolean> {
   for (const name of [first, ...rest]) if (await isFolder(name)) return true;
   const local = rest.filter((name) => !isHttpUrl(name));
   const plain: string[] = [];
@@ -65,7 +68,7 @@ async function isList(first: string, rest: readonly string[]): Promise<boolean> 
     if (await exists(name)) plain.push(name);
   }
   if (rest.length === 0) return false;
-  // A glob gives a file and its sidecar, and then the sidecars of files that are gone.
+  // A glob lists a file with its sidecar, and may also list the sidecars of deleted files.
   if (local.includes(sidecarOf(first))) return areUnrelatedPacketFiles(sidecarOf(first), local);
   if (plain.length < rest.length) return areUnrelatedPacketFiles(first, local);
   // A repair file that is damaged at both ends still has a header somewhere.
@@ -82,7 +85,8 @@ async function missingFileOf(path: string): Promise<string | undefined> {
 }
 
 export async function subjectsOf(first: string, rest: readonly string[]): Promise<Subjects> {
-  if (!(await isList(first, rest))) return { files: [first], folders: [], repairFiles: rest, isSingle: true };
+  if (!(await namesSeveralFiles(first, rest)))
+    return { files: [first], folders: [], repairFiles: rest, isSingle: true };
   if (rest.some(isHttpUrl))
     throw new RaptorError(
       'ERR_RAPTOR_INVALID_ARGUMENT',

@@ -19,7 +19,8 @@ const SECRET = ['redis', 'header', 'baseUrl'];
 /** Rewords a message of the library, which names options, so that it names flags and the values typed. */
 export function inUsersWords(message: string): string {
   const plain = message.replace(/\b(?:repair\.(loss|failure)|(edge)\.\w+|(header)s(?= must))/g, '$1$2$3');
-  // Quoted text is the user's own. A plain word, such as "repair", is an option only at the start.
+  // Quoted text is left as it is. A plain word, such as "repair", counts as an option's name only at the
+  // start.
   const reworded = plain.replace(
     /"(?:\\.|[^"])*"|\b[a-z]+[A-Z]\w*\b(?: \(\w+\))?|^\w+(?: \(\w+\))?(?= must)/g,
     (word) => flags.get(word.replace(/ \(.*/, ''))?.flag ?? word,

@@ -1,19 +1,19 @@
 import { InvalidArgumentError } from 'commander';
 import { parsePercentage, type Repair } from '../send/repair-amount.js';
 
-/** Folds the full-width digits and odd spaces that pasted text brings. */
-function tidy(text: string): string {
+/** Turns the full-width digits and unusual spaces of pasted text into ASCII. */
+function normalize(text: string): string {
   return text.normalize('NFKC').trim();
 }
 
 export function parseCount(text: string): number {
-  if (!/^\d+$/.test(tidy(text))) throw new InvalidArgumentError('Expected a whole number, such as 8.');
-  return Number(tidy(text));
+  if (!/^\d+$/.test(normalize(text))) throw new InvalidArgumentError('Expected a whole number, such as 8.');
+  return Number(normalize(text));
 }
 
 /** k, M, G and T are powers of 1024, with or without "iB" or "B". */
 export function parseSize(text: string): number {
-  const match = /^(\d+(?:\.\d+)?)\s*(?:([kmgt])i?)?(?:b|bytes?)?$/i.exec(tidy(text));
+  const match = /^(\d+(?:\.\d+)?)\s*(?:([kmgt])i?)?(?:b|bytes?)?$/i.exec(normalize(text));
   const unit = match?.[2] === undefined ? 1 : 1024 ** ('kmgt'.indexOf(match[2].toLowerCase()) + 1);
   if (match === null || (unit === 1 && match[1].includes('.'))) {
     throw new InvalidArgumentError('Expected a size, such as 1280, 256k or 1.5MiB.');
@@ -22,7 +22,7 @@ export function parseSize(text: string): number {
 }
 
 function likelyPercentage(text: string, most = Number.POSITIVE_INFINITY): string {
-  const [, digits, sign] = /^(\d*[.,]?\d+)\s*(%?)$/.exec(tidy(text)) ?? [];
+  const [, digits, sign] = /^(\d*[.,]?\d+)\s*(%?)$/.exec(normalize(text)) ?? [];
   const number = Number(digits?.replace(',', '.'));
   const percent = number < 1 && sign === '' ? Number((100 * number).toPrecision(12)) : number;
   return percent <= most ? ` Did you mean ${percent}%?` : '';
@@ -31,7 +31,7 @@ function likelyPercentage(text: string, most = Number.POSITIVE_INFINITY): string
 /** A number of seconds, or one with the unit ms, s, m or h. Returns milliseconds. */
 export function parseDuration(text: string): number {
   const [, digits, unit = 's'] =
-    /^(\d+(?:\.\d+)?)\s*(ms|s|m(?:in)?|h)?$/.exec(tidy(text).toLowerCase()) ?? [];
+    /^(\d+(?:\.\d+)?)\s*(ms|s|m(?:in)?|h)?$/.exec(normalize(text).toLowerCase()) ?? [];
   const milliseconds = Math.round(Number(digits) * ({ ms: 1, s: 1000, h: 3_600_000 }[unit] ?? 60_000));
   if (milliseconds >= 1 && milliseconds < 2 ** 30) return milliseconds;
   throw new InvalidArgumentError('Expected a time above zero and under 12 days, such as 10s, 500ms or 2m.');
@@ -40,7 +40,7 @@ export function parseDuration(text: string): number {
 /** Bits per second, where k, M and G are powers of 1000. "MB" would mean bytes, and is refused. */
 export function parseRate(text: string): number {
   const [, digits, prefix] =
-    /^(\d+(?:\.\d+)?)\s*([kKmMgG]?)(?:b|bps|b\/s|[bB]its?(?:\/s)?)?$/.exec(tidy(text)) ?? [];
+    /^(\d+(?:\.\d+)?)\s*([kKmMgG]?)(?:b|bps|b\/s|[bB]its?(?:\/s)?)?$/.exec(normalize(text)) ?? [];
   const rate = Number(digits) * 1000 ** ['', 'k', 'm', 'g'].indexOf(prefix?.toLowerCase());
   if (rate >= 1000) return rate;
   throw new InvalidArgumentError('Expected at least 1000 bits per second, such as 500k, 40M or 1.5Gbit/s.');
@@ -56,8 +56,8 @@ export function formatPercent(share: number): string {
 }
 
 export function parseRepair(text: string): Repair {
-  if (parsePercentage(tidy(text)) !== undefined) return tidy(text);
-  if (/^\d+$/.test(tidy(text))) return parseCount(text);
+  if (parsePercentage(normalize(text)) !== undefined) return normalize(text);
+  if (/^\d+$/.test(normalize(text))) return parseCount(text);
   throw new InvalidArgumentError(
     `Expected a percentage, such as 20% or 12.5%, or a number of packets per block.${likelyPercentage(text)}`,
   );
@@ -65,9 +65,9 @@ export function parseRepair(text: string): Repair {
 
 /** A bare number above 1 is refused, not guessed to be a percentage. */
 export function parseProbability(text: string): number {
-  const percent = parsePercentage(tidy(text));
-  const isFraction = /^(0?\.\d+|0|\d(\.\d+)?e-\d+)$/i.test(tidy(text));
-  const value = percent === undefined ? Number(isFraction ? tidy(text) : Number.NaN) : percent / 100;
+  const percent = parsePercentage(normalize(text));
+  const isFraction = /^(0?\.\d+|0|\d(\.\d+)?e-\d+)$/i.test(normalize(text));
+  const value = percent === undefined ? Number(isFraction ? normalize(text) : Number.NaN) : percent / 100;
   if (value >= 0 && value <= 1) return value;
   throw new InvalidArgumentError(
     `Expected a percentage up to 100%, such as 10% or 2.5%, or a fraction, such as 0.1.${likelyPercentage(text, 100)}`,

@@ -47,8 +47,11 @@ function encodeOptions(flags: Flags): EncodeSyncOptions {
   };
 }
 
-/** With --force, damage to the input would replace the only means of mending it. So that output is kept too. */
-function keepingProof(input: OpenFile, output: string, destination: Destination): Destination {
+/**
+ * With --force, a damaged input would overwrite the only sidecar that can mend it, so that sidecar is kept
+ * under another name.
+ */
+function keepingOldSidecar(input: OpenFile, output: string, destination: Destination): Destination {
   return checkedBy(async ({ sha256 }) => {
     const old = await readSidecar(output, fileRunner({})).catch(() => undefined);
     if (old === undefined || old.header.sha256 === sha256) return;
@@ -84,7 +87,7 @@ async function encodeOne(file: string, flags: Flags): Promise<void> {
     : withInput(file, (input) =>
         write(
           input,
-          mayReplace ? keepingProof(input, output, destination) : destination,
+          mayReplace ? keepingOldSidecar(input, output, destination) : destination,
           input.stats.modified,
         ),
       ));
@@ -136,7 +139,7 @@ async function encode(names: string[], flags: Flags): Promise<void> {
   }
   if (names.includes(STANDARD))
     throw new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', '- must be the only input');
-  // What does not depend on a file's size fails once, and not for every file.
+  // Checks the options up front, so that a bad one fails once and not for every file.
   planFile(0, { ...encodeOptions(flags), sourceBlocks: undefined });
   const { files, folders } = await filesAndFolders(names);
   for (const file of files) await encodeOne(file, flags).catch((error) => reportError(error, file));

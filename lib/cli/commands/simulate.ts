@@ -44,7 +44,10 @@ function percent(part: number, whole: number): string {
   return `${(whole === 0 ? 0 : (100 * part) / whole).toFixed(2)}%`;
 }
 
-/** Returns the bytes of symbols that the decoder took before each block was whole. */
+/**
+ * Returns how many bytes of symbols the decoder needed, which leaves out the packets of blocks that were
+ * whole already.
+ */
 function receive(decoder: ObjectDecoder, packets: readonly Buffer[]): number {
   let used = 0;
   for (const packet of packets) {

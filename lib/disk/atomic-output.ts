@@ -73,7 +73,7 @@ export async function checkOutput(
   return existing;
 }
 
-/** Flushes and closes a finished file, and gives it its name for good. */
+/** Flushes and closes a finished temporary file, and moves it to `target` so that it survives a power cut. */
 export async function publish(
   file: OpenFile,
   temporary: string,
@@ -88,7 +88,10 @@ export async function publish(
   await syncFolder(node.path.dirname(target));
 }
 
-/** Lends a file to write, whose bytes are handed on only if `write` succeeds. They are made from `inputs`. */
+/**
+ * Calls `write` with a file, whose bytes reach the output only if it succeeds. `inputs` are the files that
+ * the output is made from.
+ */
 export type Destination = <Result>(
   inputs: readonly FileFacts[],
   write: (file: OpenFile) => Promise<Result>,
@@ -108,7 +111,7 @@ async function targetOf(path: string): Promise<string> {
   return (await isLink(path)) ? resolveLinks(path) : path;
 }
 
-/** `output` gets all that is written, or stays as it was. A symbolic link stays one. */
+/** Writes `output` atomically: it gets all the bytes, or stays as it was. A symbolic link is followed, not replaced. */
 export function toFile(output: Path, { overwrite = true }: OutputOptions): Destination {
   const path = toPath('output', output);
   checkType('overwrite', overwrite, 'boolean');
@@ -116,7 +119,8 @@ export function toFile(output: Path, { overwrite = true }: OutputOptions): Desti
     const replaced = await checkOutput(path, overwrite, inputs);
     const target = await targetOf(path);
     return withTemporary(target, creationMode(inputs, replaced), async (file, temporary) => {
-      // A new output is restricted before it holds anything. Writing would clear a replaced one's set-user-ID bit.
+      // A new output gets its permissions before it holds anything. A replacement gets them last, since
+      // writing clears the set-user-ID bit.
       if (replaced === undefined) await settlePermissions(file, inputs, replaced);
       const result = await write(file);
       if (replaced !== undefined) await settlePermissions(file, inputs, replaced);

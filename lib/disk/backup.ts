@@ -18,7 +18,7 @@ function withSuffix(path: string, suffix: string): string {
 export async function backUp(file: OpenFile, suffix: string): Promise<string> {
   for (let number = 0; ; number++) {
     const path = withSuffix(file.path, number === 0 ? suffix : `${suffix}.${number}`);
-    // A link that leads nowhere holds the name too.
+    // lstat, because a dangling link occupies the name too.
     if (node.fs.lstatSync(path, { throwIfNoEntry: false }) !== undefined) continue;
     try {
       await toFile(path, { overwrite: false })([file.stats], async (copy) => {
@@ -33,7 +33,7 @@ export async function backUp(file: OpenFile, suffix: string): Promise<string> {
   }
 }
 
-/** Whether `backUp` may have had to shorten this name, which then matches no other. */
+/** Whether `backUp` may have shortened this name, in which case the original's name cannot be derived from it. */
 export function mayBeShortened(path: string): boolean {
   return Buffer.byteLength(node.path.basename(path)) > LONGEST_NAME - 4;
 }

@@ -1,4 +1,4 @@
-// File calls that block. On a thread of our own they save a hand-over to libuv's pool for each call.
+// Synchronous file calls for worker threads, where they save a round trip to libuv's pool for each call.
 
 import * as fs from 'node:fs';
 import { promisify } from 'node:util';
@@ -8,7 +8,7 @@ const flushInPool = promisify(fs.fsync);
 const SLOW_FLUSH_MILLISECONDS = 0.3;
 let slowFlushes = 0;
 
-/** Once flushes prove to wait for a device, they go to libuv's pool, and the thread works on other files meanwhile. */
+/** After several slow flushes, the rest go to libuv's pool, so that the thread can work on other files meanwhile. */
 async function flush(fd: number): Promise<void> {
   if (slowFlushes >= 4) return flushInPool(fd);
   const start = performance.now();
@@ -36,7 +36,10 @@ function blockingHandle(fd: number): DiskHandle {
   };
 }
 
-/** Most outputs do not exist yet, and an exception costs more than the call. */
+/**
+ * One shared ENOENT error. Most outputs do not exist yet, and creating an exception costs more than the
+ * system call.
+ */
 const ABSENT = Object.assign(new Error('no such file or directory'), { code: 'ENOENT' });
 
 function isAbsent(path: string): boolean {

@@ -38,7 +38,7 @@ export function disk(): Disk {
   return replacement ?? node.fs.promises;
 }
 
-/** For a thread of our own, which may block. */
+/** Lets a worker thread, which may block, switch to synchronous calls. */
 export function replaceDisk(other: Disk): void {
   replacement = other;
 }

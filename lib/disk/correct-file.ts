@@ -8,17 +8,17 @@ import { withTemporary } from './temporary.js';
 import { keepingTime, modifiedTimeOf } from './time-note.js';
 import { setModified } from './times.js';
 
-/** Takes bytes that belong at `offset`. Outside their `suspect` ranges, if any are given, the file has them already. */
+/** Takes the correct bytes for `offset`. If `suspect` is given, the file can differ from them only in those ranges. */
 export type WriteRight = (bytes: Buffer, offset: number, suspect?: readonly ByteRange[]) => Promise<void>;
 
 export interface Correction {
   /** What the file's length should be. */
   readonly length: number;
-  /** Gives `write` all that the file should hold, and then throws if that has proved wrong. It may be called twice. */
+  /** Passes the whole correct content to `write`, and then throws if it fails its check. It may be called twice. */
   produce(write: WriteRight): Promise<void>;
-  /** Is called once the result is proven, and before the file changes. */
+  /** Is called after the content has passed its check, and before the file changes. */
   beforeChange(): Promise<void>;
-  /** Whether bytes that are wrong in their place may still be of use, so that none must be overwritten. */
+  /** True forbids patching in place, because misplaced bytes may still be needed and must not be overwritten. */
   readonly mustReplace?: boolean;
 }
 
@@ -44,7 +44,7 @@ async function correctInPlace(file: OpenFile, correction: Correction, time: bigi
     return await withTemporary(file.path, 0o600, async (store) => {
       const patch = new Patch(file, store);
       await correction.produce((bytes, offset, suspect) => patch.add(bytes, offset, suspect));
-      // A new file gets other sectors.
+      // A file with bad sectors is replaced instead, since a new file gets other sectors.
       if (file.unreadableBytes > 0) return false;
       await correction.beforeChange();
       if (await file.hasChanged()) throw changedError(file);

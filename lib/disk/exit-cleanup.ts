@@ -18,18 +18,19 @@ export function removeQuietly(path: string): void {
   try {
     node.fs.rmSync(path, { force: true });
   } catch {
-    // The work is being given up, and the other files must still go.
+    // Ignored, so that the other files are still removed.
   }
 }
 
 function listen(signal: NodeJS.Signals): void {
-  // First in line, because a `once` listener of the application's is gone by the time that later ones run.
+  // Prepended, because an application's `once` listener is removed before later listeners run, and we must
+  // count it.
   if (cleanups.size > 0 && !process.listeners(signal).includes(onSignal))
     process.prependListener(signal, onSignal);
 }
 
 function onSignal(signal: NodeJS.Signals): void {
-  // Other listeners must find things as they would be without us. Some raise the signal again if they are alone.
+  // We unregister first, because some listeners raise the signal again only if they are the last one.
   process.off(signal, onSignal);
   if (process.listenerCount(signal) === 0) {
     removeAll();
@@ -47,7 +48,10 @@ function onSignal(signal: NodeJS.Signals): void {
   });
 }
 
-/** Returns a function that cancels this. While nothing is to be removed, the process has no listener of ours. */
+/**
+ * Runs `cleanup` when the process ends, and returns a function that cancels it. We listen to the process only
+ * while a cleanup is registered.
+ */
 export function onProcessEnd(cleanup: () => void): () => void {
   if (cleanups.size === 0) process.on('exit', removeAll);
   cleanups.add(cleanup);

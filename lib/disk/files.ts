@@ -14,7 +14,7 @@ export interface FileFacts {
   readonly identity: string;
   readonly size: number;
   readonly modified: bigint;
-  /** How many names it has. */
+  /** The number of hard links. */
   readonly links: number;
   readonly mode: number;
   readonly uid: number;
@@ -59,11 +59,11 @@ function isMediaError(error: unknown): boolean {
 /** System calls take 31-bit lengths. */
 const MOST_BYTES = 2 ** 30;
 
-/** An open file whose reads and writes are whole, and whose errors name `path`. */
+/** An open file that continues short reads and writes until they are complete, and whose errors name `path`. */
 export class OpenFile {
   readonly path: string;
   readonly handle: DiskHandle;
-  /** As of opening. */
+  /** The metadata at the time of opening. */
   readonly stats: FileFacts;
   /** The sectors that `salvage` could not read. */
   readonly #badSectors = new Set<number>();
@@ -95,7 +95,7 @@ export class OpenFile {
     return handle ? new OpenFile(path, handle, factsOf(await handle.stat({ bigint: true }))) : undefined;
   }
 
-  /** Creates the file `temporary`, which stands in for `path`. */
+  /** Creates the file `temporary`. Errors name `path`, which is the name that the user knows. */
   static async create(path: string, temporary: string, mode: number): Promise<OpenFile> {
     const handle = await disk()
       .open(temporary, 'wx+', mode)
@@ -107,7 +107,7 @@ export class OpenFile {
     return new OpenFile(path, handle, factsOf(await handle.stat({ bigint: true })));
   }
 
-  /** Lends the file `actual`, which stands in for `path`, and is created if it is absent. */
+  /** Opens or creates the file `actual` for `use`, and closes it afterwards. Errors name `path`. */
   static async update<Result>(
     path: string,
     actual: string,
@@ -122,7 +122,7 @@ export class OpenFile {
     }
   }
 
-  /** The start of `buffer`, filled as far as the file goes. */
+  /** Fills `buffer`, or as much of it as the file has bytes for, and returns the filled part. */
   async read(buffer: Buffer, position: number): Promise<Buffer> {
     let done = 0;
     while (done < buffer.length) {

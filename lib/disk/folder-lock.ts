@@ -1,4 +1,5 @@
-// Keeps a folder for one user at a time. Node cannot lock files, so each user leaves a file that names its process.
+// Locks a folder for one process at a time. Node cannot lock files, so each holder leaves a file that names
+// its process.
 
 import { node } from '../builtins.js';
 import { createSha256 } from '../digest.js';
@@ -21,13 +22,16 @@ function fromProc(read: () => string): string {
   }
 }
 
-/** Equal for processes that can see each other's ids. */
-function ownPlace(): string {
+/** A hash of the host name and the PID namespace. It is equal for processes that can see each other's ids. */
+function ownHostId(): string {
   const facts = node.os.hostname() + fromProc(() => node.fs.readlinkSync('/proc/self/ns/pid'));
   return createSha256().update(facts).digest('hex').slice(0, 12);
 }
 
-/** Tells a process from a later one with its id: field 22 of proc_pid_stat(5). A zombie has none. */
+/**
+ * The start time tells a process from a later one that reuses its id: field 22 of proc_pid_stat(5). Undefined
+ * for a zombie.
+ */
 function startTimeOf(pid: number): string | undefined {
   const fields = fromProc(() => node.fs.readFileSync(`/proc/${pid}/stat`, 'latin1'))
     .split(') ')
@@ -47,7 +51,10 @@ function isRunning(pid: number, startTime: string): boolean | undefined {
   return actual === '' ? undefined : actual === startTime;
 }
 
-/** Watches for a change, since the other machine's clock may differ from ours. */
+/**
+ * Waits for the lock's mtime to change. Its age would mislead, since the other machine's clock may differ
+ * from ours.
+ */
 async function hasHeartbeat(path: string): Promise<boolean> {
   const before = (await statIfPresent(path))?.modified;
   for (let waited = 0; waited < SILENCE_MILLISECONDS; waited += 100) {
@@ -58,26 +65,30 @@ async function hasHeartbeat(path: string): Promise<boolean> {
   return false;
 }
 
-/** Removes the locks of ended processes, and those that were copied from another folder. Returns a live one's process. */
+/**
+ * Returns the id of a process that holds a live lock. It removes the locks of ended processes, and those
+ * copied from another folder.
+ */
 async function otherHolder(folder: string, inode: string, own: string): Promise<string | undefined> {
   for (const name of await attempt('list', folder, node.fs.promises.readdir(folder))) {
-    const [, itsInode, place, pid, startTime] = LOCK_NAME.exec(name) ?? [];
+    const [, itsInode, hostId, pid, startTime] = LOCK_NAME.exec(name) ?? [];
     if (pid === undefined || name === own) continue;
     const path = node.path.join(folder, name);
     const isLive =
       itsInode === inode &&
-      ((place === ownPlace() ? isRunning(Number(pid), startTime) : undefined) ?? (await hasHeartbeat(path)));
+      ((hostId === ownHostId() ? isRunning(Number(pid), startTime) : undefined) ??
+        (await hasHeartbeat(path)));
     if (isLive) return pid;
     removeQuietly(path);
   }
   return undefined;
 }
 
-/** Resolves with the function that lets go. `subject` is what the folder is for. */
+/** Resolves with a function that releases the lock. `subject` is the path that errors name. */
 export async function lockFolder(folder: string, subject: string): Promise<() => void> {
   const { promises } = node.fs;
   const inode = String((await attempt('examine', folder, promises.stat(folder, { bigint: true }))).ino);
-  const name = `lock-${inode}-${ownPlace()}-${process.pid}-${startTimeOf(process.pid)}-${node.crypto.randomUUID()}`;
+  const name = `lock-${inode}-${ownHostId()}-${process.pid}-${startTimeOf(process.pid)}-${node.crypto.randomUUID()}`;
   const path = node.path.join(folder, name);
   for (let tries = 1; ; tries++) {
     await attempt('write', subject, promises.writeFile(path, ''));
@@ -92,7 +103,7 @@ export async function lockFolder(folder: string, subject: string): Promise<() =>
         'ERR_RAPTOR_BUSY',
         `${quoted(subject)} is being written by another decoder, in process ${holder}`,
       );
-    // Two that came at once have both stepped back, and one must go first.
+    // Two processes that tried at once have both withdrawn. A random wait lets one of them win.
     await node.timers.setTimeout(30 * Math.random());
   }
   const beat = (): void => node.fs.utimes(path, new Date(), new Date(), () => {});

@@ -15,7 +15,7 @@ interface Run extends ByteRange {
 export class Patch {
   readonly #file: OpenFile;
   readonly #store: OpenFile;
-  /** By the offset that `add` was given. */
+  /** The differing ranges, keyed by the offset that `add` was given. */
   readonly #runs = new Map<number, Run[]>();
   #stored = 0;
 
@@ -24,7 +24,10 @@ export class Patch {
     this.#store = store;
   }
 
-  /** `right` belongs at `offset`, in place of what an earlier try gave for that offset. Only the `suspect` ranges of it are compared with the file. */
+  /**
+   * Compares the `suspect` ranges of `right`, the correct bytes for `offset`, with the file. It replaces an
+   * earlier call for that offset.
+   */
   async add(
     right: Buffer,
     offset: number,

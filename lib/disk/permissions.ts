@@ -22,7 +22,7 @@ export function creationMode(inputs: readonly FileFacts[], replaced: FileFacts |
   return inputs.every(({ gid }) => gid === inputs[0].gid) ? mode : withoutGroup(mode);
 }
 
-/** For an output that has just been created. Some file systems have no modes or owners, and refuse these calls. */
+/** Sets the owner and mode of a new output. Failures are ignored, since some file systems have no modes or owners. */
 export async function settlePermissions(
   { handle, stats }: OpenFile,
   inputs: readonly FileFacts[],

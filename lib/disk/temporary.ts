@@ -5,7 +5,7 @@ import { onProcessEnd, removeQuietly } from './exit-cleanup.js';
 import { OpenFile } from './files.js';
 import { attempt } from './paths.js';
 
-/** Of a fixed length, since the output's own name may be as long as names get. */
+/** The prefix has a fixed length, since the output's own name may already be as long as the file system allows. */
 export function temporaryPrefix(output: string): string {
   return `.raptor-${createSha256().update(node.path.basename(output)).digest('hex').slice(0, 12)}-`;
 }
@@ -34,11 +34,11 @@ export async function removeTemporaries(output: string): Promise<void> {
   }
 }
 
-let guard = (path: string): (() => void) => onProcessEnd(() => removeQuietly(path));
+let registerCleanup = (path: string): (() => void) => onProcessEnd(() => removeQuietly(path));
 
-/** For a thread of our own, whose temporary files the main thread removes. */
+/** For worker threads, whose temporary files the main thread removes. */
 export function leaveTemporariesToParent(): void {
-  guard = () => () => {};
+  registerCleanup = () => () => {};
 }
 
 /** A new name beside `target`. */
@@ -53,14 +53,14 @@ function temporaryName(target: string): string {
 export interface Temporary {
   readonly file: OpenFile;
   readonly path: string;
-  /** It never fails, since that could hide the failure that led to it. */
+  /** Never throws, since that could hide the error that led to the removal. */
   remove(): Promise<void>;
 }
 
-/** Makes a new file beside `target`, which also goes on Ctrl-C and `process.exit()`. */
+/** Makes a new file beside `target`. It is also removed on Ctrl-C and on `process.exit()`. */
 export async function createTemporary(target: string, mode: number): Promise<Temporary> {
   const path = temporaryName(target);
-  const forget = guard(path);
+  const forget = registerCleanup(path);
   try {
     const file = await OpenFile.create(target, path, mode);
     const remove = async (): Promise<void> => {
@@ -74,7 +74,7 @@ export async function createTemporary(target: string, mode: number): Promise<Tem
   }
 }
 
-/** Lends a temporary file, and removes it afterwards. */
+/** Calls `use` with a temporary file, and removes the file afterwards. */
 export async function withTemporary<Result>(
   target: string,
   mode: number,

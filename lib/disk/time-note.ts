@@ -47,7 +47,10 @@ export async function keepingTime(
   if (wasCutShort) await removeTemporaries(file.path);
 }
 
-/** For a file that is right: completes a correction that was cut short after its last write. */
+/**
+ * For a file whose bytes are correct: restores the mtime and removes the temporary files that an interrupted
+ * correction left.
+ */
 export async function finishCorrection(file: OpenFile): Promise<void> {
   if ((await statIfPresent(notePath(file.path))) === undefined) return;
   await setModified(file, await modifiedTimeOf(file));

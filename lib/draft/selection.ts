@@ -31,7 +31,7 @@ function withDefaultShare({ repair = DEFAULT_SHARE, ...others }: DraftPacketOpti
   return { repair, ...others };
 }
 
-/** §4.4.1: the ESIs go round a prime, so that all are distinct whatever the step. */
+/** §4.4.1: the ESIs are taken modulo a prime, so that all are distinct whatever the step. */
 export function sequenceSelection(layout: DraftLayout, options: DraftPacketOptions): PacketSelection {
   checkOptions(options, ['repair', 'source', 'start', 'step']);
   checkType('source', options.source, 'boolean');
@@ -56,7 +56,7 @@ export function sequenceSelection(layout: DraftLayout, options: DraftPacketOptio
   });
 }
 
-/** §6.2.1. Past the limit, repair triples would come round to the source symbols' own. */
+/** §6.2.1. The ESIs stop short of Q, where repair triples would wrap around and repeat those of the source symbols. */
 export function groupedSelection(layout: DraftLayout, options: DraftPacketOptions): PacketSelection {
   checkOptions(
     options,

@@ -16,7 +16,7 @@ export interface SystematicInformation {
   readonly M: readonly number[];
 }
 
-/** Up to this many candidates are folded into one plan. A longer stretch is halved first. */
+/** Up to this many candidates are added to one planner, one by one. A longer range is halved first. */
 const SHORT_STRETCH = 256;
 
 /** How many candidates there are beyond K, and so the most that M can hold. */
@@ -37,7 +37,10 @@ export function storeCandidate(
   storeTriple(triples, index, degree(degreeSeed(X)), X, Lprime);
 }
 
-/** The candidates that add no rank to the precode and those before them, or undefined if too few do add it. */
+/**
+ * The candidates that add no rank to the precode and the earlier candidates. Undefined if all of them
+ * together fall short of full rank.
+ */
 function findPassedOver(K: number, A: number, B: number): number[] | undefined {
   const code = new NonSystematicCode(K, 1);
   const count = K + spareCandidates(K);
@@ -52,7 +55,8 @@ function findPassedOver(K: number, A: number, B: number): number[] | undefined {
   };
   const deficitAt = (prefix: number): number => withPlan(prefix, (planner) => planner.deficit);
   const passedOver: number[] = [];
-  // One long elimination would be dense. A stretch whose rank rises by its length needs no closer look.
+  // Bisects, since one long elimination would be dense. If a range raises the rank by its length, none of its
+  // candidates is passed over.
   const search = (start: number, end: number, deficitBefore: number, deficitAfter: number): void => {
     if (deficitBefore === 0 || deficitBefore - deficitAfter === end - start) return;
     if (end - start > SHORT_STRETCH) {
@@ -73,7 +77,7 @@ function findPassedOver(K: number, A: number, B: number): number[] | undefined {
   return passedOver;
 }
 
-/** At most 8192 small objects. */
+/** By K, so it holds at most 8192 small objects. */
 const cache = new Map<number, SystematicInformation>();
 
 /** Computes the systematic information for K source symbols (§5.6), independently of any decoder's tie-breaks. */

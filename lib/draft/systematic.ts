@@ -33,7 +33,7 @@ export class SystematicCode implements BlockCode {
 
   /** §5.3. */
   storeSourceTriple(triples: Triples, index: number, position: number): void {
-    const { A, B, M } = this.#inform();
+    const { A, B, M } = this.#systematicInformation();
     let candidate = position;
     for (const passedOver of M) if (passedOver <= candidate) candidate++;
     storeCandidate(triples, index, A, B, candidate, this.parameters.Lprime);
@@ -41,7 +41,7 @@ export class SystematicCode implements BlockCode {
 
   /** §6.2.1. Repair packets start at K, K + G and so on. */
   storeRepairTriple(triples: Triples, index: number, id: number): void {
-    const { A, B, M } = this.#inform();
+    const { A, B, M } = this.#systematicInformation();
     const j = (id - this.K) % this.#G;
     const first = affineModQ(A, B, (id - j + M.length) % Q);
     storeTriple(
@@ -53,7 +53,7 @@ export class SystematicCode implements BlockCode {
     );
   }
 
-  #inform(): SystematicInformation {
+  #systematicInformation(): SystematicInformation {
     this.#information ??= systematicInformation(this.K);
     return this.#information;
   }

@@ -5,10 +5,10 @@ import { type Schedule, ScheduleWriter, TO_OUTPUT, TO_SLOT } from './schedule.js
 import type { SparseRows } from './sparse-rows.js';
 import { Corrections, type Wanted } from './wanted.js';
 
-/** The bits of an integer. */
+/** Each output takes one bit of a 32-bit mask. */
 export const MAX_DIRECT_SUMS = 32;
 
-/** Inputs, and for each as bits the outputs that it is part of. */
+/** The inputs that are used, and for each a bit mask of the outputs that it is XORed into. */
 interface Terms {
   readonly inputs: number[];
   readonly outputs: number[];

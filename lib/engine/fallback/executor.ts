@@ -12,7 +12,10 @@ const MIN_STRIP = 128;
 const MAX_STRIP = 2048;
 const WORDS_PER_STEP = 2 ** 18;
 
-/** Kept between runs. A run takes it, because another can start while this one pauses. */
+/**
+ * The work area, kept between runs. A run removes it from here, because another run can start while this one
+ * pauses.
+ */
 let spareArea: Int32Array | undefined;
 
 /** One strip of all symbols: bytes [offset, offset + length) of each. */

@@ -10,7 +10,7 @@ import { makeSchedule } from './scheduler.js';
 import { copyRows } from './symbol-rows.js';
 import { transposeRows } from './transpose.js';
 
-// Upper estimates.
+// Upper estimates of the memory that a code and a schedule hold.
 const BYTES_PER_COLUMN = 64;
 const BYTES_PER_OPERAND = 12;
 
@@ -61,7 +61,7 @@ class FallbackCode extends Code implements api.Code {
   }
 }
 
-/** The twin of native/core, for platforms where the addon does not load. */
+/** The TypeScript equivalent of native/core, for platforms where the addon does not load. */
 export const fallbackEngine: api.Engine = {
   kernel: 'js',
   createCode: (sourceTriples) => new FallbackCode(sourceTriples),

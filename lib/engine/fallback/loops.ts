@@ -1,6 +1,7 @@
 /**
- * 64-bit V8 compiles XORs of a BigInt64Array to machine words, which doubles the speed. Bun allocates for each
- * one, and is 50 times slower. The loops only XOR and copy words, so one text serves both, typed as the narrow.
+ * 64-bit V8 compiles XORs of a BigInt64Array to machine words, which doubles the speed. Bun allocates for
+ * each one, and is 50 times slower. The loops only XOR and copy words, so the same code serves both array
+ * types, and is typed as Int32Array.
  */
 const IS_WIDE = process.versions.bun === undefined && process.arch.includes('64');
 

@@ -20,9 +20,12 @@ function countLost(sourceIsPresent: Uint8Array, K: number): number {
   return lost;
 }
 
-/** Each loss adds an inactive column to the code's own order. Past this many, peeling afresh is cheaper. */
+/**
+ * Reusing the triangulation of the source rows costs one inactive column for each loss. With many losses, a
+ * new one is cheaper.
+ */
 function fewLosses(lost: number, K: number, width: number): boolean {
-  // With narrow symbols in a small block, planning costs more than XORs, so the order is kept for longer.
+  // With narrow symbols in a small block, planning costs more than XORs, so reuse pays for more losses.
   const factor = K <= 2048 && width <= 1536 ? 3.3 : 2;
   return lost < K && lost <= 10 + factor * Math.sqrt(K);
 }

@@ -53,8 +53,8 @@ export class ResidualTables {
   }
 
   /**
-   * Adds operands for the residuals named by `residuals`. It may write operations, so it comes before any
-   * other operand of the operation in hand.
+   * Adds operands for the residuals named by `residuals`. It may write operations of its own, so call it
+   * before adding any other operand to the current operation.
    */
   addOperands(residuals: Int32Array): void {
     const { bits, groups } = this.#grouping;

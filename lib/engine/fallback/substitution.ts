@@ -24,7 +24,7 @@ function secondPassCost(planner: Planner): number {
   return secondPassGrouping(planner).cost + SECOND_PASS_COST * planner.order.pivotRows.length;
 }
 
-/** Column c lives in slot c. */
+/** Writes the schedule of `scheduleSubstitution`. The value of column c is kept in slot c. */
 class Substitution {
   readonly #planner: Planner;
   readonly #wanted: Wanted;

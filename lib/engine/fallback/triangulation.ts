@@ -21,7 +21,7 @@ class Peeler {
   readonly #isUnused: Uint8Array;
   readonly #isOpen: Uint8Array;
   readonly #openCount: Int32Array;
-  /** The sum of a row's open columns: with one left, it names it. */
+  /** The sum of the indexes of a row's open columns. When only one is left, the sum is its index. */
   readonly #openSum: Int32Array;
   readonly #columnStarts: Int32Array;
   readonly #columnRows: Int32Array;

@@ -38,7 +38,7 @@ export function splitEndpoint(
       typeof text === 'string' ? text.normalize('NFKC').trim() : '',
     ) ?? [];
   const port = Number(digits);
-  // A resolver would read "1" or "10.1" as an address that was hardly meant.
+  // A resolver would expand "1" or "10.1" to an IPv4 address, but they are more likely typing errors.
   const isHost =
     bracketed === undefined ? isIP(host) === 4 || !/^[\d.]*$|^0x/i.test(host ?? '') : isIP(host) === 6;
   if (isHost && port >= leastPort && port <= 65535) return { host, port };

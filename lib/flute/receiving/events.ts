@@ -16,13 +16,13 @@ export interface FluteFile {
 
 /** Says that an FDT has described a new file. */
 export interface AnnouncedEvent extends FluteFile {
-  /** Tells this event from the others. */
+  /** The file is known from an FDT, and a later event says what became of it. */
   readonly type: 'announced';
 }
 
 /** Says that a file is whole, checked and in its place. */
 export interface ReceivedEvent extends FluteFile {
-  /** Tells this event from the others. */
+  /** The file can now be read at `path` within the output folder. */
   readonly type: 'received';
   /** Says whether it came over the link alone, was finished over HTTP, or was in the folder already. */
   readonly via: 'link' | 'http' | 'folder';
@@ -30,7 +30,7 @@ export interface ReceivedEvent extends FluteFile {
 
 /** Says that a file was not whole when its session ended. */
 export interface ShortEvent extends FluteFile {
-  /** Tells this event from the others. */
+  /** The file counts as a failure, and `missingBytes` says how much it lacked. */
   readonly type: 'short';
   /** At least this many more bytes of packets were needed, if that is known. */
   readonly missingBytes: number | undefined;
@@ -40,7 +40,7 @@ export interface ShortEvent extends FluteFile {
 
 /** Says that a file will not be received. */
 export interface RefusedEvent extends FluteFile {
-  /** Tells this event from the others. */
+  /** The file counts as a failure, and `reason` says why it was refused. */
   readonly type: 'refused';
   /** Says why, in words that may change between releases. */
   readonly reason: string;
@@ -48,7 +48,7 @@ export interface RefusedEvent extends FluteFile {
 
 /** Says that a session that announced files has ended, after the events of all its files. */
 export interface EndedEvent {
-  /** Tells this event from the others. */
+  /** The session is over, and `cause` says why. */
   readonly type: 'ended';
   /** This is the session's number. */
   readonly tsi: number;
@@ -58,7 +58,7 @@ export interface EndedEvent {
 
 /** Says that `receiveFiles` is ready for datagrams. */
 export interface ListeningEvent {
-  /** Tells this event from the others. */
+  /** The socket is bound, so a sender may start. */
   readonly type: 'listening';
   /** It listens on this address. */
   readonly address: string;
@@ -66,11 +66,11 @@ export interface ListeningEvent {
   readonly port: number;
 }
 
-/** Tells of trouble that the receiver has got past. */
+/** Reports a problem that did not stop the receiver. */
 export interface WarningEvent {
-  /** Tells this event from the others. */
+  /** The receiver goes on, and `message` says what happened. */
   readonly type: 'warning';
-  /** Describes it, in words that may change between releases. */
+  /** Describes the problem, in words that may change between releases. */
   readonly message: string;
 }
 

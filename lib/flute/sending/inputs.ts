@@ -63,7 +63,7 @@ export async function listInputs(inputs: readonly (string | NamedInput)[]): Prom
     if (typeof input !== 'string') add(input);
     else if (!(await isFolder(input))) add({ name: basename(input), content: input });
     else {
-      // A folder that is being received into can be sent on.
+      // Skips a receiver's work folder, so that its output folder can be forwarded while it runs.
       for await (const path of walk(resolve(input), (path) => basename(path) !== WORK_FOLDER, rethrow))
         add({ name: relative(input, path).replaceAll(sep, '/'), content: path });
     }

@@ -1,14 +1,14 @@
-/** Time lost to a stall is made up, if it is no more than this. */
-const MOST_ARREARS_MILLISECONDS = 500;
-/** It is made up at this multiple of the rate, and not in one burst. */
-const PEAK = 1.25;
+/** After a stall, the sender catches up on at most this much time. */
+const MOST_CATCH_UP_MILLISECONDS = 500;
+/** It catches up at this multiple of the rate, and not in one burst. */
+const PEAK_RATE_FACTOR = 1.25;
 /** Timers are good to about a millisecond, so this much may go at once. */
 const BURST_MILLISECONDS = 3;
 
 /** Says when each datagram may go. Times are in milliseconds. */
 export class Pacer {
   readonly #millisecondsPerByte: number;
-  /** When the next datagram is due at the rate, and when at the peak rate. */
+  /** `#due` is when the next datagram may go at the normal rate, and `#earliest` when it may go at the peak rate. */
   #due: number | undefined;
   #earliest = 0;
 
@@ -22,8 +22,8 @@ export class Pacer {
     const wait = Math.max(this.#due, this.#earliest) - now;
     if (wait > 0) return wait;
     const duration = bytes * this.#millisecondsPerByte;
-    this.#due = Math.max(this.#due, now - MOST_ARREARS_MILLISECONDS) + duration;
-    this.#earliest = Math.max(this.#earliest, now - BURST_MILLISECONDS) + duration / PEAK;
+    this.#due = Math.max(this.#due, now - MOST_CATCH_UP_MILLISECONDS) + duration;
+    this.#earliest = Math.max(this.#earliest, now - BURST_MILLISECONDS) + duration / PEAK_RATE_FACTOR;
     return 0;
   }
 }

@@ -13,7 +13,7 @@ import { ITEMS_PER_STEP } from '../../steps.js';
 
 const DATAGRAMS_PER_BATCH = 64;
 
-/** Holds some packets of one block, which take turns with those of other runs. */
+/** Some packets of one block, to be interleaved with those of other runs. */
 export interface PacketRun {
   readonly header: Buffer;
   readonly sbn: number;
@@ -23,13 +23,19 @@ export interface PacketRun {
   release(): void;
 }
 
-/** Looks random, and is 0 for 0. Even spacing would let a link that drops every tenth datagram take all copies of one. */
+/**
+ * A pseudo-random number below `limit`, which is 0 for seed 0. With a regular order, a link that drops every
+ * tenth datagram could drop all copies of one packet.
+ */
 function scatter(seed: number, limit: number): number {
   const mixed = Math.imul(seed ^ (Math.imul(seed, 0x9e3779b1) >>> 15), 0x85ebca6b);
   return ((mixed ^ (mixed >>> 13)) >>> 0) % limit;
 }
 
-/** Sends a block's bytes by No-Code, round and round. The last symbol goes without padding (RFC 5445 §3.2.2). */
+/**
+ * Sends a block by Compact No-Code, repeating it to make `count` packets. The last symbol has no padding (RFC
+ * 5445 §3.2.2).
+ */
 export function noCodeRun(header: Buffer, sbn: number, bytes: Buffer, T: number, count: number): PacketRun {
   const K = Math.ceil(bytes.length / T) || 1;
   return {
@@ -111,8 +117,11 @@ export function inSequence(first: PacketRun, second: PacketRun): PacketRun {
   };
 }
 
-/** Whose turn it is, in batches. The turns of a batch are shuffled, and each run's own packets stay in order. */
-function* batchedTurns(runs: readonly PacketRun[]): Generator<number[]> {
+/**
+ * Yields, in batches, the index of the run that sends each datagram. A batch is shuffled, but each run's own
+ * packets stay in order.
+ */
+function* sendingOrder(runs: readonly PacketRun[]): Generator<number[]> {
   let [turns, count] = [[] as number[], 0];
   for (const turn of takeTurns(runs.map((run) => run.count))) {
     const place = scatter(count++, turns.push(turn));
@@ -128,7 +137,7 @@ function* batchedTurns(runs: readonly PacketRun[]): Generator<number[]> {
 export function* interleaveRuns(runs: readonly PacketRun[], symbolSize: number): Generator<OwnBuffer[]> {
   const longest = Math.max(...runs.map(({ header }) => header.length)) + PAYLOAD_ID_LENGTH + symbolSize;
   const sent = runs.map(() => 0);
-  for (const turns of batchedTurns(runs)) {
+  for (const turns of sendingOrder(runs)) {
     const memory = Buffer.allocUnsafeSlow(turns.length * longest);
     yield turns.map((turn, i) => {
       const run = runs[turn];

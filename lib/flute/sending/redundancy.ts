@@ -9,7 +9,7 @@ import { checkRepairCount } from '../../send/selection.js';
 import { cutInto, NO_CODE } from '../wire/object-code.js';
 
 const DEFAULT_FAILURE = 1e-6;
-/** For when the amount of repair says nothing about the link. */
+/** The loss to plan for when the `repair` option does not imply one. */
 const ASSUMED_LOSS = 0.2;
 const LEAST_FDT_COPIES = 3;
 const MOST_COPIES = 1000;
@@ -18,10 +18,16 @@ const MOST_COPIES = 1000;
 export class Redundancy {
   readonly hasRaptor: boolean;
   readonly #repair: Repair;
-  /** The most loss that a large file survives. What has no repair is repeated often enough for it. */
+  /**
+   * The highest loss rate that the repair covers in a large file. The FDT and No-Code files are repeated
+   * often enough to survive it too.
+   */
   readonly #loss: number;
-  /** For a percentage: a loss that it covers with ease in a large file. Small files get enough for that too. */
-  readonly #easyLoss: number = 0;
+  /**
+   * When repair is a percentage: the loss rate that half of it would cover. Small files get extra repair, so
+   * that they survive this rate too.
+   */
+  readonly #smallFileLoss: number = 0;
   readonly #failure: number = DEFAULT_FAILURE;
   readonly #counts = new Map<string, number>();
 
@@ -35,7 +41,7 @@ export class Redundancy {
     } else if (typeof repair === 'string') {
       const percent = parsePercentage(repair) ?? 0;
       this.#loss = percent / (100 + percent);
-      this.#easyLoss = percent / (200 + percent);
+      this.#smallFileLoss = percent / (200 + percent);
     } else {
       this.#loss = repair === 0 ? 0 : ASSUMED_LOSS;
     }
@@ -47,7 +53,7 @@ export class Redundancy {
       );
   }
 
-  /** Throws if a block cannot have that much repair. */
+  /** How many packets a block gets in one round. Throws if it cannot have the repair that was asked for. */
   packetsOf(layout: ObjectLayout, block: BlockLayout, scheme: number): number {
     const { code } = block;
     if (scheme === NO_CODE)
@@ -59,17 +65,20 @@ export class Redundancy {
     if (count === undefined) {
       const available = distinctEsiLimit(code.K) - code.K;
       count = checkRepairCount(block, repairCounter(layout, 1, this.#repair)(block, available), available);
-      if (this.#easyLoss > 0)
+      if (this.#smallFileLoss > 0)
         count = Math.min(
           available,
-          repairPacketsFor(code, 1, this.#easyLoss, this.#failure / layout.blockCount, count),
+          repairPacketsFor(code, 1, this.#smallFileLoss, this.#failure / layout.blockCount, count),
         );
       this.#counts.set(key, count);
     }
     return code.K + count;
   }
 
-  /** How often to send something of this many packets that every file depends on. */
+  /**
+   * How many times to send an FDT Instance of this many packets. Every file depends on it, so it must fail
+   * ten times less often than a file.
+   */
   fdtCopies(packets: number): number {
     return Math.max(LEAST_FDT_COPIES, this.#copies(packets, this.#loss || ASSUMED_LOSS, this.#failure / 10));
   }

@@ -19,7 +19,7 @@ export interface NumberedFile {
   readonly toi: number;
 }
 
-/** Some of the packets of a block. They are counted from the first of the first round. */
+/** A range of one block's packets. `first` counts from the start of the first round. */
 export interface Part extends NumberedFile {
   /** Absent for an empty file. */
   readonly block: BlockLayout | undefined;
@@ -58,7 +58,7 @@ function memoryOf(block: BlockRound): number {
 
 /** Numbers the files, and puts them in groups. It throws if a file cannot have the repair that was asked for. */
 export function groupFiles(files: readonly OutgoingFile[], redundancy: Redundancy): NumberedFile[][] {
-  // A receiver that still has an earlier session would take a TOI that it knows for the same file.
+  // Random, because a receiver that remembers an earlier session would mistake a reused TOI for the old file.
   const firstToi = randomInt(1, Math.max(2, 2 ** 16 - files.length));
   const groups: NumberedFile[][] = [];
   let room = 0;

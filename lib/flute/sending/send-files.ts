@@ -52,7 +52,7 @@ export interface SendResult {
 /** The closing datagrams are spread out a little, so that one burst of loss does not take them all. */
 const CLOSING_GAP_MILLISECONDS = 4;
 /** A firewall or a full queue drops single datagrams with these errors, which is only loss. */
-const MERE_LOSS: readonly unknown[] = ['ENOBUFS', 'EPERM', 'EAGAIN'];
+const DROP_ERRORS: readonly unknown[] = ['ENOBUFS', 'EPERM', 'EAGAIN'];
 
 /** Sends datagrams at a steady rate. */
 class Transmitter {
@@ -82,7 +82,7 @@ class Transmitter {
       }
       if (signal?.aborted) return;
       this.#start ??= performance.now();
-      // Waiting for one in each batch keeps the socket's queue short, and shows its errors.
+      // Waiting for the last datagram of each batch keeps the socket's queue short, and reveals its errors.
       if (datagram === batch[batch.length - 1] || this.totals.datagrams === 0)
         await this.#sendAndWait(datagram);
       else this.#send(datagram);
@@ -112,7 +112,7 @@ class Transmitter {
     }
     const code = systemCode(failure);
     const error = networkError(`send to ${formatEndpoint(this.#to)}`, failure);
-    if (!this.#hasWorked && !MERE_LOSS.includes(code)) throw error;
+    if (!this.#hasWorked && !DROP_ERRORS.includes(code)) throw error;
     if (!this.#reported.has(code)) this.#options.onWarning?.(error);
     this.#reported.add(code);
   }

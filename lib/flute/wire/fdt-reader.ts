@@ -94,7 +94,7 @@ function badFdt(problem: string): RaptorError {
   return new RaptorError('ERR_RAPTOR_FILE_FORMAT', problem);
 }
 
-/** By the byte order mark or the declaration (XML 1.0 §4.3.3). */
+/** The text's encoding, from its byte order mark or its XML declaration (XML 1.0 §4.3.3). */
 function encodingOf(bytes: Buffer): string {
   const start = bytes.toString('latin1', 0, 100);
   if (start.startsWith('\xff\xfe')) return 'utf-16le';
@@ -134,7 +134,7 @@ export function* readFdt(bytes: Buffer): Steps<FdtInstance> {
     if (instance?.depth === depth--) instance.isOpen = false;
   };
 
-  // Some senders count a string's closing zero, or fill the last symbol with zeros.
+  // Some senders include a C string's terminating zero, or pad the last symbol with zeros.
   const length = bytes.findLastIndex((byte) => byte !== 0) + 1;
   const encoding = encodingOf(bytes);
   const text = bytes.subarray(0, encoding === 'utf-16le' ? length + (length % 2) : length);

@@ -14,7 +14,7 @@ const FLUTE_VERSION = 1;
 export const FDT_TOI = 0;
 export const FDT_ID_LIMIT: number = 2 ** 20;
 
-/** A number wherever that is exact, so that equal TOIs are equal keys. */
+/** A TOI is a number if it is a safe integer, and a bigint otherwise, so that each value has one form as a Map key. */
 export type Toi = number | bigint;
 
 export function toToi(value: bigint): Toi {
@@ -29,9 +29,9 @@ export interface AlcPacket {
   fdtId: number | undefined;
   /** EXT_FTI without its type and length. */
   fti: Buffer | undefined;
-  /** By EXT_CENC, where 0 means none. */
+  /** From EXT_CENC, where 0 means none. */
   contentEncoding: number | undefined;
-  /** By EXT_TIME, in NTP seconds. */
+  /** From EXT_TIME, in NTP seconds. */
   senderTime: number | undefined;
   /** The FEC Payload ID and the symbols. */
   readonly payload: Buffer;

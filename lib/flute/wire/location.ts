@@ -1,4 +1,4 @@
-// Between a file's path, whose parts are divided by "/", and its Content-Location.
+// Converts between a file's path, whose parts are divided by "/", and its Content-Location.
 import { isUtf8 } from 'node:buffer';
 
 const LONGEST_NAME = 255;
@@ -42,7 +42,7 @@ export function pathProblem(path: string, platform: string = process.platform): 
   return undefined;
 }
 
-/** What is not valid UTF-8 stays as it was written. */
+/** Decodes percent escapes. Those that are not valid UTF-8 stay as they were written. */
 function unescaped(text: string): string {
   return text.replace(/(%[0-9a-f]{2})+/gi, (run) => {
     const bytes = Buffer.from(run.replaceAll('%', ''), 'hex');

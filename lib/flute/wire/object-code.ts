@@ -13,7 +13,7 @@ import type { FileDescription } from './fdt-reader.js';
 export const NO_CODE = 0;
 export const RAPTOR = 1;
 const FTI_LENGTH = 14;
-/** Symbols of more than 1536 bytes get fewer to a block, so that memory stays bounded. */
+/** The most bytes in a block, which bounds memory. It lowers K only for symbols of more than 1536 bytes. */
 const BLOCK_BYTES = 12 * 2 ** 20;
 
 const OTHER_SCHEMES: Record<number, string> = {
@@ -30,7 +30,7 @@ export function unsupportedScheme(id: number): string | undefined {
   return `FEC Encoding ID ${id}${name} is unsupported; only Compact No-Code and Raptor are supported`;
 }
 
-/** How we cut an object whose packets hold one symbol each. */
+/** The OTI that we choose for an object whose packets hold one symbol each. */
 export function cutInto(transferLength: number, symbolSize: number, subBlockSize?: number): Oti {
   const maxSourceSymbols = Math.min(MAX_SOURCE_SYMBOLS, Math.floor(BLOCK_BYTES / symbolSize));
   return derive(transferLength, { symbolSize, maxSourceSymbols, subBlockSize }).oti;
@@ -98,7 +98,7 @@ function partOf(I: number, J: number, item: number): number {
   return item < longItems ? Math.floor(item / (short + 1)) : Math.floor((item - (I - short * J)) / short);
 }
 
-/** The Raptor packets that a payload stands for. They may be views of it. */
+/** Converts an ALC payload to packets for the Raptor decoder. They may be views of the payload. */
 export function packetsOf({ oti, plainBlocks }: ObjectCode, payload: Buffer): Buffer[] {
   if (payload.length <= PAYLOAD_ID_LENGTH) return [];
   if (plainBlocks === undefined) return [payload];

@@ -39,7 +39,7 @@ interface Client {
   waitUntilReady(): Promise<unknown>;
 }
 
-/** A queue's name and place, checked. */
+/** A queue's validated name and Redis URL. */
 export class Connection {
   readonly name: string;
   readonly timeout: number;
@@ -107,7 +107,7 @@ export class Connection {
     this.#hasConnected = true;
   }
 
-  /** Gives an operation a deadline, and its failure our code. */
+  /** Gives an operation a deadline, and turns its failure into ERR_RAPTOR_QUEUE. */
   attempt<Result>(operation: Promise<Result>, milliseconds: number = this.timeout): Promise<Result> {
     return new Promise((resolve, reject) => {
       const timer = setTimeout(

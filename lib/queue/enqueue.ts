@@ -59,7 +59,7 @@ export async function enqueue(
       ids.push(String(job.id));
   };
   try {
-    // A connection's errors also reject the request in hand.
+    // No error listener is needed, since a connection error also rejects the pending request.
     await connection.ready(queue, () => {});
     for await (const entry of catalogue)
       if (batch.push({ ...entry, options: edgeOptions }) === JOBS_PER_REQUEST) await flush();

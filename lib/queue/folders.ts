@@ -20,7 +20,7 @@ export class Folders {
     return new Folders(action, await Promise.all(roots));
   }
 
-  /** The real path, which the caller must use in place of `path`. */
+  /** Throws if `path` is outside these folders. Returns the real path, which the caller must use in place of `path`. */
   async confine(path: string): Promise<string> {
     const { join, resolve, sep } = node.path;
     const real = await resolveLinks(resolve(path));

@@ -39,7 +39,7 @@ export async function runJob(
   if (!output.endsWith('.raptor'))
     throw invalid("a job's output", 'a name that ends in .raptor', data.output);
   const outcome = await work({ input, output }, data.options);
-  // A worker that was killed could not remove its own.
+  // An earlier attempt may have been killed before it could remove its temporary files.
   if (isRetry) await removeTemporaries(output);
   return outcome;
 }

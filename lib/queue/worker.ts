@@ -46,7 +46,7 @@ export interface WorkerOptions extends QueueOptions {
 
 /** Does jobs from the queue until it is closed. */
 export interface QueueWorker {
-  /** Takes no more jobs, and resolves when those in hand are done. */
+  /** Takes no more jobs, and resolves when the running ones are done. */
   close(): Promise<void>;
 }
 
@@ -85,7 +85,7 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
   await connection.check();
 
   const pool = new WorkerPool(Math.min(concurrency, coreCount()));
-  const inHand = new Set<Promise<unknown>>();
+  const running = new Set<Promise<unknown>>();
   const reported = new WeakSet<Error>();
 
   const worker = new Worker<JobData, 'written' | 'up to date'>(
@@ -98,7 +98,7 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
       const inThread = (entry: Entry, edge: EdgeOptions): Promise<Outcome> =>
         pool.run(refreshJob, { ...entry, options: edge }, threads, onProgress);
       const work = runJob(job.data, permissions, inThread, job.attemptsStarted > 1);
-      inHand.add(work);
+      running.add(work);
       try {
         const outcome = await work;
         onProgress({ bytes: 1, totalBytes: 1 });
@@ -112,7 +112,7 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
         reported.add(failure);
         throw failure;
       } finally {
-        inHand.delete(work);
+        running.delete(work);
       }
     },
     {
@@ -150,11 +150,11 @@ export async function startWorker(options: WorkerOptions): Promise<QueueWorker> 
     const recorded = worker.pause();
     recorded.catch(() => {});
     do {
-      await Promise.allSettled(inHand);
+      await Promise.allSettled(running);
       await connection
         .attempt(recorded, Math.min(connection.timeout, RECORDING_MILLISECONDS))
-        .catch((error) => inHand.size === 0 && onError(error));
-    } while (inHand.size > 0);
+        .catch((error) => running.size === 0 && onError(error));
+    } while (running.size > 0);
     await worker.close(true);
     await pool.close();
   };

@@ -78,7 +78,7 @@ function derivedShape(F: number, options: ParameterOptions): PacketShape {
     minSourceSymbols = 1024,
     maxSymbolsPerPacket = 10,
   } = options;
-  // In units of Al. Each of a fixed number of sub-blocks needs one.
+  // The least symbol size, in units of Al. Each sub-block needs at least one unit.
   const leastUnits = options.subBlocks ?? 1;
   const mostSymbols = Math.floor(P / (Al * leastUnits));
   const G =

@@ -4,7 +4,10 @@ import { codeParameters, type Parameters } from '../engine/parameters.js';
 import { affineModQ, degree, degreeSeed, Q, storeTriple } from './generators.js';
 import { systematicIndex } from './tables.js';
 
-/** J(K) starts here. A smaller block is coded at this size, with zero symbols that both sides know. */
+/**
+ * The least K for which J(K) is defined. A smaller block is padded to this size, with zero symbols that both
+ * sides know.
+ */
 export const MIN_SOURCE_SYMBOLS = 4;
 
 /** Trip[K, X] (§5.4.4.4). */
@@ -41,7 +44,7 @@ class RfcCode implements BlockCode {
   }
 }
 
-/** At most 8192 small objects. */
+/** By K, so it holds at most 8192 small objects. */
 const codes = new Map<number, BlockCode>();
 
 export function rfcCode(K: number): BlockCode {

@@ -10,7 +10,7 @@ export interface Entry {
   readonly output: string;
 }
 
-/** `input` is the folder that could not be listed, or the file that has no output of its own. */
+/** `input` is a folder that could not be listed, or a file whose output name is taken by another file. */
 type OnError = (error: unknown, input: string) => void;
 
 /**
@@ -50,7 +50,7 @@ export async function* listOrphans(inputs: readonly string[], outputFolder: stri
   const outputRoot = resolve(outputFolder);
   const folders: string[] = [];
   for (const input of inputs) if (await isFolder(input)) folders.push(input);
-  // Files that are named one by one say nothing of what else the catalogue has.
+  // Without a folder among the inputs, we cannot know which other files the catalogue has.
   if (folders.length === 0) return;
   const named = new Set(inputs.map((input) => join('/', basename(input))));
   for await (const output of walk(

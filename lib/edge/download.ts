@@ -34,7 +34,10 @@ export class Download {
     return this.#bytes.subarray(start - this.#offset, end - this.#offset);
   }
 
-  /** Takes any bytes of the object, but never in place of some that are confirmed. */
+  /**
+   * Stores bytes from anywhere in the object. It ignores those outside this download, and those that are
+   * confirmed already.
+   */
   write(position: number, bytes: Uint8Array): void {
     const end = Math.min(position + bytes.length, this.#offset + this.#bytes.length);
     for (const gap of this.#received.gaps(Math.max(position, this.#offset), end))

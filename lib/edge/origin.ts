@@ -11,7 +11,7 @@ import type { Download } from './download.js';
 
 /** 3GPP TS 26.346 §9.3 keeps a request with several ranges within this. */
 const REQUEST_BYTES = 2048;
-/** The request line's own words, and the headers that `fetch` adds. */
+/** An allowance for the fixed text of the request line, and for the headers that `fetch` adds. */
 const FIXED_REQUEST_BYTES = 256;
 const SINGLE_REQUESTS_AT_ONCE = 4;
 /** A cache may send the whole file while it fills, so several ranges are tried once more, after this many single ones. */
@@ -27,12 +27,18 @@ export class Origin {
   readonly #mustNotChange: boolean;
   readonly #files: RemoteFile[];
   readonly #versions = new Set<string>();
-  /** The first request has one range, which is cheap whatever the server makes of it. */
+  /**
+   * How many single-range requests come before the next multi-range one. The first is single, since every
+   * server handles that cheaply.
+   */
   #singlesToGo = 1;
   #triesLeft = TRIES;
   #failures = 0;
 
-  /** Without a digest, only the server's validators can show that the file has been replaced. */
+  /**
+   * `mustNotChange` is for callers without a digest, where only the server's validators can show that the
+   * file has been replaced.
+   */
   constructor(url: URL, client: HttpClient, length: number, mustNotChange: boolean) {
     this.name = nameOf(url);
     this.#url = url;
@@ -115,7 +121,7 @@ export class Origin {
     throwIfAborted(this.#client.signal);
     if (download.lacking(ranges).length <= ranges.length / 2) {
       this.#failures = 0;
-    } else if (failure?.retryAfter !== undefined && !failure.mayBeLocal) {
+    } else if (failure?.retryAfter !== undefined && !failure.mayBeRangeSpecific) {
       const error = await this.#client.waitToRetry(this.name, failure, ++this.#failures);
       if (error !== undefined) throw error;
     } else {

@@ -27,7 +27,7 @@ interface PregenerateFailure {
   readonly input: string;
   /** This is the absolute path of its repair file. It is absent if the failure came before that was known. */
   readonly output?: string;
-  /** A test of this field tells TypeScript which of the others are present. */
+  /** No repair file was written, and `error` says why. */
   readonly outcome: 'failed';
   /** Says why the file failed. */
   readonly error: Error;

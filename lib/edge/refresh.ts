@@ -21,7 +21,7 @@ export interface RefreshTask extends Entry {
   readonly options: EdgeOptions & OutputOptions;
 }
 
-/** By content, since copying and deploying change file times. */
+/** Compares by content, since copying and deploying change file times. */
 async function isCurrent(
   existing: PacketFileReader,
   input: OpenFile,

@@ -1,4 +1,5 @@
-// The entry point of a WorkerPool's threads. It lies in the highest folder that has a job for them.
+// The entry point of a WorkerPool's threads. It is in lib/edge because no lower layer may import all of these
+// jobs.
 
 import { encodeJob } from '../sidecar/encode-folder.js';
 import { repairJob } from '../sidecar/repair-folder.js';

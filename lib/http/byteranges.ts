@@ -5,7 +5,7 @@ import type { HttpExchange } from './http-exchange.js';
 import { parseContentRange } from './http-exchange.js';
 import { CUT_SHORT, HttpFailure } from './http-failure.js';
 
-/** For a part's header lines, or what comes before the first part. */
+/** The longest line allowed in a part's header, or before the first part. */
 const MOST_HEADER_BYTES = 16 * 1024;
 const CRLF = '\r\n';
 
@@ -28,7 +28,7 @@ class Body {
     this.#bytesLeft = mostBytes;
   }
 
-  /** Without its CRLF. The body's end ends a line too. */
+  /** The next line, without its CRLF. The end of the body also ends a line. */
   async line(): Promise<string> {
     let end = this.#unread.indexOf(CRLF);
     for (; end < 0; end = this.#unread.indexOf(CRLF)) {

@@ -36,7 +36,7 @@ export interface Traffic {
 
 const FIRST_BACKOFF = 100;
 export const LONGEST_TIMER: number = 2 ** 31 - 1;
-/** `fetch` would drop these or fail on them, and the range is ours to choose. */
+/** `fetch` would drop these headers or fail on them, and we set Range ourselves. */
 const RESERVED_HEADERS = ['host', 'range', 'transfer-encoding', 'keep-alive', 'upgrade', 'expect'];
 
 function toHeaders(given: HttpOptions['headers']): Headers | undefined {
@@ -73,7 +73,7 @@ export function toHttpUrls(urls: string | URL | readonly (string | URL)[]): URL[
   return list;
 }
 
-/** Without the query, which may hold a signature. */
+/** A URL as messages show it: without the query, which may hold a signature. */
 export function nameOf(url: URL): string {
   return url.origin + url.pathname;
 }

@@ -12,10 +12,10 @@ const BYTES_PER_TIMEOUT = 16 * 1024;
 const END_MILLISECONDS = 100;
 const MOST_REDIRECTS = 20;
 const REDIRECTS = [301, 302, 303, 307, 308];
-/** A name that does not exist, a bad certificate or a port that `fetch` forbids stays that way. */
+/** Failures that a retry cannot help: an unknown host, a bad certificate, or a port that `fetch` forbids. */
 const PERMANENT = /ENOTFOUND|CERT|ERR_TLS|ERR_SSL|UNABLE_TO_VERIFY|bad port/;
 
-/** All three forms are in GMT, though that of asctime does not say so (§5.6.7). */
+/** All three HTTP date formats are in GMT, though the asctime format does not say so (§5.6.7). */
 function parseDate(text: string | null): number {
   return text ? Date.parse(/\d\d:\d\d \d{4}$/.test(text) ? `${text} GMT` : text) : Number.NaN;
 }
@@ -27,20 +27,23 @@ function retryDelay(headers: Headers): number {
   return Math.max(0, (/^\d+$/.test(value) ? 1000 * Number(value) : parseDate(value) - serverNow) || 0);
 }
 
-/** Object stores also put words here that change no byte, such as aws-chunked. */
+/**
+ * Looks for known compressions only, since object stores also put other values in Content-Encoding, such as
+ * aws-chunked.
+ */
 function isCompressed(headers: Headers): boolean {
   return /(^|,)\s*((x-)?(gzip|compress)|deflate|br|zstd)\s*(,|$)/i.test(
     headers.get('content-encoding') ?? '',
   );
 }
 
-/** The file's length by an answer of 200, if it says. */
+/** The file's length according to a 200 response, if it gives one. */
 export function wholeLength(headers: Headers): number | undefined {
   const length = isCompressed(headers) ? null : headers.get('content-length');
   return length === null ? undefined : Number(length);
 }
 
-/** Names the version of the file, as well as the server does (§8.8). */
+/** The response's validator: its ETag, or else its Last-Modified (§8.8). */
 export function versionIn(headers: Headers): string {
   return String(headers.get('etag') ?? headers.get('last-modified'));
 }
@@ -73,7 +76,7 @@ export class HttpExchange {
   readonly #controller = new AbortController();
   readonly #client: HttpClient;
   #reader: ReadableStreamDefaultReader<Uint8Array> | undefined;
-  /** What is left of the timeout, and of the bytes that renew it. */
+  /** The time until the timeout, and the bytes that must still come to restart it. */
   #millisecondsLeft: number;
   #bytesLeft = BYTES_PER_TIMEOUT;
 
@@ -86,7 +89,7 @@ export class HttpExchange {
   async request(url: URL, ranges: readonly ByteRange[]): Promise<Response> {
     this.#client.traffic.requests++;
     const range = `bytes=${ranges.map(({ start, end }) => `${start}-${end - 1}`).join(',')}`;
-    const response = await this.#watched(this.#follow(url, range));
+    const response = await this.#withTimeout(this.#follow(url, range));
     this.#millisecondsLeft = this.#client.timeout;
     const { status, headers } = response;
     if (status === 206 && isCompressed(headers)) throw new HttpFailure('it sent a range of compressed bytes');
@@ -105,7 +108,7 @@ export class HttpExchange {
 
   /** The next piece of the body, or undefined at its end. */
   async next(): Promise<Uint8Array | undefined> {
-    const chunk = this.#reader && (await this.#watched(this.#reader.read())).value;
+    const chunk = this.#reader && (await this.#withTimeout(this.#reader.read())).value;
     if (chunk === undefined) return undefined;
     this.#client.traffic.bytes += chunk.length;
     this.#bytesLeft -= chunk.length;
@@ -125,7 +128,10 @@ export class HttpExchange {
     this.#controller.abort();
   }
 
-  /** By hand, because `fetch` would take any header but Authorization and Cookie to another origin (§15.4). */
+  /**
+   * Follows redirects itself, because `fetch` would send any header but Authorization and Cookie on to
+   * another origin (§15.4).
+   */
   async #follow(first: URL, range: string): Promise<Response> {
     const visited: string[] = [];
     let headers = new Headers(this.#client.headers);
@@ -141,7 +147,7 @@ export class HttpExchange {
     }
   }
 
-  async #watched<Result>(work: Promise<Result>): Promise<Result> {
+  async #withTimeout<Result>(work: Promise<Result>): Promise<Result> {
     const { signal, timeout } = this.#client;
     const started = performance.now();
     const timer = setTimeout(

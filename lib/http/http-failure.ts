@@ -1,14 +1,14 @@
-/** An answer that is of no use. */
+/** A request that failed, or whose response cannot be used. */
 export class HttpFailure extends Error {
   /** In milliseconds. Present if asking again may help. */
   readonly retryAfter: number | undefined;
   /** Whether other bytes of the file may still be had, as when the server's disk has a bad sector. */
-  readonly mayBeLocal: boolean;
+  readonly mayBeRangeSpecific: boolean;
 
-  constructor(message: string, retryAfter?: number, mayBeLocal = false) {
+  constructor(message: string, retryAfter?: number, mayBeRangeSpecific = false) {
     super(message);
     this.retryAfter = retryAfter;
-    this.mayBeLocal = mayBeLocal;
+    this.mayBeRangeSpecific = mayBeRangeSpecific;
   }
 }
 

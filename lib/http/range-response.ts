@@ -7,7 +7,7 @@ export class RangeResponse {
   /** Whether the body runs on to the file's end, so that it can serve later ranges too. */
   isWhole = false;
   total: number | undefined;
-  /** Names the version of the file, as well as the server does. A 416 has none. */
+  /** The ETag or Last-Modified, with the file's length. A 416 has none. */
   validator: string | undefined;
   /** The offset in the file of the next byte. */
   position = 0;

@@ -4,7 +4,10 @@ import { nameOf } from './http-client.js';
 import { CUT_SHORT, HttpFailure } from './http-failure.js';
 import { RangeResponse } from './range-response.js';
 
-/** An answer with this much, or a quarter of what is wanted, does not count as a failure. */
+/**
+ * A response that is cut short counts as progress, and not as a failure, if it brought this many bytes or a
+ * quarter of those wanted.
+ */
 const LARGE_PIECE = 16 * 1024;
 /** Reading past this much of a whole-file answer costs more than asking for a range again. */
 const LONG_SKIP = 128 * 1024;
@@ -14,13 +17,13 @@ const RANGE_CHANCES = 2;
 /** A file on a static HTTP server, read by single ranges, with bounded retries. */
 export class RemoteFile {
   readonly name: string;
-  /** As the server last gave it. */
+  /** The file's length, as the server last gave it. */
   length: number | undefined;
   readonly #url: URL;
   readonly #client: HttpClient;
   /** The validator of each answer since this was last cleared (§8.8). */
   readonly validators = new Set<string>();
-  /** An answer of 200, kept open, since asking again would fetch all before the next range too. */
+  /** A 200 response, kept open for later reads, since a new request would download the file from its start again. */
   #whole: RangeResponse | undefined;
   #rangeChances = RANGE_CHANCES;
 
@@ -30,7 +33,7 @@ export class RemoteFile {
     this.#client = client;
   }
 
-  /** The start of `target`, filled as far as the file goes. */
+  /** Fills `target`, or as much of it as the file has bytes for, and returns the filled part. */
   async read(target: Buffer, first: number): Promise<Buffer> {
     const { bytes, error } = await this.readSome(target, first);
     if (error !== undefined) throw error;

@@ -14,7 +14,7 @@ import { localInput } from './inputs.js';
 const SECTOR = 4096;
 /** Finding one bad sector in a long range takes about ten failed requests. */
 const MOST_FAILED_PIECES = 64;
-/** Mirrors behind one URL may take turns, so it can take a few reads to meet the same one again. */
+/** Requests to one URL may reach different mirrors, so it can take a few reads to reach the same one again. */
 const HEADER_READS = 3;
 
 /** A packet file on an HTTP server. Once it fails for good, it reports that and has no more bytes. */
@@ -54,14 +54,14 @@ class HttpSource implements ByteSource {
 
   async read(target: Buffer, position: number): Promise<Buffer> {
     if (this.#pinned === undefined) {
-      const { bytes, error } = await this.#salvage(target, position, true);
+      const { bytes, error } = await this.#readAroundErrors(target, position, true);
       if (error !== undefined) throw error;
       return bytes;
     }
     try {
       for (let round = 0; round <= this.#retries && !this.#hasFailed; round++) {
         this.#file.validators.clear();
-        const { bytes, error } = await this.#salvage(target, position, true);
+        const { bytes, error } = await this.#readAroundErrors(target, position, true);
         if (error !== undefined) this.#giveUp(error);
         if (bytes.length === 0 || (await this.#cameFromOurFile(this.#pinned.header, this.#pinned.position)))
           return bytes;
@@ -85,8 +85,11 @@ class HttpSource implements ByteSource {
     this.#hasFailed = true;
   }
 
-  /** Where a server fails on some bytes of a file but has sent others, halves the range to get round them. */
-  async #salvage(
+  /**
+   * Reads a range. If the server fails on part of it, bisects the range to find the bad sectors, which come
+   * back as zeros.
+   */
+  async #readAroundErrors(
     target: Buffer,
     position: number,
     mayRetry: boolean,
@@ -95,7 +98,7 @@ class HttpSource implements ByteSource {
     const { cause } = outcome.error ?? {};
     const { length: size } = this.#file;
     if (
-      !(cause instanceof HttpFailure && cause.mayBeLocal) ||
+      !(cause instanceof HttpFailure && cause.mayBeRangeSpecific) ||
       size === undefined ||
       ++this.#failedPieces > MOST_FAILED_PIECES
     )
@@ -109,23 +112,24 @@ class HttpSource implements ByteSource {
       this.unreadableBytes += piece(start, end).fill(0).length;
       return { bytes: piece(position, end) };
     }
-    const low = await this.#salvage(piece(start, split), start, false);
+    const low = await this.#readAroundErrors(piece(start, split), start, false);
     if (start + low.bytes.length < split) return { ...low, bytes: piece(position, start + low.bytes.length) };
-    const high = await this.#salvage(piece(split, end), split, false);
+    const high = await this.#readAroundErrors(piece(split, end), split, false);
     return { ...high, bytes: piece(position, split + high.bytes.length) };
   }
 
   /**
-   * A record does not name its object, and validators do not tell: identical mirrors have different ones, and
-   * nginx's can miss a change. So the header is read again after each new answer, if possible from the same mirror.
+   * Whether the last responses came from the pinned file. Records do not name their object, and validators
+   * are unreliable: identical mirrors have different ones, and nginx's can miss a change. So the header is
+   * read again after each new response, if possible from the same mirror.
    */
   async #cameFromOurFile(header: Buffer, position: number): Promise<boolean> {
     const { validators } = this.#file;
     const answers = [...validators];
-    const areProven = (): boolean => answers.every((validator) => this.#isOurs.has(validator));
+    const areChecked = (): boolean => answers.every((validator) => this.#isOurs.has(validator));
     for (
       let reads = 0;
-      answers.length > 0 && reads < HEADER_READS && (reads === 0 || !areProven());
+      answers.length > 0 && reads < HEADER_READS && (reads === 0 || !areChecked());
       reads++
     ) {
       validators.clear();

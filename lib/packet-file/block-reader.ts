@@ -12,7 +12,7 @@ import type { PacketFileReader } from './reader.js';
 /** Where the symbols of a block go. */
 export interface SymbolSink {
   readonly received: ReceivedSymbols;
-  /** Given only symbols that are new. It returns a promise when it must write before it takes more. */
+  /** Is called only with new symbols. If it returns a promise, the caller must wait for it before passing more. */
   keep(id: number, symbol: Uint8Array): Promise<void> | undefined;
 }
 
@@ -23,7 +23,7 @@ export interface Reading {
   readonly window: number;
 }
 
-/** Repair symbols to read beyond the least that can do: enough that one round nearly always does. */
+/** How many repair symbols to read beyond the minimum, so that a second read is rarely needed. */
 function margin(K: number): number {
   return 8 + Math.ceil(K / 600);
 }
@@ -119,8 +119,8 @@ function searchFor(
 }
 
 /**
- * Reads as little of a block as will do, and returns whether it is determined. Each group of files is read in
- * place, and then searched, before the next group is touched.
+ * Reads no more of a block than is needed, and returns whether it is determined. For each group of files, it
+ * reads records at their expected offsets and then searches for moved ones, before it opens the next group.
  */
 export async function readBlock(
   reading: Reading,

@@ -6,16 +6,19 @@ import { borrow, giveBack } from '../engine/memory.js';
 export interface ByteSource {
   /** For messages. */
   readonly name: string;
-  /** Whether each read is slow enough to be worth saving. */
+  /** Whether the file is on a server, where each read is slow and worth avoiding. */
   readonly isRemote: boolean;
-  /** A server need not say. */
+  /** Undefined if the server does not give it. */
   readonly size: number | undefined;
   /** Whether a read must pass all the bytes before it, as on a server that ignores ranges. */
   readonly isSequential: boolean;
   readonly unreadableBytes: number;
-  /** The start of `target`, filled as far as the file goes. What cannot be read comes back as zeros. */
+  /** Fills `target` as far as the file goes, and returns the filled part. What cannot be read comes back as zeros. */
   read(target: Buffer, position: number): Promise<Buffer>;
-  /** From now on, gives only bytes of a file that has this header in this place. */
+  /**
+   * Makes later reads check that the file still has this header at this position, since a remote file can be
+   * replaced.
+   */
   pin?(header: Buffer, position: number): void;
   close(): Promise<void>;
 }
@@ -51,8 +54,9 @@ export function memoryBytes(name: string, bytes: Uint8Array): ByteSource {
 }
 
 /**
- * Shows `visit` the bytes from `start` to `end`, reading each once and in order. It returns how many it is done
- * with, and sees the others again; or it returns nothing, to stop. `known` are the first bytes, if read already.
+ * Passes the bytes from `start` to `end` to `visit` through a sliding window, reading each byte once. `visit`
+ * returns how many it has consumed, and gets the rest again in the next window; or it returns undefined, to
+ * stop. `known` holds the first bytes, if they have been read already.
  */
 export async function slideOver(
   source: ByteSource,

@@ -6,7 +6,10 @@ import { CRC_LENGTH } from './format.js';
 import { REMOTE_REACH } from './header-search.js';
 import type { PacketFileReader } from './reader.js';
 
-/** Each costs a read for every block that still lacks a chunk. */
+/**
+ * The most offsets at which to try a moved copy of the checksums. Each costs a read for every block that
+ * still lacks a chunk.
+ */
 const MOST_PLACES = 16;
 const WINDOW = 2 ** 20;
 

@@ -15,7 +15,7 @@ const CHUNK_HEADER_LENGTH = 8;
 const MOST_PER_CHUNK = 64;
 /** The copies of a small table start this far apart, so that one bad sector does not take both. */
 const SPACING = 8192;
-/** A chunk must not end in its plain CRC, which is what tells records from other bytes. */
+/** Seeds a chunk's CRC. With a plain CRC, a search for records would mistake a chunk for one. */
 const CRC_SEED = 0x53554d31;
 
 /** The CRC of each source packet's symbols, high byte first. `symbols` may lack their padding. */
@@ -43,7 +43,7 @@ export class ChecksumTable {
   readonly chunksPerBlock: number;
   /** Where each of the two copies starts in the file. */
   readonly copies: readonly number[];
-  /** That of the whole file, up to its time record. */
+  /** The length of the whole file, without its time record. */
   readonly fileLength: number;
 
   constructor({ object, G, fileLength }: FileLayout) {

@@ -14,11 +14,17 @@ import { tableStart } from './table-start.js';
 
 /** Of a remote file, only this much at each end is searched, since it may be no packet file at all. */
 export const REMOTE_REACH: number = 16 * 2 ** 20;
-/** Each further header costs a pass over the file. */
+/** The most distinct headers to consider, since each costs a pass over the file. */
 const MOST_CANDIDATES = 4;
-/** How far to look on each side of where a copy of the checksums should start. The second is for damage there. */
+/**
+ * How far to search on each side of where a copy of the checksums should start. The larger distance is tried
+ * if the smaller finds nothing.
+ */
 const TABLE_REACHES = [2 ** 16, REMOTE_REACH / 2];
-/** Each of the two copies takes one step, and so does each place where bytes were inserted. */
+/**
+ * The most steps back through the checksums. Each of the two copies takes one, and so does each place where
+ * bytes were inserted.
+ */
 const MOST_TABLE_STEPS = 8;
 
 export interface FoundHeader {
@@ -41,7 +47,10 @@ export function readHeaderBytes(source: ByteSource, position: number): Promise<B
   return source.read(Buffer.alloc(HEADER_LENGTH), position);
 }
 
-/** The first header of the file, and the others of the largest files. An outer file is larger than one inside it. */
+/**
+ * Finds the first header in the file, and those others that describe the largest files, since an outer file
+ * is larger than one inside it.
+ */
 async function collectHeaders(source: ByteSource, front: Buffer, runner: Runner): Promise<FoundHeader[]> {
   const found: FoundHeader[] = [];
   const note = (header: Header, position: number): void => {
@@ -131,7 +140,10 @@ async function bestSupported(
   return best.candidate;
 }
 
-/** Decoding an inner file would give the wrong object, with a digest that agrees. */
+/**
+ * Throws if the header belongs to a packet file stored inside this one. Decoding that would give the wrong
+ * object, yet pass its SHA-256 check.
+ */
 async function refuseIfInner(
   source: ByteSource,
   found: FoundHeader,
@@ -169,11 +181,12 @@ export async function findHeader(source: ByteSource, runner: Runner): Promise<Fo
   const last = headerIn(back);
   if (atFront) {
     if (back?.equals(front)) return { ...atFront, last: backAt };
-    const twinAt = first.layout.fileLength - HEADER_LENGTH;
-    const overlapsAnother = last !== undefined && last.layout.fileLength > backAt - twinAt;
+    const secondCopyAt = first.layout.fileLength - HEADER_LENGTH;
+    const overlapsAnother = last !== undefined && last.layout.fileLength > backAt - secondCopyAt;
     if (isRemote && !overlapsAnother) return atFront;
     // Only a file that fits into one record can be whole and yet lie inside another.
-    if (twinAt > MAX_SYMBOL_SIZE && front.equals(await readHeaderBytes(source, twinAt))) return atFront;
+    if (secondCopyAt > MAX_SYMBOL_SIZE && front.equals(await readHeaderBytes(source, secondCopyAt)))
+      return atFront;
   } else if (last !== undefined) {
     const atBack = { header: last, first: backAt, last: backAt };
     if (size === last.layout.fileLength) return atBack;

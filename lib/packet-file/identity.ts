@@ -11,7 +11,7 @@ export interface Identity {
 
 const PARAMETERS = ['symbolSize', 'sourceBlocks', 'subBlocks', 'alignment'] as const;
 
-/** Packets add up only if they come from the same bytes, cut the same way. */
+/** Packets can be combined only if they come from the same object, encoded with the same parameters. */
 export function mismatchOf(name: string, header: Header, expected: Identity): RaptorError | undefined {
   const actual = header.layout.oti;
   const { oti = actual, sha256 = header.sha256 } = expected;

@@ -23,7 +23,7 @@ export function localInput(path: string): Input {
   return { path, open: async () => localBytes(await OpenFile.forReading(path)) };
 }
 
-/** One try at an object: the files in the order of reading. */
+/** The order in which one decoding attempt reads the files. */
 export interface ReadOrder {
   readonly groups: readonly AsyncIterable<PacketFileReader>[];
   /** What the caller expects, filled in from the first file that fits it. */
@@ -54,7 +54,7 @@ export class Inputs {
     return this.#inputs.some(({ path }) => path === undefined);
   }
 
-  /** Of all local inputs, usable or not, since the output must replace none of them. */
+  /** The metadata of all local inputs, usable or not, since the output must replace none of them. */
   async localFacts(): Promise<FileFacts[]> {
     const facts = this.#inputs.map(({ path }) =>
       path === undefined ? undefined : statIfPresent(path).catch(() => undefined),
@@ -62,7 +62,10 @@ export class Inputs {
     return (await Promise.all(facts)).filter((each) => each !== undefined);
   }
 
-  /** What the files are of. Local files of different objects are an error, since nothing says which is meant. */
+  /**
+   * Finds which object the files hold. Local files of different objects are an error, since nothing says
+   * which is meant.
+   */
   async identify(expected: Identity): Promise<Identity & { readonly oti: Oti; readonly sha256: string }> {
     const readOrder = this.#readOrder([this.#inputs], expected);
     for (const input of this.#inputs) {
@@ -93,7 +96,7 @@ export class Inputs {
         try {
           const readOrder = this.#readOrder(rotated, expected);
           const result = await attempt(readOrder);
-          await this.#blame(inputs.slice(0, first), readOrder.identity);
+          await this.#reportSkipped(inputs.slice(0, first), readOrder.identity);
           return result;
         } catch (later) {
           if (!hasCode(later, 'ERR_RAPTOR_CORRUPT', 'ERR_RAPTOR_INCOMPLETE', 'ERR_RAPTOR_WRONG_OBJECT'))
@@ -126,7 +129,7 @@ export class Inputs {
   }
 
   /** Names the files that had to be skipped to get the right digest: the last one, and any of another object. */
-  async #blame(skipped: readonly Input[], identity: Identity): Promise<void> {
+  async #reportSkipped(skipped: readonly Input[], identity: Identity): Promise<void> {
     for (const input of skipped) {
       const reader = await this.#open(input);
       if (reader === undefined) continue;
@@ -192,7 +195,8 @@ export class Inputs {
       this.#fail(mismatch);
       return undefined;
     }
-    // What the caller left open is known only from this file, which may itself be the stale one.
+    // If the caller gave no OTI or digest, they come from this file. Messages then name it, since it may be
+    // the stale one.
     const { oti, sha256 } = readOrder.identity;
     const knownAs = oti === undefined || sha256 === undefined ? name : readOrder.identity.name;
     readOrder.identity = { name: knownAs, oti: header.layout.oti, sha256: header.sha256 };

@@ -22,8 +22,9 @@ function endsInCrc(bytes: Buffer, start: number, length: number): boolean {
 }
 
 /**
- * The spans of any length that end in their own CRC. Taking a register on to the end of the bytes makes it
- * comparable with any other, so a span's start and end get equal keys. Long inputs give a few false spans.
+ * Finds the spans of any length that end in their own CRC. Each position's CRC register is advanced over
+ * zeros to the end of `bytes`, which gives the start and the end of such a span equal keys. Long inputs give
+ * a few false matches.
  */
 function* checksummedSpans(bytes: Buffer): Steps<ByteRange[]> {
   const table = byteTable();
@@ -59,7 +60,8 @@ export function* isInsideAnotherFile(
   return spans.some(({ start, end }) => {
     const length = end - start;
     const holdsHeader = start < position && position + HEADER_LENGTH < end;
-    // Two in a row do not happen by chance. Nor does one that starts as a record of block 0 does, and is not ours.
+    // Two adjacent spans of equal length are no accident. Nor is a lone span in a short input, if it starts
+    // with SBN 0 and is not a record of the inner file.
     const isRecord =
       known.has(`${end} ${end + length}`) ||
       known.has(`${start - length} ${start}`) ||

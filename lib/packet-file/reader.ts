@@ -19,7 +19,7 @@ import { intactPackets, packetLengthAt } from './records.js';
 const MOST_STRETCHES = 2 ** 19;
 
 /** What a search of the whole file found. */
-interface Survey {
+interface RecordIndex {
   /** For each block, the stretches of the file that hold its records in rising order. */
   readonly stretches: Map<number, ByteRange[]>;
   records: number;
@@ -32,12 +32,12 @@ export class PacketFileReader {
   readonly header: Header;
   readonly #found: FoundHeader;
   readonly #runner: Runner;
-  /** How far the records are taken to lie from where the header says. */
+  /** How many bytes the records seem to have moved from the offsets that the header gives. */
   readonly #shift: number;
-  /** Records that were not intact in their places. */
+  /** How many records were not intact at their expected offsets. */
   #missed = 0;
-  #surveying: Promise<Survey> | undefined;
-  #survey: Survey | undefined;
+  #indexing: Promise<RecordIndex> | undefined;
+  #recordIndex: RecordIndex | undefined;
 
   private constructor(source: ByteSource, found: FoundHeader, runner: Runner) {
     const { header, first, last } = found;
@@ -70,7 +70,7 @@ export class PacketFileReader {
 
   /** Whether a search has found records away from their places, so that reading in place is no use. */
   get hasMoved(): boolean {
-    return this.#survey?.hasMoved === true;
+    return this.#recordIndex?.hasMoved === true;
   }
 
   get isShifted(): boolean {
@@ -104,7 +104,7 @@ export class PacketFileReader {
   async search(block: BlockLayout, take: (packets: Uint8Array[]) => Promise<boolean>): Promise<boolean> {
     if (this.#missed === 0) return false;
     const { layout } = this.header;
-    const { stretches, hasMoved } = await this.survey();
+    const { stretches, hasMoved } = await this.recordIndex();
     let isSatisfied = false;
     for (const stretch of (hasMoved && stretches.get(block.sbn)) || []) {
       await searchRecords(this.source, layout, stretch, this.#runner, async (records) => {
@@ -120,23 +120,26 @@ export class PacketFileReader {
   }
 
   /** Searches the whole file, once. */
-  survey(): Promise<Survey> {
-    this.#surveying ??= this.#searchAll();
-    return this.#surveying;
+  recordIndex(): Promise<RecordIndex> {
+    this.#indexing ??= this.#searchAll();
+    return this.#indexing;
   }
 
   /** How many copies of the header are intact. */
   async intactHeaders(): Promise<number> {
     const { header, first, last } = this.#found;
     if (first !== last) return 2;
-    const twinAt = first + header.layout.fileLength - HEADER_LENGTH;
-    return first === this.#shift && header.bytes.equals(await readHeaderBytes(this.source, twinAt)) ? 2 : 1;
+    const secondCopyAt = first + header.layout.fileLength - HEADER_LENGTH;
+    return first === this.#shift && header.bytes.equals(await readHeaderBytes(this.source, secondCopyAt))
+      ? 2
+      : 1;
   }
 
   /** What was wrong with the parts that have been read, if anything. */
   damage(): RaptorError | undefined {
     const { recordCount } = this.header.layout;
-    const lost = this.#survey === undefined ? this.#missed : Math.max(0, recordCount - this.#survey.records);
+    const lost =
+      this.#recordIndex === undefined ? this.#missed : Math.max(0, recordCount - this.#recordIndex.records);
     const { unreadableBytes } = this.source;
     const findings = [
       lost > 0 &&
@@ -150,9 +153,9 @@ export class PacketFileReader {
       : new RaptorError('ERR_RAPTOR_DAMAGED', `${this.name}: ${findings.join(', and ')}`);
   }
 
-  async #searchAll(): Promise<Survey> {
+  async #searchAll(): Promise<RecordIndex> {
     const { layout } = this.header;
-    const survey: Survey = { stretches: new Map(), records: 0, hasMoved: false };
+    const recordIndex: RecordIndex = { stretches: new Map(), records: 0, hasMoved: false };
     const end = this.source.size ?? layout.fileLength + REMOTE_REACH;
     let previous = { sbn: -1, index: -1, stretch: { start: 0, end: 0 } };
     let stretchCount = 0;
@@ -162,26 +165,29 @@ export class PacketFileReader {
         let { stretch } = previous;
         if (sbn !== previous.sbn || index <= previous.index) {
           stretch = { start: position, end: position };
-          const own = survey.stretches.get(sbn) ?? [];
+          const own = recordIndex.stretches.get(sbn) ?? [];
           if (stretchCount++ < MOST_STRETCHES) own.push(stretch);
-          survey.stretches.set(sbn, own);
+          recordIndex.stretches.set(sbn, own);
         }
         stretch.end = position + layout.recordLength;
         previous = { sbn, index, stretch };
-        survey.records++;
-        survey.hasMoved ||= position !== layout.offsetOf(index) + this.#shift;
+        recordIndex.records++;
+        recordIndex.hasMoved ||= position !== layout.offsetOf(index) + this.#shift;
       }
       return false;
     });
-    this.#survey = survey;
-    return survey;
+    this.#recordIndex = recordIndex;
+    return recordIndex;
   }
 }
 
-/** Such a file is read at once, which saves a system call for each of its parts. */
+/** A file up to this size is read whole, which saves a system call for each of its parts. */
 const SMALL_FILE = 2 ** 18;
 
-/** Lends a reader of a local file, or nothing if that is not a packet file or has lost both of its headers. */
+/**
+ * Calls `use` with a reader of a local file, or with undefined if that is not a packet file or has lost both
+ * of its headers.
+ */
 export function withPacketFile<Result>(
   path: string,
   runner: Runner,

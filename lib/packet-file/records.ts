@@ -5,7 +5,7 @@ import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
 import type { Steps } from '../steps.js';
 import { CRC_LENGTH, type FileLayout, type RecordRange } from './format.js';
 
-/** Ends each record, whose packet is in place, with its CRC. */
+/** Writes each record's CRC after its packet, which must be there already. */
 export function sealRecords(records: Rows): Steps {
   const width = records.stride - CRC_LENGTH;
   return activeEngine.checksumRows(width, { ...records, offset: records.offset + width }, records);
@@ -16,7 +16,10 @@ export function packetLengthAt({ G, oti }: FileLayout, K: number, esi: number): 
   return PAYLOAD_ID_LENGTH + (esi < K ? Math.min(G, K - esi) : G) * oti.symbolSize;
 }
 
-/** The packets of those of a range's records that are whole in `bytes`, pass their CRC and are in their place. */
+/**
+ * The packets of the range's intact records: those that are complete in `bytes`, pass their CRC and have the
+ * expected Payload ID.
+ */
 export function* intactPackets(layout: FileLayout, range: RecordRange, bytes: Buffer): Steps<Uint8Array[]> {
   const stride = layout.recordLength;
   const { sbn, code } = range.block;

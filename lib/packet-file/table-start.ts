@@ -7,8 +7,9 @@ const LONGEST_CHUNK = 268;
 const NUMBER_END = CHUNK_MARK.length + 4;
 
 /**
- * Where the copy starts to which the first chunks in `bytes` belong. Two neighbours with consecutive numbers give
- * the length of a chunk. Their CRCs are not checked, since the result only says where to look for a header.
+ * The file offset of the copy of the checksums that the first chunks in `bytes` belong to. Two neighbours
+ * with consecutive numbers give the length of a chunk. Their CRCs are not checked, since the result only says
+ * where to look for a header.
  */
 export function tableStart(bytes: Buffer, position: number): number | undefined {
   const numberAt = (at: number): number => bytes.readUInt32BE(at + CHUNK_MARK.length);

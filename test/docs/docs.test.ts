@@ -13,6 +13,7 @@ import {
 } from '../support/doc-examples.js';
 import { serveFolder } from '../support/edges.js';
 import { root } from '../support/programs.js';
+import { missingPaths } from './named-paths.js';
 
 const read = (path) => readFileSync(join(root, path), 'utf8');
 
@@ -45,6 +46,26 @@ test.each([...PAGES, 'CONTRIBUTING.md'])('the links in %s lead somewhere', (page
     return !existsSync(join(root, path)) || (anchor !== '' && !anchorsOf(path).includes(anchor));
   });
   expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+test.each([...PAGES, 'CONTRIBUTING.md'])('the paths named in %s exist', (page) => {
+  expect(missingPaths(read(page))).toEqual([]);
+});
+
+test.each([
+  ['`lib/cli/commands/doctor.ts` or `lib/cli/doctor.ts`', 'lib/cli/doctor.ts'],
+  ['`.ci/run` or `.ci/gone`', '.ci/gone'],
+  ['`send/encoder.ts` or `gone/encoder.ts`', 'gone/encoder.ts'],
+  ['`core/planner` or `rfc5053/planner`', 'rfc5053/planner'],
+  ['`kernel.h` or `kernel.cpp`', 'kernel.cpp'],
+  ['`fallback/` or `back/`', 'back/'],
+  ['`raptor-fec/edge` or `raptor-fec/gone`', 'raptor-fec/gone'],
+  ['`node dist/cli/main.js` or `node dist/main.js`', 'dist/main.js'],
+  ['```sh\nnode scripts/demo.js inbox/file\nnode scripts/gone.js\n```', 'scripts/gone.js'],
+  ['| Step | File |\n| --- | --- |\n| `solve` | `planner`, `gone` |', 'gone'],
+  ['| Folder | May import |\n| --- | --- |\n| `lib/edge` | `send` and `gone` |', 'gone'],
+])('the check of paths finds the wrong one in %j', (text, wrong) => {
+  expect(missingPaths(text)).toEqual([wrong]);
 });
 
 test.each([

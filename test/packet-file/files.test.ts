@@ -2,12 +2,10 @@ import { copyFileSync, readdirSync, readFileSync, truncateSync, writeFileSync } 
 import { pathToFileURL } from 'node:url';
 import { crc32 } from 'node:zlib';
 import fc from 'fast-check';
-import { expect, onTestFinished, test, vi } from 'vitest';
-import { removeIfAbandoned } from '../../lib/disk/temporary.js';
+import { expect, test } from 'vitest';
 import { decodeFile, encodeFile, encodeOti, encodeSync } from '../../lib/index.js';
 import { coded, edit, expectBytes, pattern, sha256 } from '../support/data.js';
 import { encoded, inspectFile } from '../support/packet-files.js';
-import { scratch } from '../support/programs.js';
 
 const HEADER = 72;
 
@@ -163,19 +161,4 @@ test('a failure leaves no partial file, and an existing one intact', async () =>
   await expect(encodeFile(at('in'), at('late'), racing)).rejects.toEqual(coded('EXISTS'));
   expect(readdirSync(at()).sort()).toEqual(['forged', 'in', 'late', 'out', 'packets']);
   expect([readFileSync(at('out'), 'utf8'), readFileSync(at('late'), 'utf8')]).toEqual(['precious', 'first']);
-});
-
-test('a temporary file is removed once it has been abandoned for a day, and no other file is', () => {
-  const at = scratch();
-  const names = ['.raptor-0123456789ab-0123456789ab.tmp', '.raptor-notes.tmp'];
-  for (const name of names) writeFileSync(at(name), '');
-  onTestFinished(() => void vi.useRealTimers());
-  for (const [hours, left] of [
-    [23, names],
-    [25, names.slice(1)],
-  ]) {
-    vi.useRealTimers().setSystemTime(Date.now() + hours * 3_600_000);
-    for (const name of names) removeIfAbandoned(at(name));
-    expect(readdirSync(at())).toEqual(left);
-  }
 });

@@ -10,14 +10,12 @@ import {
   rmSync,
   statSync,
   symlinkSync,
-  utimesSync,
   writeFileSync,
 } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import fc from 'fast-check';
 import { expect, test, vi } from 'vitest';
 import { fetchSource } from '../../lib/edge/index.js';
-import { OutputFolder } from '../../lib/flute/receiving/output-folder.js';
 import { Decoder, encodeSync, FileDecoder } from '../../lib/index.js';
 import { coded, edit, expectBytes, lossyChannel, noise, pattern, sha256 } from '../support/data.js';
 import { serve } from '../support/edges.js';
@@ -387,13 +385,3 @@ test.each([1, 2, 3, 4, 5, 6, 7, 8])(
     await expectFinishes(at, await openOut(at, sha256(expected)), expected);
   },
 );
-
-test('a FLUTE receiver removes only its own old work', async () => {
-  const at = scratch();
-  for (const name of ['photos', `${'a'.repeat(32)}.raptor-partial`]) {
-    mkdirSync(at('.raptor-flute', name), { recursive: true });
-    utimesSync(at('.raptor-flute', name), 1e9, 1e9);
-  }
-  await new OutputFolder(at(), 2 ** 30).open();
-  expect(readdirSync(at('.raptor-flute'))).toEqual(['photos']);
-});

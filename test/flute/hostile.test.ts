@@ -11,6 +11,7 @@ import { appendPath, pathOf, pathProblem } from '../../lib/flute/wire/location.j
 import { runSync } from '../../lib/steps.js';
 import { coded, expectBytes, noise, range } from '../support/data.js';
 import {
+  bytesOnDisk,
   datagram,
   datagramsOf,
   entry,
@@ -25,7 +26,9 @@ import {
   named,
   plainPackets,
   receive,
+  seen,
   session,
+  toiOf,
 } from '../support/flute.js';
 import { scratch } from '../support/programs.js';
 
@@ -103,6 +106,8 @@ test('the FDT parser gives files or a coded error for any text', () => {
 test('mutated sessions harm no other, and give no file a wrong byte', async () => {
   const files = filesOfSizes(0, 700, 6000);
   const datagrams = await datagramsOf(named(files), { repair: 2, maxPayloadSize: 600 });
+  const arrivals = Object.fromEntries(Object.keys(files).map((path) => [path, 0]));
+  let runs = 0;
   await fc.assert(
     fc.asyncProperty(
       fc.array(fc.tuple(fc.nat(), mutations, fc.boolean()), { minLength: 1, maxLength: 25 }),
@@ -117,12 +122,32 @@ test('mutated sessions harm no other, and give no file a wrong byte', async () =
         const received = filesIn((await survives(list)).folder);
         // A changed FDT may describe anything, but changed packets must fail the MD5.
         if (list.some((each) => !datagrams.includes(each) && parseAlc(each)?.fdtId !== undefined)) return;
-        for (const [path, bytes] of Object.entries(files)) expectBytes(received[path] ?? bytes, bytes);
+        runs++;
+        for (const path of Object.keys(files).filter((each) => each in received)) {
+          expectBytes(received[path], files[path]);
+          arrivals[path]++;
+        }
       },
     ),
     { numRuns: 80 },
   );
+  // A changed packet may cost a file, but it cannot always do so.
+  expect(runs).toBeGreaterThan(5);
+  for (const [path, count] of Object.entries(arrivals)) expect(count, path).toBeGreaterThan(runs / 4);
 });
+
+test.each([700, 6000, 1_200_000])(
+  'changed packets keep a file of %i bytes out of the folder',
+  async (size) => {
+    const files = filesOfSizes(size);
+    const datagrams = await datagramsOf(named(files), { repair: 0 });
+    expectFiles((await survives(datagrams)).folder, { ...files, honest: data });
+    for (const each of datagrams.filter((each) => toiOf(each) !== 0 && each.length > 20)) each[20] ^= 1;
+    const { folder, of } = await survives(datagrams);
+    expectFiles(folder, { honest: data });
+    expect(of('warning')[0].message).toMatch(/Content-MD5 is wrong/);
+  },
+);
 
 test.each([
   '../x',
@@ -167,10 +192,12 @@ test('any location gives a path within the folder and the base URL, or none', ()
     ' ',
     'NUL',
   );
+  const accepted = { linux: 0, win32: 0 };
   fc.assert(
     fc.property(fc.array(parts, { maxLength: 8 }), (list) => {
       const path = pathOf(list.join(''));
       if (pathProblem(path, 'linux') !== undefined) return;
+      accepted.linux++;
       expect(posix.resolve('/out', path)).toBe(`/out/${path}`);
       const url = appendPath(new URL('http://base.example/dir?key=1'), path);
       expect([url.host, decodeURIComponent(url.pathname), url.search]).toEqual([
@@ -178,11 +205,13 @@ test('any location gives a path within the folder and the base URL, or none', ()
         `/dir/${path}`,
         '?key=1',
       ]);
-      if (pathProblem(path, 'win32') === undefined)
-        expect(win32.resolve('C:\\out', path)).toBe(`C:\\out\\${path.replaceAll('/', '\\')}`);
+      if (pathProblem(path, 'win32') !== undefined) return;
+      accepted.win32++;
+      expect(win32.resolve('C:\\out', path)).toBe(`C:\\out\\${path.replaceAll('/', '\\')}`);
     }),
     { numRuns: 3000 },
   );
+  expect(Math.min(accepted.linux, accepted.win32)).toBeGreaterThan(100);
 });
 
 test('a link in the folder leads nowhere, even one that is made after the file was announced', async () => {
@@ -270,12 +299,35 @@ test.each([
   expect([failures, readdirSync(folder)]).toMatchObject([refusal(reason), ['honest']]);
 });
 
-test('the limit on disk use holds for many files together', async () => {
-  const files = filesOfSizes(900_000, 900_000, 900_000, 1_500_000, 1_500_000);
-  const { folder, failures } = await receive(await datagramsOf(named(files)), { maxDiskUse: 2_000_000 });
-  expect(Object.values(filesIn(folder)).reduce((sum, { length }) => sum + length, 0)).toBeLessThan(2_000_000);
-  expect(failures.length).toBeGreaterThan(2);
-  for (const { reason } of failures) expect(reason).toMatch(/limit on disk use/);
+test.each([
+  ['small files', [900_000, 900_000, 900_000, 900_000, 900_000], {}],
+  ['large files that stay unfinished', [1000, 1_500_000, 1_500_000, 1_500_000, 1_500_000], { lost: 100 }],
+  ['both', [900_000, 900_000, 900_000, 1_500_000, 1_500_000], {}],
+])('the limit on disk use holds all the while for %s', async (_name, sizes, { lost = 0 }) => {
+  const maxDiskUse = 4_000_000;
+  const folder = scratch()();
+  const files = Object.entries(filesOfSizes(...sizes));
+  let peak = 0;
+  const measure = () => {
+    peak = Math.max(peak, bytesOnDisk(folder));
+  };
+  const steps = [];
+  for (const [i, [name, bytes]] of files.entries()) {
+    const datagrams = await datagramsOf({ name, data: bytes }, { tsi: i + 1, repair: 0 });
+    const sent = i === 0 ? datagrams : datagrams.slice(0, datagrams.length - lost);
+    steps.push(...sent.flatMap((each, n) => (n % 20 === 0 ? [each, measure] : [each])));
+    if (i === 0) steps.push(seen('received'));
+  }
+  const { failures, of } = await receive(steps, { folder, maxDiskUse });
+  measure();
+  expect(peak).toBeGreaterThan(maxDiskUse / 4);
+  expect(peak).toBeLessThanOrEqual(maxDiskUse);
+  expectFiles(
+    folder,
+    Object.fromEntries(files.filter(([name]) => !failures.some(({ path }) => path === name))),
+  );
+  expect(of('received')[0].path).toContain(files[0][0]);
+  expect(failures.map(({ reason }) => reason)).toContainEqual(expect.stringMatching(/limit on disk use/));
 });
 
 test('two locations cannot take one path', async () => {

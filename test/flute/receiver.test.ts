@@ -1,4 +1,4 @@
-import { readdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, utimesSync, writeFileSync } from 'node:fs';
 import { deflateRawSync, deflateSync, gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { pregenerate } from '../../lib/edge/index.js';
@@ -24,6 +24,7 @@ import {
   ntp,
   plainPackets,
   receive,
+  seen,
   session,
   toiOf,
 } from '../support/flute.js';
@@ -33,8 +34,6 @@ import { scratch } from '../support/programs.js';
 const data = pattern(2345);
 const other = noise(2345, 1);
 const packets = plainPackets({ toi: 1 }, data);
-const seen = (type) => (events) =>
-  vi.waitUntil(() => events.some((event) => event.type === type), { timeout: 20_000 });
 
 test.each([
   ['version 2', { version: 2 }],
@@ -304,6 +303,22 @@ test('a new receiver goes on with a large file, and keeps the files that it has'
     { folder },
   );
   expect([of('received').map(({ via }) => via), readdirSync(folder).length]).toEqual([['folder', 'link'], 2]);
+});
+
+test('a receiver removes its own old work, and nothing else', async () => {
+  const at = scratch();
+  const datagrams = await datagramsOf(named(filesOfSizes(3_000_000)));
+  await receive(datagrams.slice(0, 1000), { folder: at() });
+  const left = () => readdirSync(at('.raptor-flute'));
+  const work = left();
+  expect(work).not.toEqual([]);
+  await expectReceives(session('a', data), { a: data }, { folder: at() });
+  expect(left()).toEqual(work);
+  mkdirSync(at('.raptor-flute', 'photos'));
+  for (const name of readdirSync(at('.raptor-flute'), { recursive: true }))
+    utimesSync(at('.raptor-flute', name), 1e9, 1e9);
+  await expectReceives(session('a', data), { a: data }, { folder: at() });
+  expect(left()).toEqual(['photos']);
 });
 
 test.each([

@@ -5,7 +5,18 @@ import { FluteSender } from '../../lib/flute/index.js';
 import { Pacer } from '../../lib/flute/sending/pacer.js';
 import { otiFromFdt } from '../../lib/index.js';
 import { coded, expectBytes, lossyChannel, noise, range } from '../support/data.js';
-import { datagramsOf, expectReceives, filesOfSizes, md5, named, ntp, toiOf } from '../support/flute.js';
+import {
+  datagram,
+  datagramsOf,
+  expectReceives,
+  extFdt,
+  extFti,
+  filesOfSizes,
+  md5,
+  named,
+  ntp,
+  toiOf,
+} from '../support/flute.js';
 import { scratch } from '../support/programs.js';
 
 const isFdt = (datagram) => toiOf(datagram) === 0;
@@ -83,11 +94,20 @@ test('it writes what every stack reads', async () => {
     xml,
     files: [big, tiny],
   } = firstFdt(datagrams);
-  expect(datagrams[0].toString('hex', 0, 18)).toMatch(/^101008000000000000070000c01.{5}4004$/);
-  expect(datagrams.find((each) => toiOf(each) === Number(big.TOI)).toString('hex', 0, 10)).toBe(
-    '10100301000000000007',
-  );
-  expect(datagrams.find((each) => toiOf(each) === Number(tiny.TOI)).toString('hex', 0, 4)).toBe('10100300');
+  // Every header is compared whole, with one that was built field by field.
+  const id = datagrams[0].readUInt32BE(12) % 2 ** 20;
+  const headers = {
+    0: { extensions: [extFdt(id, 1), extFti(Buffer.byteLength(xml), 1280, datagrams[0].readUInt32BE(28))] },
+    [big.TOI]: { codepoint: 1 },
+    [tiny.TOI]: { codepoint: 0 },
+  };
+  expect(new Set(datagrams.map(toiOf))).toEqual(new Set(Object.keys(headers).map(Number)));
+  for (const each of datagrams) {
+    const toi = toiOf(each);
+    const header = datagram({ tsi: 7, toi, flags: each[1] & 2, ...headers[toi] });
+    expect(each.toString('hex', 0, header.length)).toBe(header.toString('hex'));
+  }
+  expect(datagrams[0].readUInt32BE(28) * 1280).toBeGreaterThanOrEqual(Buffer.byteLength(xml));
   expect(xml).toContain('xmlns="urn:IETF:metadata:2005:FLUTE:FDT"');
   expect(Number(/Expires="(\d+)"/.exec(xml)[1])).toBeGreaterThan(ntp(3600));
   expect(big).toEqual({
@@ -124,10 +144,11 @@ test('the MD5 of a zipped file follows the profile, and 3GPP gets sub-blocks und
   const zipped = Buffer.concat(plain.filter((each) => !isFdt(each)).map((each) => each.subarray(16)));
   expectBytes(gunzipSync(zipped), data);
   expect(firstFdt(plain).files[0]['Content-MD5']).toBe(md5(zipped));
-  const { subBlocks } = otiFromFdt(
+  const { transferLength, symbolSize, sourceBlocks, subBlocks, alignment } = otiFromFdt(
     firstFdt(await datagramsOf({ name: 'a', data }, { profile: '3gpp' })).files[0],
   );
-  expect(2344 * 4 * Math.ceil(320 / subBlocks)).toBeLessThan(256_000);
+  const K = Math.ceil(transferLength / symbolSize / sourceBlocks);
+  expect(K * alignment * Math.ceil(symbolSize / alignment / subBlocks)).toBeLessThan(256_000);
 });
 
 test('a percentage is exact for a large file, blocks take turns, and the FDT comes all the way through', async () => {

@@ -4,7 +4,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, onTestFinished } from 'vitest';
+import { expect, onTestFinished, vi } from 'vitest';
 import { FluteReceiver, FluteSender } from '../../lib/flute/index.js';
 import { noise, range, sha256 } from './data.js';
 import { cli, scratch } from './programs.js';
@@ -117,6 +117,18 @@ export function filesIn(folder) {
   );
 }
 
+/** Counts unfinished and hidden files too, but not the holes in a file. The receiver may remove things meanwhile. */
+export function bytesOnDisk(path) {
+  try {
+    const stats = statSync(path);
+    if (!stats.isDirectory()) return Math.min(stats.size, 512 * stats.blocks);
+    return readdirSync(path).reduce((sum, name) => sum + bytesOnDisk(join(path, name)), 0);
+  } catch (error) {
+    if (error.code !== 'ENOENT') throw error;
+    return 0;
+  }
+}
+
 export function expectFiles(folder, expected) {
   const digests = (files) =>
     Object.fromEntries(Object.entries(files).map(([path, bytes]) => [path, sha256(bytes)]));
@@ -135,6 +147,10 @@ export async function receive(datagrams, { folder = scratch()(), ...options } = 
   const result = await receiver.end();
   return { ...result, folder, of: (type) => events.filter((event) => event.type === type) };
 }
+
+/** A step for `receive` that waits for an event. */
+export const seen = (type) => (events) =>
+  vi.waitUntil(() => events.some((event) => event.type === type), { timeout: 20_000 });
 
 export async function expectReceives(datagrams, files, options) {
   const outcome = await receive(datagrams, options);

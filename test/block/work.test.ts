@@ -17,5 +17,9 @@ test.each([
     medium: decodingWork(code, Math.ceil(K / 10)),
     total: decodingWork(code, K),
   };
-  for (const [name, cap] of Object.entries(caps)) expect.soft(work[name], name).toBeLessThanOrEqual(cap);
+  for (const [name, cap] of Object.entries(caps)) {
+    expect.soft(work[name], name).toBeLessThanOrEqual(cap);
+    // A count that has stopped counting would pass any cap.
+    expect.soft(work[name], name).toBeGreaterThan(cap / 2);
+  }
 });

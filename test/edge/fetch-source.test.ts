@@ -31,6 +31,8 @@ test.each([{}, { sha256: digest }])(
     const { url, requests } = await serve(data);
     const traffic = await fetchSource(decoder, url, { headers: { 'x-key': 'k'.repeat(900) } });
     expectBytes(decoder.result(), data);
+    expect(traffic.bytes).toBeGreaterThanOrEqual(least);
+    expect(traffic.requests).toBe(requests.length);
     expect(traffic.bytes).toBeLessThan(1.2 * least);
     expect(traffic.requests).toBeLessThan(6);
     for (const { rawHeaders, url } of requests)

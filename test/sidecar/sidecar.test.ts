@@ -151,6 +151,7 @@ test('a sidecar on a server is read only in part', async () => {
   });
   edit(at('in'), flip(300_000));
   await expectMends(url);
+  expect(sent).toBeGreaterThan(0);
   expect(sent).toBeLessThan(statSync(at('in.raptor')).size / 2);
 });
 

@@ -55,6 +55,7 @@ test('a stream that nobody reads stops after a few blocks, even within one chunk
   expect([encoder.writableFinished, source.readableEnded]).toEqual([false, false]);
   expect((await encoder.toArray()).length).toBe(packets.length);
   expectBytes(Buffer.concat(await decoder.toArray()), data);
+  expect(blocks).toBeGreaterThanOrEqual(80);
 });
 
 test.each([999, 1001])('%i bytes where 1000 were declared', async (length) => {

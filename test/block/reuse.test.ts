@@ -24,8 +24,10 @@ test('a packet of several symbols is stored in one piece', () => {
 
 test('the matrices of 40 lengths stay in the cache', () => {
   const encodeAll = (repair) => range(0, 40).map((i) => encodeSync(pattern(10_000 + 251 * i), { repair }));
-  encodeAll(3);
   const createCode = vi.spyOn(activeEngine, 'createCode');
+  encodeAll(3);
+  expect(createCode).toHaveBeenCalled();
+  createCode.mockClear();
   encodeAll(4);
   expect(createCode).not.toHaveBeenCalled();
   createCode.mockRestore();

@@ -12,6 +12,7 @@ function decoderAfter(oti, steps) {
 }
 
 test('after any mix of packets and pieces, the wanted ranges finish the object, and no byte of them is spare', () => {
+  let unfinished = 0;
   fc.assert(
     fc.property(receptions, fc.nat(), ({ data, oti, steps }, pick) => {
       const wanted = decoderAfter(oti, steps).wantedRanges();
@@ -21,6 +22,7 @@ test('after any mix of packets and pieces, the wanted ranges finish the object, 
       expectBytes(finished.result(), data);
       expect(finished.wantedRanges()).toEqual([]);
       if (pieces.length === 0) return;
+      unfinished++;
       const short = pieces[pick % pieces.length];
       short.bytes = short.bytes.subarray(0, -1);
       const nearly = decoderAfter(oti, [...steps, ...pieces]);
@@ -28,6 +30,7 @@ test('after any mix of packets and pieces, the wanted ranges finish the object, 
     }),
     { numRuns: 150 },
   );
+  expect(unfinished).toBeGreaterThan(30);
 });
 
 test('partial() is right outside its holes, zero within them, and has every piece that was given', () => {

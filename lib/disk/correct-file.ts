@@ -9,13 +9,13 @@ import { keepingTime, modifiedTimeOf } from './time-note.js';
 import { setModified } from './times.js';
 
 /** Takes the correct bytes for `offset`. If `suspect` is given, the file can differ from them only in those ranges. */
-export type WriteRight = (bytes: Buffer, offset: number, suspect?: readonly ByteRange[]) => Promise<void>;
+export type WriteCorrected = (bytes: Buffer, offset: number, suspect?: readonly ByteRange[]) => Promise<void>;
 
 export interface Correction {
   /** What the file's length should be. */
   readonly length: number;
   /** Passes the whole correct content to `write`, and then throws if it fails its check. It may be called twice. */
-  produce(write: WriteRight): Promise<void>;
+  produce(write: WriteCorrected): Promise<void>;
   /** Is called after the content has passed its check, and before the file changes. */
   beforeChange(): Promise<void>;
   /** True forbids patching in place, because misplaced bytes may still be needed and must not be overwritten. */

@@ -65,7 +65,7 @@ export class OpenFile {
   readonly handle: DiskHandle;
   /** The metadata at the time of opening. */
   readonly stats: FileFacts;
-  /** The sectors that `salvage` could not read. */
+  /** The sectors that `readOrZeros` could not read. */
   readonly #badSectors = new Set<number>();
 
   private constructor(path: string, handle: DiskHandle, stats: FileFacts) {
@@ -139,7 +139,7 @@ export class OpenFile {
   }
 
   /** Like `read`, but a sector that cannot be read comes back as zeros. */
-  async salvage(buffer: Buffer, position: number): Promise<Buffer> {
+  async readOrZeros(buffer: Buffer, position: number): Promise<Buffer> {
     try {
       return await this.read(buffer, position);
     } catch (error) {
@@ -203,7 +203,7 @@ export async function copyRange(file: OpenFile, { start, end }: ByteRange, write
   const buffer = Buffer.allocUnsafe(Math.min(COPY_WINDOW, end - start));
   for (let position = start; position < end; position += buffer.length) {
     const room = buffer.subarray(0, end - position);
-    if ((await file.salvage(room, position)).length < room.length) throw changedError(file);
+    if ((await file.readOrZeros(room, position)).length < room.length) throw changedError(file);
     await write(room, position);
   }
 }

@@ -48,7 +48,7 @@ export class Patch {
   }
 
   async #compare(right: Buffer, position: number, runs: Run[]): Promise<void> {
-    const found = await this.#file.salvage(Buffer.allocUnsafe(right.length), position);
+    const found = await this.#file.readOrZeros(Buffer.allocUnsafe(right.length), position);
     const differing: ByteRange[] = [];
     for (let start = 0, end = 0; start < right.length; start = end) {
       end = Math.min(right.length, start + PAGE - ((position + start) % PAGE));

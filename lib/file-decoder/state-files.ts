@@ -39,7 +39,7 @@ async function stateFilesIn(folder: string): Promise<string[]> {
 async function headerBytes(folder: string): Promise<Buffer | undefined> {
   if (!(await stateFilesIn(folder)).includes('header')) return undefined;
   return withInput(node.path.join(folder, 'header'), (file) =>
-    file.salvage(Buffer.alloc(STATE_HEADER_LENGTH), 0),
+    file.readOrZeros(Buffer.alloc(STATE_HEADER_LENGTH), 0),
   );
 }
 

@@ -32,7 +32,7 @@ export function localBytes(file: OpenFile): ByteSource {
     get unreadableBytes(): number {
       return file.unreadableBytes;
     },
-    read: (target, position) => file.salvage(target, position),
+    read: (target, position) => file.readOrZeros(target, position),
     close: () => file.close(),
   };
 }

@@ -15,7 +15,7 @@ export async function digestOf(file: OpenFile, runner: Runner): Promise<string> 
   const window = runner.threads > 1 ? LARGE_WINDOW : SMALL_WINDOW;
   const buffers = Array.from({ length: runner.threads > 1 ? 2 : 1 }, () => borrow(Math.min(window, size)));
   const read = (index: number): Promise<Buffer> =>
-    file.salvage(
+    file.readOrZeros(
       buffers[index % buffers.length].subarray(0, Math.max(0, size - index * window)),
       index * window,
     );

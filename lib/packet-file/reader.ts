@@ -197,7 +197,7 @@ export function withPacketFile<Result>(
     const { size } = file.stats;
     const memory = size <= SMALL_FILE ? borrow(size) : undefined;
     const source = memory
-      ? memoryBytes(quoted(path), await file.salvage(memory, 0))
+      ? memoryBytes(quoted(path), await file.readOrZeros(memory, 0))
       : Object.assign(localBytes(file), { close: async () => {} });
     const reader = await PacketFileReader.open(source, runner).catch((error) => {
       if (hasCode(error, 'ERR_RAPTOR_FILE_FORMAT')) return undefined;

@@ -34,7 +34,7 @@ export class DamageFinder {
     const { code, symbolSize: T } = block;
     const verdicts = new Uint8Array(code.K);
     if (this.file === undefined) return verdicts.fill(BAD);
-    const { length } = await this.file.salvage(open.bytes, block.offset);
+    const { length } = await this.file.readOrZeros(open.bytes, block.offset);
     open.bytes.fill(0, length);
     if (block.subSymbolSizes.length === 1) store.source.fill(0, length);
     else await this.#runner.run(interleave(block, open.bytes, rowsOf(store.source, T, code.K)));

@@ -1,6 +1,6 @@
 // Verifies and repairs a packet file as a packet file: from its own packets, and those of others of its object.
 
-import type { WriteRight } from '../disk/correct-file.js';
+import type { WriteCorrected } from '../disk/correct-file.js';
 import { copyRange, withInput } from '../disk/files.js';
 import { quoted, shellWord } from '../disk/paths.js';
 import { withTemporary } from '../disk/temporary.js';
@@ -74,7 +74,7 @@ export async function decodeFrom(
   path: string,
   header: Header,
   runner: Runner,
-  write?: WriteRight,
+  write?: WriteCorrected,
 ): Promise<void> {
   const inputs = new Inputs(list, runner, undefined);
   try {
@@ -95,7 +95,7 @@ export function rebuild(
   { path, output, sources }: { path: string; output: string; sources: Sources },
   { header, plan }: Condition,
   runner: Runner,
-  write: WriteRight,
+  write: WriteCorrected,
 ): Promise<void> {
   return withTemporary(output, 0o600, async (object, objectPath) => {
     await decodeFrom(sources, path, header, runner, (bytes, offset) => object.write(bytes, offset));

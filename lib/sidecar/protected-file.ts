@@ -2,7 +2,7 @@ import type { ObjectLayout } from '../block/layout.js';
 import { OpenBlock } from '../block/open-block.js';
 import { node } from '../builtins.js';
 import { createSha256, updateHash, wrongDigestError } from '../digest.js';
-import type { WriteRight } from '../disk/correct-file.js';
+import type { WriteCorrected } from '../disk/correct-file.js';
 import { changedError, OpenFile } from '../disk/files.js';
 import { quoted } from '../disk/paths.js';
 import type { Runner, WorkOptions } from '../engine/runner.js';
@@ -119,7 +119,7 @@ export class ProtectedFile {
   }
 
   /** Returns how many bytes were damaged, missing or surplus. It throws ERR_RAPTOR_INCOMPLETE or ERR_RAPTOR_CORRUPT. */
-  async mend(write?: WriteRight): Promise<number> {
+  async mend(write?: WriteCorrected): Promise<number> {
     const { transferLength } = this.#layout;
     const { file } = this;
     const size = file?.stats.size ?? 0;
@@ -134,7 +134,7 @@ export class ProtectedFile {
           if (
             file !== undefined &&
             !isAlike &&
-            resembles(await file.salvage(Buffer.allocUnsafe(bytes.length), offset), bytes)
+            resembles(await file.readOrZeros(Buffer.allocUnsafe(bytes.length), offset), bytes)
           )
             isAlike = true;
           await write?.(bytes, offset, suspect);

@@ -4,7 +4,7 @@ import { subSymbolsOf } from '../block/symbol-places.js';
 import { lostSymbols } from '../block/wanted-bytes.js';
 import { type ByteRange, joined } from '../byte-ranges.js';
 import { createSha256 } from '../digest.js';
-import type { WriteRight } from '../disk/correct-file.js';
+import type { WriteCorrected } from '../disk/correct-file.js';
 import type { Runner } from '../engine/runner.js';
 import type { Shortfall } from '../errors.js';
 import type { SymbolSink } from '../packet-file/block-reader.js';
@@ -51,7 +51,7 @@ export class RepairAttempt {
   }
 
   /** Returns the digest of the result, which means nothing if a block is short. */
-  async run(object: ObjectLayout, isSequential: boolean, write: WriteRight | undefined): Promise<string> {
+  async run(object: ObjectLayout, isSequential: boolean, write: WriteCorrected | undefined): Promise<string> {
     this.#runner.restartProgress();
     await forEachBlock(
       object,

@@ -35,7 +35,7 @@ export async function exists(path: string): Promise<boolean> {
 export function looksLikePacketFile(path: string): Promise<boolean> {
   return withInput(path, async (file) => {
     for (const position of [0, Math.max(0, file.stats.size - HEADER_LENGTH)])
-      if (versionOf(await file.salvage(Buffer.alloc(HEADER_LENGTH), position)) !== undefined) return true;
+      if (versionOf(await file.readOrZeros(Buffer.alloc(HEADER_LENGTH), position)) !== undefined) return true;
     return path.endsWith(SIDECAR_SUFFIX);
   });
 }

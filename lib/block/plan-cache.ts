@@ -29,8 +29,9 @@ function* buildCode(code: BlockCode): Steps<Code> {
   yield* inSlices(K, (start, end) => {
     for (let i = start; i < end; i++) code.storeSourceTriple(triples, i, i);
   });
+  const built = yield* activeEngine.createCode(triples);
   // Another block of this size may have finished first.
-  return codes.get(code.key) ?? remember(codes, code.key, activeEngine.createCode(triples));
+  return codes.get(code.key) ?? remember(codes, code.key, built);
 }
 
 /** The engine's matrices for a block. */

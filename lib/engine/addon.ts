@@ -13,7 +13,7 @@ export interface Addon {
   release(handle: Handle): void;
   /** Frees the objects of collected owners, and returns the bytes still held. */
   sweep(): number;
-  buildCode(target: Handle, sourceTriples: Triples): void;
+  buildCode(threads: number, target: Handle, sourceTriples: Triples): Outcome;
   buildPlanner(
     threads: number,
     target: Handle,
@@ -47,6 +47,7 @@ export interface Addon {
     ...outputsThenIntermediate: [...RowArguments, Uint8Array]
   ): Outcome;
   copyRows(threads: number, width: number, ...toThenFrom: RowArguments[number][]): Outcome;
+  copyPieces(list: Float64Array, count: number, ...buffers: Uint8Array[]): void;
   transposeRows(
     threads: number,
     width: number,

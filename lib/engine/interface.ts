@@ -15,6 +15,9 @@ export function rowsOf(bytes: Uint8Array, stride: number, count: number, offset 
   return { bytes, offset, stride, count };
 }
 
+/** A copy is a buffer's index and an offset to read at, the same to write at, and a length. */
+export const NUMBERS_PER_COPY = 5;
+
 export const WIDEST = 65535;
 
 /** The (d, a, b) of one symbol after another. */
@@ -26,8 +29,10 @@ export type Triples = Uint16Array;
  */
 export interface Engine {
   readonly kernel: Kernel;
-  createCode(sourceTriples: Triples): Code;
+  createCode(sourceTriples: Triples): Steps<Code>;
   copyRows(width: number, to: Rows, from: Rows): Steps;
+  /** Does the first `count` copies of the list at once, in order. See `CopyList`. */
+  copyPieces(list: Float64Array, count: number, buffers: readonly Uint8Array[]): void;
   /** Copies the j-th `width` bytes of row i of `from` to the i-th of row j of `to`. Both have at least one row. */
   transposeRows(width: number, to: Rows, from: Rows): Steps;
   /** Writes the CRC-32 of each of `rows` to a row of `checksums`, high byte first. */

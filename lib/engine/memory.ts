@@ -92,24 +92,6 @@ export function paddedView(bytes: Uint8Array, start: number, length: number): Ui
     : Buffer.concat([bytes.subarray(start)], length);
 }
 
-/**
- * Copies `source` without its first `skip` bytes, 0 or 4, to target[offset]. A view would cost a tenth of a
- * decode, so the Payload ID is copied too, and the bytes that it lands on are put back.
- */
-export function copyTail(target: Buffer, offset: number, source: Uint8Array, skip: 0 | 4): void {
-  if (skip === 0) {
-    target.set(source, offset);
-  } else if (offset < skip) {
-    target.set(source.subarray(skip), offset);
-  } else {
-    const start = offset - skip;
-    const before =
-      (target[start] << 24) | (target[start + 1] << 16) | (target[start + 2] << 8) | target[start + 3];
-    target.set(source, start);
-    for (let i = 0; i < 4; i++) target[start + i] = before >> (24 - 8 * i);
-  }
-}
-
 /** Cuts `total` bytes, piece by piece, from few allocations, which are then large enough for huge pages. */
 export class Arena {
   #unallocated: number;

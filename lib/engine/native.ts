@@ -95,14 +95,18 @@ export class NativeEngine implements Engine {
     this.#collections.register({}, undefined);
   }
 
-  createCode(sourceTriples: Triples): Code {
+  *createCode(sourceTriples: Triples): Steps<Code> {
     const code = new NativeCode(this.#addon);
-    this.#addon.buildCode(code.handle, sourceTriples);
+    yield (threads) => this.#addon.buildCode(threads, code.handle, sourceTriples);
     return code;
   }
 
   *copyRows(width: number, to: Rows, from: Rows): Steps {
     yield (threads) => this.#addon.copyRows(threads, width, ...flatten(to, [from]));
+  }
+
+  copyPieces(list: Float64Array, count: number, buffers: readonly Uint8Array[]): void {
+    this.#addon.copyPieces(list, count, ...buffers);
   }
 
   *transposeRows(width: number, to: Rows, from: Rows): Steps {

@@ -12,6 +12,7 @@
 #include "binding/handles.h"
 #include "core/checksums.h"
 #include "core/executor.h"
+#include "core/pieces.h"
 #include "core/scheduler.h"
 #include "core/transpose.h"
 #include "kernels/select.h"
@@ -95,8 +96,9 @@ Napi::Value sweep(Call& call) {
 }
 
 Napi::Value buildCode(Call& call) {
+  const size_t threads = call.threads();
   const uint64_t target = call.handle();
-  return call.build(0, target, [triples = call.triples()] { return std::make_shared<Code>(triples); });
+  return call.build(threads, target, [triples = call.triples()] { return std::make_shared<Code>(triples); });
 }
 
 Napi::Value buildPlanner(Call& call) {
@@ -182,6 +184,16 @@ Napi::Value copySymbolRows(Call& call) {
   return call.run(threads, [=](WorkArea&, Share share) { copyRows(from, to, width, share); });
 }
 
+// Never on a thread, so it may be given a user's buffers.
+Napi::Value copyListedPieces(Call& call) {
+  const std::span<double> list = call.doubles();
+  const size_t count = call.integer(list.size() / kNumbersPerCopy);
+  std::vector<std::span<uint8_t>> buffers;
+  while (call.hasMore()) buffers.push_back(call.bytes());
+  copyPieces(list.first(count * kNumbersPerCopy), buffers);
+  return call.env.Undefined();
+}
+
 Napi::Value transposeSymbolRows(Call& call) {
   const size_t threads = call.threads();
   const size_t width = call.width();
@@ -255,6 +267,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   define<executeSchedule>(exports, "execute");
   define<encodeLtSymbols>(exports, "encodeSymbols");
   define<copySymbolRows>(exports, "copyRows");
+  define<copyListedPieces>(exports, "copyPieces");
   define<transposeSymbolRows>(exports, "transposeRows");
   define<checksumSymbolRows>(exports, "checksumRows");
   define<prepareMemory>(exports, "prepareMemory");

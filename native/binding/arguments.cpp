@@ -24,29 +24,33 @@ uint64_t Arguments::integer(uint64_t max) {
 }
 
 template <typename Element>
-std::span<Element> Arguments::typedArray(napi_typedarray_type expected) {
+std::span<Element> Arguments::typedArray(napi_typedarray_type expected, const char* name) {
   napi_typedarray_type type{};
   size_t length = 0;
   void* data = nullptr;
   if (napi_get_typedarray_info(info_.Env(), value(), &type, &length, &data, nullptr, nullptr) != napi_ok ||
       type != expected) {
-    refuse(next_, expected == napi_uint8_array ? "a Uint8Array" : "a Uint16Array");
+    refuse(next_, name);
   }
   return {static_cast<Element*>(data), data == nullptr ? 0 : length};
 }
 
 std::span<uint8_t> Arguments::bytes() {
-  return typedArray<uint8_t>(napi_uint8_array);
+  return typedArray<uint8_t>(napi_uint8_array, "a Uint8Array");
+}
+
+std::span<double> Arguments::doubles() {
+  return typedArray<double>(napi_float64_array, "a Float64Array");
 }
 
 std::vector<uint16_t> Arguments::numbers() {
-  const std::span<uint16_t> source = typedArray<uint16_t>(napi_uint16_array);
+  const std::span<uint16_t> source = typedArray<uint16_t>(napi_uint16_array, "a Uint16Array");
   return {source.begin(), source.end()};
 }
 
 std::vector<Triple> Arguments::triples() {
   static_assert(sizeof(Triple) == 3 * sizeof(uint16_t));
-  const std::span<uint16_t> source = typedArray<uint16_t>(napi_uint16_array);
+  const std::span<uint16_t> source = typedArray<uint16_t>(napi_uint16_array, "a Uint16Array");
   if (source.size() % 3 != 0) refuse(next_, "whole triples");
   std::vector<Triple> triples(source.size() / 3);
   if (!source.empty()) std::memcpy(triples.data(), source.data(), source.size_bytes());

@@ -23,6 +23,7 @@ class Arguments {
   uint64_t handle() { return integer(kMaxSafeInteger); }
   size_t width() { return integer(UINT32_MAX); }
   std::span<uint8_t> bytes();
+  std::span<double> doubles();
 
   // Copies, since shared memory could change after it was checked.
   std::vector<uint16_t> numbers();
@@ -35,7 +36,7 @@ class Arguments {
   static constexpr uint64_t kMaxSafeInteger = (uint64_t{1} << 53) - 1;
 
   template <typename Element>
-  std::span<Element> typedArray(napi_typedarray_type expected);
+  std::span<Element> typedArray(napi_typedarray_type expected, const char* name);
 
   const Napi::CallbackInfo& info_;
   size_t next_ = 0;

@@ -10,7 +10,9 @@ namespace raptor {
 
 #ifdef _WIN32
 // Node's descriptors belong to its own C runtime there.
-bool setModifiedTime(int /*descriptor*/, int64_t /*seconds*/, uint32_t /*nanoseconds*/) { return false; }
+bool setModifiedTime(int /*descriptor*/, int64_t /*seconds*/, uint32_t /*nanoseconds*/) {
+  return false;
+}
 #else
 bool setModifiedTime(int descriptor, int64_t seconds, uint32_t nanoseconds) {
   std::array<timespec, 2> times{};

@@ -15,14 +15,14 @@ function validCalls(owner) {
   const repair = triplesOfIds(rfcCode(10), [10, 11]);
   const present = new Uint8Array(10).fill(1);
   const rows = (count) => [new Uint8Array(40 * count), 0, 40, count];
-  addon.buildCode(code, source);
+  void addon.buildCode(0, code, source);
   void addon.buildPlanner(0, planner, code, present, repair, 40);
   void addon.buildSchedule(0, schedule, planner, repair, Uint16Array.of(0, 1));
   return {
     useKernel: [0],
     createHandle: [owner],
     sweep: [],
-    buildCode: [spare, source],
+    buildCode: [0, spare, source],
     buildPlanner: [0, spare, code, present, repair, 40],
     deficit: [planner],
     addSymbol: [planner, 2, 3, 4, 10],
@@ -32,6 +32,7 @@ function validCalls(owner) {
     execute: [0, schedule, 40, ...rows(2), ...rows(12)],
     encodeSymbols: [0, code, repair, 40, ...rows(2), new Uint8Array(40 * 23)],
     copyRows: [0, 40, ...rows(3), ...rows(3)],
+    copyPieces: [Float64Array.of(0, 5, 1, 0, 35), 1, new Uint8Array(40), new Uint8Array(35)],
     transposeRows: [0, 8, 3, 5, ...rows(3), ...rows(5)],
     checksumRows: [0, 40, ...rows(3), ...rows(3)],
     setModified: [2 ** 30, 1, 1],
@@ -73,6 +74,7 @@ const oddValue = fc.oneof(
   fc.uint8Array({ maxLength: 500 }),
   fc.uint16Array({ maxLength: 33, max: 30 }),
   fc.uint16Array(),
+  fc.float64Array({ minLength: 5, maxLength: 5 }),
 );
 
 test('no argument can crash the addon: each call works or throws a coded error', async () => {

@@ -4,6 +4,7 @@ import { pause } from '../../lib/engine/event-loop.js';
 import { fallbackEngine } from '../../lib/engine/fallback/index.js';
 import { Runner } from '../../lib/engine/runner.js';
 import { rfcCode } from '../../lib/rfc5053/triple-generator.js';
+import { runSync } from '../../lib/steps.js';
 import { range } from '../support/data.js';
 
 let now = 0;
@@ -80,7 +81,7 @@ test('when one of two computations fails, the job of the other ends first', asyn
 });
 
 test('the fallback orders the pivots of a large block in many steps', () => {
-  const code = fallbackEngine.createCode(triplesOfIds(rfcCode(8192), range(0, 8192)));
+  const code = runSync(fallbackEngine.createCode(triplesOfIds(rfcCode(8192), range(0, 8192))));
   const stepsToPlan = () => [...code.plan(new Uint8Array(8192).fill(1), new Uint16Array(0))].length;
   // The second plan reuses the first one's order of pivots.
   expect(stepsToPlan() - stepsToPlan()).toBeGreaterThan(48);

@@ -28,7 +28,7 @@ test('the native engine and the fallback agree on every deficit and byte of rand
       for (const esi of lost) present[esi] = 0;
       const planned = Math.max(0, lost.length - 3);
       const [native, fallback] = [activeEngine, fallbackEngine].map((engine) => {
-        const matrix = engine.createCode(triplesOfIds(code, range(0, K)));
+        const matrix = runSync(engine.createCode(triplesOfIds(code, range(0, K))));
         const planner = runSync(matrix.plan(present, triplesOfIds(code, repair, planned)));
         const deficits = range(planned, repair.length).map((i) => {
           planner.add(triplesOfIds(code, [repair[i]]), K + i);

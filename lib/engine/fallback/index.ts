@@ -4,6 +4,7 @@ import { WIDEST } from '../interface.js';
 import { Code } from './code.js';
 import { checksumRows } from './crc32.js';
 import { encodeSymbols, execute } from './executor.js';
+import { copyPieces } from './pieces.js';
 import { Planner } from './planner.js';
 import type { Schedule } from './schedule.js';
 import { makeSchedule } from './scheduler.js';
@@ -64,7 +65,11 @@ class FallbackCode extends Code implements api.Code {
 /** The TypeScript equivalent of native/core, for platforms where the addon does not load. */
 export const fallbackEngine: api.Engine = {
   kernel: 'js',
-  createCode: (sourceTriples) => new FallbackCode(sourceTriples),
+  *createCode(sourceTriples: api.Triples): Steps<api.Code> {
+    yield;
+    return new FallbackCode(sourceTriples);
+  },
+  copyPieces,
   copyRows,
   transposeRows,
   checksumRows,

@@ -1,6 +1,8 @@
 import type { ByteRange } from '../byte-ranges.js';
+import { type Copier, copyAtOnce } from '../engine/copy-list.js';
 import { borrow, copyBytes, giveBack, view } from '../engine/memory.js';
 import type { Steps } from '../steps.js';
+import { EarlySymbols } from './early-symbols.js';
 import { Fragments } from './fragments.js';
 import type { BlockLayout } from './layout.js';
 import type { ReceivedSymbols } from './received-symbols.js';
@@ -11,7 +13,6 @@ import { wantedBytes } from './wanted-bytes.js';
 
 /** A block gets its full-size buffer only once this share of its symbols has come, since an OTI can claim any size. */
 const LEAST_SHARE_FOR_BUFFER = 1 / 16;
-const BYTES_PER_EARLY_SYMBOL = 160;
 
 /** Offers a block its final place in the object, padding included, if that exists yet. */
 export type Placement = (block: BlockLayout) => Buffer | undefined;
@@ -20,7 +21,7 @@ export type Placement = (block: BlockLayout) => Buffer | undefined;
 export class OpenBlock {
   readonly block: BlockLayout;
   readonly #place: Placement;
-  #early: Map<number, Uint8Array> | undefined = new Map();
+  #early: EarlySymbols | undefined;
   #store: SymbolStore | undefined;
   #fragments: Fragments | undefined;
   /** The symbols, and once solved the block's bytes. */
@@ -29,6 +30,7 @@ export class OpenBlock {
   #deinterleaved: Buffer | undefined;
   #isPlaced = false;
   #isSolved = false;
+  #isReleased = false;
 
   constructor(block: BlockLayout, place: Placement = () => undefined) {
     this.block = block;
@@ -78,23 +80,19 @@ export class OpenBlock {
   }
 
   get bufferedBytes(): number {
-    if (this.#early !== undefined) return this.#early.size * (this.block.symbolSize + BYTES_PER_EARLY_SYMBOL);
+    if (this.#early !== undefined) return this.#early.bufferedBytes;
     return this.#store?.bytes ?? this.#memory?.length ?? 0;
   }
 
-  /** Copies the symbol that follows `skip` bytes, unless it has come before or is not needed. */
-  add(id: number, symbol: Uint8Array, skip: 0 | 4 = 0): boolean {
-    if (this.isDetermined) return false;
-    const store = this.#store ?? this.#storeIfWorthwhile(1);
-    if (store !== undefined) return store.add(id, symbol, skip);
-    if (this.#early === undefined || this.#early.has(id)) return false;
-    this.#early.set(id, Buffer.from(symbol.subarray(skip)));
-    return true;
+  /** Copies a symbol, unless it has come before or is not needed. */
+  add(id: number, symbol: Uint8Array): boolean {
+    return this.addRun(id, 1, symbol, 0, copyAtOnce) > 0;
   }
 
-  /** Takes a packet of several whole symbols at once, or else returns false. */
-  addRun(first: number, count: number, packet: Uint8Array, skip: 0 | 4): boolean {
-    return (this.#store ?? this.#storeIfWorthwhile(count))?.addRun(first, count, packet, skip) ?? false;
+  /** Like `add` for `count` whole symbols from `offset` on. Returns how many were new. */
+  addRun(first: number, count: number, bytes: Uint8Array, offset: number, copies: Copier): number {
+    const holder = this.#store ?? this.#holderFor(count, copies);
+    return holder === undefined ? 0 : holder.addRun(first, count, bytes, offset, copies);
   }
 
   /** Takes a piece of the block's own bytes. */
@@ -102,7 +100,7 @@ export class OpenBlock {
     this.#fragments ??= new Fragments(this.block);
     this.#fragments.add(start, piece, {
       wants: (id) => !this.isDetermined && !this.#has(id),
-      take: (id, symbol) => this.add(id, symbol, 0),
+      take: (id, symbol) => this.add(id, symbol),
     });
   }
 
@@ -111,7 +109,7 @@ export class OpenBlock {
     if (this.isDetermined) return [];
     const keptRepair =
       this.#store?.received.keptRepair ??
-      [...(this.#early?.keys() ?? [])].filter((id) => id >= this.block.code.K);
+      [...(this.#early?.ids() ?? [])].filter((id) => id >= this.block.code.K);
     return yield* wantedBytes(this.block, { has: (id) => this.#has(id), keptRepair }, this.#fragments?.known);
   }
 
@@ -139,7 +137,7 @@ export class OpenBlock {
   snapshot(): (id: number) => boolean {
     const received = this.#store?.received;
     if (received === undefined) {
-      const ids = new Set(this.#early?.keys());
+      const ids = new Set(this.#early?.ids());
       return (id) => ids.has(id);
     }
     const flags = Uint8Array.from({ length: this.block.code.K }, (_, id) => Number(received.has(id)));
@@ -171,7 +169,7 @@ export class OpenBlock {
   }
 
   copyTo(other: OpenBlock): void {
-    for (const [id, symbol] of this.#early ?? []) other.add(id, symbol);
+    this.#early?.copyTo(other, copyAtOnce);
     this.#store?.copyTo(other.store);
     for (const [start, piece] of this.#fragments ?? []) other.addPiece(start, piece);
   }
@@ -188,11 +186,13 @@ export class OpenBlock {
     const { offset, length } = this.block;
     if (this.#isPlaced || this.#memory === undefined) return;
     yield* copyBytes(object, offset, this.#memory.subarray(0, length));
+    giveBack(this.#memory);
     this.#memory = object.subarray(offset, offset + length);
     this.#isPlaced = true;
   }
 
   release(): void {
+    this.#isReleased = true;
     this.#store?.release();
     if (this.#memory !== undefined && !this.#isPlaced) giveBack(this.#memory);
     if (this.#deinterleaved !== undefined) giveBack(this.#deinterleaved);
@@ -207,22 +207,24 @@ export class OpenBlock {
     return this.#store?.received.has(id) ?? this.#early?.has(id) ?? false;
   }
 
-  #storeIfWorthwhile(arriving: number): SymbolStore | undefined {
-    const early = this.#early;
-    if (early === undefined) return undefined;
-    const { code, subSymbolSizes } = this.block;
+  /** Nothing, once the block is solved or released. */
+  #holderFor(arriving: number, copies: Copier): SymbolStore | EarlySymbols | undefined {
+    if (this.#isSolved || this.#isReleased) return undefined;
+    const { code, symbolSize, subSymbolSizes } = this.block;
     const place = subSymbolSizes.length === 1 ? this.#place(this.block) : undefined;
-    if (place === undefined && early.size + arriving < code.K * LEAST_SHARE_FOR_BUFFER) return undefined;
-    return this.#startStore(place);
+    if (place !== undefined || (this.#early?.size ?? 0) + arriving >= code.K * LEAST_SHARE_FOR_BUFFER)
+      return this.#startStore(place, copies);
+    this.#early ??= new EarlySymbols(symbolSize);
+    return this.#early;
   }
 
-  #startStore(place: Buffer | undefined): SymbolStore {
+  #startStore(place: Buffer | undefined, copies: Copier = copyAtOnce): SymbolStore {
     const { code, symbolSize: T } = this.block;
     const length = code.parameters.K * T;
     this.#isPlaced = place?.length === length;
     this.#memory = place?.length === length ? place : borrow(length);
     this.#store = new SymbolStore(code, T, this.#memory);
-    for (const [id, symbol] of this.#early ?? []) this.#store.add(id, symbol);
+    this.#early?.copyTo(this.#store, copies);
     this.#early = undefined;
     return this.#store;
   }

@@ -1,5 +1,6 @@
+import { type Copier, copyAtOnce } from '../engine/copy-list.js';
 import { type Rows, rowsOf } from '../engine/interface.js';
-import { borrow, copyTail, giveBack, view } from '../engine/memory.js';
+import { borrow, giveBack, view } from '../engine/memory.js';
 import type { Steps } from '../steps.js';
 import type { BlockCode } from './block-code.js';
 import { REDUNDANT, ReceivedSymbols } from './received-symbols.js';
@@ -31,26 +32,33 @@ export class SymbolStore {
     return this.#bytes;
   }
 
-  /** Copies the symbol that follows `skip` bytes, unless it has come before. Only for an undetermined block. */
-  add(id: number, symbol: Uint8Array, skip: 0 | 4 = 0): boolean {
-    if (this.received.has(id)) return false;
-    const input = this.received.record(id);
-    if (input >= this.#sourceRows) this.#keepRepair(symbol, skip);
-    else if (input !== REDUNDANT) copyTail(this.source, input * this.#T, symbol, skip);
-    return true;
+  /** Copies a symbol, unless it has come before or is not needed. */
+  add(id: number, symbol: Uint8Array): boolean {
+    return this.addRun(id, 1, symbol, 0, copyAtOnce) > 0;
   }
 
-  /**
-   * Fast path for a packet of several whole symbols, which takes one copy in place of a view and a copy for each.
-   * Returns false, having taken none, unless all are new and fit side by side.
-   */
-  addRun(first: number, count: number, packet: Uint8Array, skip: 0 | 4): boolean {
+  /** Like `add` for `count` whole symbols from `offset` on. Returns how many were new. */
+  addRun(first: number, count: number, bytes: Uint8Array, offset: number, copies: Copier): number {
+    const { received } = this;
+    if (received.isDetermined) return 0;
+    const T = this.#T;
     const isSource = first < this.#K;
-    if (isSource ? first + count > this.#K : this.#repairRoom(count) < count * this.#T) return false;
-    if (!this.received.recordRun(first, count)) return false;
-    if (isSource) copyTail(this.source, first * this.#T, packet, skip);
-    else this.#keepRepair(packet, skip);
-    return true;
+    // Symbols that are all new and fit side by side take one copy.
+    const fits = count > 1 && (isSource ? first + count <= this.#K : this.#repairRoom(count) >= count * T);
+    if (fits && received.recordRun(first, count)) {
+      if (isSource) copies.add(bytes, offset, this.source, first * T, count * T);
+      else this.#keepRepair(bytes, offset, count * T, copies);
+      return count;
+    }
+    let added = 0;
+    for (let id = first, at = offset; id < first + count && !received.isDetermined; id++, at += T) {
+      if (received.has(id)) continue;
+      const input = received.record(id);
+      if (input >= this.#sourceRows) this.#keepRepair(bytes, at, T, copies);
+      else if (input !== REDUNDANT) copies.add(bytes, at, this.source, input * T, T);
+      added++;
+    }
+    return added;
   }
 
   /**
@@ -125,10 +133,10 @@ export class SymbolStore {
     return this.#repairLeft;
   }
 
-  #keepRepair(symbols: Uint8Array, skip: 0 | 4): void {
+  #keepRepair(bytes: Uint8Array, offset: number, length: number, copies: Copier): void {
     const room = this.#repairRoom(1);
     const chunk = this.#repair[this.#repair.length - 1];
-    copyTail(chunk, chunk.length - room, symbols, skip);
-    this.#repairLeft -= symbols.length - skip;
+    copies.add(bytes, offset, chunk, chunk.length - room, length);
+    this.#repairLeft -= length;
   }
 }

@@ -12,6 +12,7 @@ import { changedError, statIfPresent } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
 import { attempt, toPath } from '../disk/paths.js';
 import { settlePermissions } from '../disk/permissions.js';
+import { copyAtOnce } from '../engine/copy-list.js';
 import { pause } from '../engine/event-loop.js';
 import { fileRunner } from '../engine/runner.js';
 import { closedError } from '../errors.js';
@@ -20,7 +21,7 @@ import { Semaphore } from '../parallel.js';
 import type { MissingBlock } from '../receive/incomplete.js';
 import { incompleteError, missingBlock } from '../receive/incomplete.js';
 import type { DecoderOptions, PushStatus } from '../receive/object-decoder.js';
-import { checkPayload, checkPayloadId, RejectionLog } from '../receive/packet-check.js';
+import { checkPacket, checkPayload, checkPayloadId, RejectionLog } from '../receive/packet-check.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { toOti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
@@ -244,12 +245,13 @@ export class FileDecoder {
   #accept(packet: Uint8Array): JournaledBlock | PushStatus {
     const blocks = this.#openBlocks();
     const { layout } = blocks;
-    const refusal = checkPayloadId(layout, packet);
-    if (refusal !== undefined) return this.#rejections.reject(refusal, packet);
+    const refusal = checkPayloadId(layout, checkPacket(packet), 0, packet.length);
+    if (refusal !== undefined) return this.#rejections.reject(refusal, packet, 0, packet.length, copyAtOnce);
     const { sbn, esi } = readPayloadId(packet, 0);
     const block = blocks.journaledBlock(sbn)?.block ?? layout.block(sbn);
     const rejection = checkPayload(layout, block, esi, packet.length - PAYLOAD_ID_LENGTH);
-    if (rejection !== undefined) return this.#rejections.reject(rejection, packet);
+    if (rejection !== undefined)
+      return this.#rejections.reject(rejection, packet, 0, packet.length, copyAtOnce);
     if (blocks.isDetermined(sbn)) return 'unneeded';
     const journaled = blocks.addPacket(block, esi, packet);
     if (journaled === undefined) return 'duplicate';

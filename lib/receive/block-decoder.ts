@@ -57,7 +57,7 @@ export class BlockDecoder<Given extends OptionalArguments = OptionalArguments> e
     if (this.#store === undefined && this.#into !== undefined) checkApart(this.#into, symbols);
     const store = this.#open();
     if (length !== this.symbolSize) this.#addSeveral(store, firstEsi, symbols);
-    else if (!store.received.isDetermined) store.add(firstEsi, symbols);
+    else store.add(firstEsi, symbols);
   }
 
   /** Returns the block's bytes, in the same memory each time, or null if more symbols are needed. */

@@ -70,7 +70,8 @@ export class Decoder extends ObjectDecoder {
   async copyBlock(open: OpenBlock): Promise<Buffer | undefined> {
     const pending = this.sorter.blocks.get(open.block.sbn);
     const solved = pending?.solvedBytes;
-    if (solved === undefined) pending?.copyTo(open);
-    return solved;
+    if (solved !== undefined) return open.bytes.subarray(0, solved.copy(open.bytes));
+    pending?.copyTo(open);
+    return undefined;
   }
 }

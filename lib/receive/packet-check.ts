@@ -1,7 +1,8 @@
 import type { BlockLayout, ObjectLayout, Rejection } from '../block/layout.js';
 import { trailingPadding } from '../block/sub-blocks.js';
 import { checkType, isBytes, notBytesError } from '../checks.js';
-import { MAX_ESI, PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
+import type { Copier } from '../engine/copy-list.js';
+import { MAX_ESI, PAYLOAD_ID_LENGTH, readSbn } from '../rfc5053/payload-id.js';
 
 /** What is wrong with a packet of this block that has `length` bytes after its Payload ID (§5.3.2). */
 export function checkPayload(
@@ -35,16 +36,26 @@ export function checkPayload(
   return undefined;
 }
 
-/** What is wrong with a packet, as far as can be told without its block. */
-export function checkPayloadId(layout: ObjectLayout, packet: Uint8Array): Rejection | undefined {
-  if (!isBytes(packet)) throw notBytesError('packet', packet);
-  if (packet.length <= PAYLOAD_ID_LENGTH) {
-    const message = `a packet must hold a Payload ID and a symbol, but is ${packet.length} bytes`;
-    return { reason: 'length', message };
-  }
-  const { sbn } = readPayloadId(packet, 0);
+/** What is wrong with the packet of `length` bytes at `start`, as far as can be told without its block. */
+export function checkPayloadId(
+  layout: ObjectLayout,
+  bytes: Uint8Array,
+  start: number,
+  length: number,
+): Rejection | undefined {
+  if (length <= PAYLOAD_ID_LENGTH)
+    return {
+      reason: 'length',
+      message: `a packet must hold a Payload ID and a symbol, but is ${length} bytes`,
+    };
+  const sbn = readSbn(bytes, start);
   if (sbn < layout.blockCount) return undefined;
   return { reason: 'sbn', message: `the block number must be below ${layout.blockCount}, but is ${sbn}` };
+}
+
+export function checkPacket(packet: Uint8Array): Uint8Array {
+  if (!isBytes(packet)) throw notBytesError('packet', packet);
+  return packet;
 }
 
 /** Is told why a packet was rejected. */
@@ -61,11 +72,14 @@ export class RejectionLog {
     this.#onReject = onReject;
   }
 
-  reject(rejection: Rejection, packet: Uint8Array): 'rejected' {
+  reject(rejection: Rejection, bytes: Uint8Array, start: number, length: number, copies: Copier): 'rejected' {
     const tally = this.#tallies.get(rejection.reason) ?? { count: 0, message: rejection.message };
     tally.count++;
     this.#tallies.set(rejection.reason, tally);
-    this.#onReject?.(rejection, packet);
+    if (this.#onReject === undefined) return 'rejected';
+    // The caller's code may change the bytes, or look at the decoder.
+    copies.flush();
+    this.#onReject(rejection, length === bytes.length ? bytes : bytes.subarray(start, start + length));
     return 'rejected';
   }
 

@@ -1,13 +1,35 @@
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { OpenBlock, type Placement } from '../block/open-block.js';
-import { paddedView } from '../engine/memory.js';
+import { type Copier, copyAtOnce } from '../engine/copy-list.js';
 import type { RaptorError, Shortfall } from '../errors.js';
-import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
+import { PAYLOAD_ID_LENGTH, readEsi, readSbn } from '../rfc5053/payload-id.js';
 import type { Steps } from '../steps.js';
 import type { MissingBlock } from './incomplete.js';
 import { incompleteError, missingBlock } from './incomplete.js';
 import type { OnReject } from './packet-check.js';
-import { checkPayload, checkPayloadId, RejectionLog } from './packet-check.js';
+import { checkPacket, checkPayload, checkPayloadId, RejectionLog } from './packet-check.js';
+
+/** The block that took a new symbol from a packet, or else why none did. */
+export type Acceptance = OpenBlock | 'duplicate' | 'unneeded' | 'rejected';
+
+/** Adds the symbols of a checked payload, and returns how many were new. Only the last may lack its padding. */
+function addPayload(
+  open: OpenBlock,
+  first: number,
+  bytes: Uint8Array,
+  start: number,
+  length: number,
+  copies: Copier,
+): number {
+  const { symbolSize: T, code } = open.block;
+  if (length === T) return open.addRun(first, 1, bytes, start, copies);
+  const room = (first < code.K ? code.K : code.idLimit) - first;
+  const whole = Math.min(room, Math.floor(length / T));
+  const added = open.addRun(first, whole, bytes, start, copies);
+  if (whole === room || whole * T === length) return added;
+  const last = Buffer.concat([bytes.subarray(start + whole * T, start + length)], T);
+  return added + open.addRun(first + whole, 1, last, 0, copies);
+}
 
 /** Holds an object's pending blocks, and sorts each good packet into one. The caller decides when, and where, to solve them. */
 export class PacketSorter {
@@ -15,6 +37,8 @@ export class PacketSorter {
   readonly #blocks = new Map<number, OpenBlock>();
   readonly #place: Placement;
   readonly #rejections: RejectionLog;
+  /** Packets mostly follow one of the same block. */
+  #latest: OpenBlock | undefined;
   #solvedBlocks = 0;
   #acceptedBytes = 0;
 
@@ -41,24 +65,8 @@ export class PacketSorter {
     return this.#blocks;
   }
 
-  /** Returns the block that took a new symbol from the packet, or else why none did. */
-  accept(packet: Uint8Array): OpenBlock | 'duplicate' | 'unneeded' | 'rejected' {
-    const { layout } = this;
-    const refusal = checkPayloadId(layout, packet);
-    if (refusal !== undefined) return this.#rejections.reject(refusal, packet);
-    const length = packet.length - PAYLOAD_ID_LENGTH;
-    const { sbn, esi } = readPayloadId(packet, 0);
-    let pending = this.#blocks.get(sbn);
-    const block = pending?.block ?? layout.block(sbn);
-    const rejection = checkPayload(layout, block, esi, length);
-    if (rejection !== undefined) return this.#rejections.reject(rejection, packet);
-    pending ??= this.#open(block);
-    if (pending.isDetermined) return 'unneeded';
-    const id = block.code.firstId(esi);
-    if (length !== layout.symbolSize) return this.#addSymbols(pending, id, packet) ? pending : 'duplicate';
-    if (!pending.add(id, packet, PAYLOAD_ID_LENGTH)) return 'duplicate';
-    this.#acceptedBytes += length;
-    return pending;
+  accept(packet: Uint8Array): Acceptance {
+    return this.#acceptAt(checkPacket(packet), 0, packet.length, copyAtOnce);
   }
 
   /** Takes a piece of a block's own bytes. Returns the block, unless that was whole already. */
@@ -99,25 +107,32 @@ export class PacketSorter {
   release(): void {
     for (const block of this.#blocks.values()) block.release();
     this.#blocks.clear();
+    this.#latest = undefined;
   }
 
-  #addSymbols(pending: OpenBlock, firstId: number, packet: Uint8Array): boolean {
-    const { symbolSize: T, code } = pending.block;
-    const length = packet.length - PAYLOAD_ID_LENGTH;
-    if (length % T === 0 && pending.addRun(firstId, length / T, packet, PAYLOAD_ID_LENGTH)) {
-      this.#acceptedBytes += length;
-      return true;
-    }
-    const idLimit = firstId < code.K ? code.K : code.idLimit;
-    const before = this.#acceptedBytes;
-    for (
-      let id = firstId, start = PAYLOAD_ID_LENGTH;
-      start < packet.length && id < idLimit;
-      id++, start += T
-    ) {
-      if (pending.add(id, paddedView(packet, start, T), 0)) this.#acceptedBytes += T;
-    }
-    return this.#acceptedBytes > before;
+  #acceptAt(bytes: Uint8Array, start: number, length: number, copies: Copier): Acceptance {
+    const { layout } = this;
+    const refusal = checkPayloadId(layout, bytes, start, length);
+    if (refusal !== undefined) return this.#rejections.reject(refusal, bytes, start, length, copies);
+    const sbn = readSbn(bytes, start);
+    const esi = readEsi(bytes, start);
+    let open = this.#latest?.block.sbn === sbn ? this.#latest : this.#blocks.get(sbn);
+    const block = open?.block ?? layout.block(sbn);
+    const rejection = checkPayload(layout, block, esi, length - PAYLOAD_ID_LENGTH);
+    if (rejection !== undefined) return this.#rejections.reject(rejection, bytes, start, length, copies);
+    open ??= this.#open(block);
+    this.#latest = open;
+    if (open.isDetermined) return 'unneeded';
+    const added = addPayload(
+      open,
+      block.code.firstId(esi),
+      bytes,
+      start + PAYLOAD_ID_LENGTH,
+      length - PAYLOAD_ID_LENGTH,
+      copies,
+    );
+    this.#acceptedBytes += added * block.symbolSize;
+    return added > 0 ? open : 'duplicate';
   }
 
   #open(block: BlockLayout): OpenBlock {

@@ -20,8 +20,16 @@ export function writePayloadId(bytes: Uint8Array, offset: number, sbn: number, e
   bytes[offset + 3] = esi;
 }
 
+export function readSbn(bytes: Uint8Array, offset: number): number {
+  return (bytes[offset] << 8) | bytes[offset + 1];
+}
+
+export function readEsi(bytes: Uint8Array, offset: number): number {
+  return (bytes[offset + 2] << 8) | bytes[offset + 3];
+}
+
 export function readPayloadId(bytes: Uint8Array, offset: number): PayloadId {
-  return { sbn: (bytes[offset] << 8) | bytes[offset + 1], esi: (bytes[offset + 2] << 8) | bytes[offset + 3] };
+  return { sbn: readSbn(bytes, offset), esi: readEsi(bytes, offset) };
 }
 
 /** Returns the four bytes that start a packet (§3.1). */

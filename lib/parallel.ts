@@ -1,4 +1,4 @@
-// The two ways to limit and order asynchronous work. docs/architecture.md says when to use which.
+// The ways to limit and order asynchronous work. docs/architecture.md says when to use which.
 
 import { throwIfAborted } from './errors.js';
 
@@ -27,10 +27,49 @@ export async function inParallel<Item>(
   if (failures.length > 0) throw failures[0];
 }
 
+/** Gives the task's result for each item in order, and works on `ahead` further items meanwhile. It ends only when all its tasks have. */
+export async function* inOrder<Item, Result>(
+  items: Iterable<Item>,
+  ahead: number,
+  task: (item: Item) => Promise<Result>,
+): AsyncGenerator<Result> {
+  const running: Promise<Result>[] = [];
+  try {
+    for (const item of items) {
+      const result = task(item);
+      // A failure is reported when its turn comes.
+      result.catch(() => undefined);
+      if (running.push(result) > ahead) yield await (running.shift() as Promise<Result>);
+    }
+    for (let next = running.shift(); next !== undefined; next = running.shift()) yield await next;
+  } finally {
+    await Promise.allSettled(running);
+  }
+}
+
 /** Like `Promise.all`, but a failure waits for the other tasks, which may still be using the caller's memory. */
 export async function settleAll(tasks: readonly (Promise<unknown> | undefined)[]): Promise<void> {
   for (const outcome of await Promise.allSettled(tasks))
     if (outcome.status === 'rejected') throw outcome.reason;
+}
+
+/** Settles as `promise` does, unless the signal is aborted first. */
+export async function untilAborted<Value>(
+  promise: Promise<Value>,
+  signal: AbortSignal | undefined,
+): Promise<Value> {
+  if (signal === undefined) return promise;
+  let wake = (): void => {};
+  const aborted = new Promise<void>((resolve) => (wake = resolve));
+  signal.addEventListener('abort', wake);
+  if (signal.aborted) wake();
+  try {
+    await Promise.race([promise, aborted]);
+  } finally {
+    signal.removeEventListener('abort', wake);
+  }
+  throwIfAborted(signal);
+  return promise;
 }
 
 /** Gives a permit back. Further calls do nothing. */

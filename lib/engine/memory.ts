@@ -75,6 +75,20 @@ export function giveBack(loan: Loan): void {
   while (pooledBytes > poolLimit || pool.length > POOL_ENTRIES) pooledBytes -= pool.shift()?.length ?? 0;
 }
 
+/** Like `borrow`, for memory that a user will see. It shares its ArrayBuffer with nothing else. */
+export function borrowWhole(length: number): Buffer {
+  return length < SMALL ? Buffer.allocUnsafeSlow(length) : borrow(length);
+}
+
+/** Takes back memory from `borrowWhole`. The user's views are detached, so that they can neither see nor free what comes next. */
+export function giveBackSeen(loan: Loan): void {
+  const { buffer, byteOffset, length } = loan[WHOLE] ?? loan;
+  // The user has transferred it.
+  if (length === 0) return;
+  const moved = structuredClone(buffer, { transfer: [buffer as ArrayBuffer] });
+  if (length >= SMALL) giveBack(Buffer.from(moved, byteOffset, length));
+}
+
 /** Cheaper than `subarray` on a Buffer. */
 export function view(bytes: Uint8Array, start: number, length: number): Uint8Array {
   return length === bytes.length ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset + start, length);
@@ -128,7 +142,10 @@ export const BYTES_PER_STEP: number = 2 ** 19;
 /** Copies in slices, between which the event loop may take a turn. */
 export function* copyBytes(target: Uint8Array, offset: number, source: Uint8Array): Steps {
   for (let start = 0, { length } = source; start < length; start += BYTES_PER_STEP) {
-    target.set(checkBytes('data', source).subarray(start, start + BYTES_PER_STEP), offset + start);
+    checkBytes('into', target).set(
+      checkBytes('data', source).subarray(start, start + BYTES_PER_STEP),
+      offset + start,
+    );
     yield;
   }
 }

@@ -109,11 +109,11 @@ export class Runner {
   }
 
   /** Runs one block's work beside that of others, with its share of the threads. A failure stops the call. */
-  async runBlock(task: () => Promise<void>): Promise<void> {
+  async runBlock<Result>(task: () => Promise<Result>): Promise<Result> {
     this.#busyBlocks++;
     try {
       this.throwIfStopped();
-      await task();
+      return await task();
     } catch (error) {
       this.stop(error);
       throw error;
@@ -122,16 +122,20 @@ export class Runner {
     }
   }
 
+  /** Like `runBlock`, once other calls leave room for one more block. The task must not wait for a user's code. */
+  runPermitted<Result>(task: () => Promise<Result>): Promise<Result> {
+    blockPermits ??= new Semaphore(2 * coreCount() + 2);
+    return blockPermits.run(() => this.runBlock(task), this.signal);
+  }
+
   /** Starts task(0) to task(count - 1) in order, several at a time. It settles only when all that it started have. */
   async forEach(
     count: number,
     task: (index: number, slot: number) => Promise<void>,
     concurrency: number = this.concurrency,
   ): Promise<void> {
-    blockPermits ??= new Semaphore(2 * coreCount() + 2);
-    const permits = blockPermits;
     await inParallel(new Array(count).keys(), Math.min(concurrency, count), (index, slot) =>
-      permits.run(() => this.runBlock(() => task(index, slot)), this.signal),
+      this.runPermitted(() => task(index, slot)),
     );
     this.throwIfStopped();
   }

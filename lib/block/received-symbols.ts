@@ -27,6 +27,8 @@ export class ReceivedSymbols {
   /** Made by the first attempt to solve. Each later symbol becomes one more equation of it. */
   #planner: Planner | undefined;
   #deficit = 0;
+  /** During the first attempt: the source symbols that have come too late for its plan. */
+  #lateSource: number[] | undefined;
 
   /** `width` is the size of a symbol, if the block is to be solved. */
   constructor(code: BlockCode, width?: number) {
@@ -68,6 +70,7 @@ export class ReceivedSymbols {
     const addsRank = this.#planner === undefined || this.#fold(this.#planner, id, input);
     if (isSource) {
       this.#sourceIsPresent[id] = 1;
+      this.#lateSource?.push(id);
       this.#lost--;
       return input;
     }
@@ -80,7 +83,7 @@ export class ReceivedSymbols {
 
   /** Like `record` for consecutive source or repair symbols. Returns false, with none noted, unless all will be kept. */
   recordRun(first: number, count: number): boolean {
-    if (this.#planner !== undefined) return false;
+    if (this.#planner !== undefined || this.#lateSource !== undefined) return false;
     const end = first + count;
     if (first < this.#code.K) {
       const present = this.#sourceIsPresent;
@@ -94,7 +97,7 @@ export class ReceivedSymbols {
     return true;
   }
 
-  /** Whether the symbols so far determine the block. Only the first attempt costs anything; record nothing during it. */
+  /** Whether the symbols so far determine the block. Only the first attempt costs anything, and symbols may be recorded during it. */
   *determine(): Steps<boolean> {
     if (this.#lost > 0 && this.#planner === undefined && this.surplus >= 0) yield* this.#attempt();
     return this.isDetermined;
@@ -131,18 +134,22 @@ export class ReceivedSymbols {
 
   #plan(repairCount: number): Steps<Planner> {
     const triples = triplesOfIds(this.#code, this.#keptRepair, Math.min(repairCount, MOST_PLANNED));
-    return plan(this.#code, this.#sourceIsPresent, triples, this.#width);
+    return plan(this.#code, Buffer.from(this.#sourceIsPresent), triples, this.#width);
   }
 
   *#attempt(): Steps {
     // More surplus than this costs more to plan than it saves in XORs.
     const planned = Math.min(this.#keptRepair.length, this.#lost + Math.max(32, this.#code.K >> 4));
+    const late: number[] = [];
+    this.#lateSource = late;
     const planner = yield* this.#plan(planned);
     this.#deficit = planner.deficit;
     for (let i = planned; i < this.#keptRepair.length && this.#deficit > 0; i++) {
       this.#fold(planner, this.#keptRepair[i], this.#sourceIsPresent.length + i);
       if (i % 32 === 0) yield;
     }
+    for (const id of late) if (this.#deficit > 0) this.#fold(planner, id, id);
+    this.#lateSource = undefined;
     this.#planner = planner;
   }
 

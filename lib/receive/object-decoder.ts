@@ -1,4 +1,5 @@
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import type { OpenBlock } from '../block/open-block.js';
 import { checkBytes, checkOptions, optionalInteger } from '../checks.js';
 import { Closable } from '../closable.js';
 import { checkSha256, Verifier } from '../digest.js';
@@ -7,12 +8,11 @@ import { closedError, RaptorError } from '../errors.js';
 import type { OwnBuffer } from '../own-buffer.js';
 import type { Steps } from '../steps.js';
 import { runSync } from '../steps.js';
+import { BatchCursor, type ReceivedBatch } from './batch-cursor.js';
 import type { MissingBlock } from './incomplete.js';
 import type { OnReject } from './packet-check.js';
-import { PacketSorter } from './packet-sorter.js';
-
-/** Says what became of a packet that was pushed. */
-export type PushStatus = 'accepted' | 'duplicate' | 'unneeded' | 'rejected' | 'complete';
+import { type Acceptance, PacketSorter } from './packet-sorter.js';
+import { noPushes, type PushCounts, type PushStatus } from './push-status.js';
 
 /** Every decoder takes these options. */
 export interface DecoderOptions {
@@ -37,6 +37,7 @@ export abstract class ObjectDecoder extends Closable {
   readonly #sorter: PacketSorter;
   #memory: OwnBuffer | undefined;
   #object: OwnBuffer | undefined;
+  #isInPlace = true;
   #isClosed = false;
 
   /** @internal */
@@ -65,10 +66,31 @@ export abstract class ObjectDecoder extends Closable {
    * once, by the packet that makes the object solvable; 'unneeded' means that its block is whole already.
    */
   push(packet: Uint8Array): PushStatus {
-    const { sorter } = this;
-    const block = sorter.accept(packet);
+    const block = this.sorter.accept(packet);
     if (typeof block === 'string') return block;
-    return block.surplus >= 0 && runSync(sorter.solve(block)) && sorter.done ? 'complete' : 'accepted';
+    return block.surplus >= 0 ? this.#attempt(block) : 'accepted';
+  }
+
+  /** Takes many packets, each as `push` would, and returns how many had each status. */
+  pushBatch(batch: ReceivedBatch): PushCounts {
+    return this.pushAll(BatchCursor.of(batch));
+  }
+
+  /** @internal */
+  pushAll(batch: BatchCursor): PushCounts {
+    const { sorter } = this;
+    const counts = noPushes();
+    const isWorthTrying = (block: Acceptance): boolean => {
+      if (typeof block === 'string') counts[block]++;
+      else if (block.surplus < 0) counts.accepted++;
+      else return true;
+      return false;
+    };
+    while (!batch.isDone) {
+      const block = sorter.acceptSome(batch, isWorthTrying);
+      if (block !== undefined) counts[this.#attempt(block)]++;
+    }
+    return counts;
   }
 
   /** Says what each block that is not yet whole lacks. */
@@ -112,10 +134,27 @@ export abstract class ObjectDecoder extends Closable {
     this.#allocate();
   }
 
+  /** @internal Before the first packet: gives the object the caller's memory. Threads must never use that, so for them blocks are solved elsewhere. */
+  useMemory(into: Buffer, isInPlace: boolean): void {
+    this.#memory = into as OwnBuffer;
+    this.#isInPlace = isInPlace;
+  }
+
+  /** @internal Like the sorter's, and it frees the memory of a block that could not be solved in place. */
+  *solve(block: OpenBlock): Steps<boolean> {
+    if (!(yield* this.sorter.solve(block))) return false;
+    if (this.#memory !== undefined) yield* block.moveTo(this.#memory);
+    return true;
+  }
+
   /** @internal Before a large block's first packet: lets a thread take the page faults of its place. */
   *prepare(block: BlockLayout): Steps {
     const place = block.length < SMALL_OBJECT ? undefined : this.#place(block);
     if (place !== undefined) yield* touchPages(place);
+  }
+
+  #attempt(block: OpenBlock): PushStatus {
+    return runSync(this.sorter.solve(block)) && this.done ? 'complete' : 'accepted';
   }
 
   #allocate(): OwnBuffer {
@@ -127,7 +166,7 @@ export abstract class ObjectDecoder extends Closable {
   #place(block: BlockLayout): Buffer | undefined {
     const F = this.#sorter.layout.transferLength;
     const isWorthwhile = F <= SMALL_OBJECT || this.#sorter.acceptedBytes >= F * LEAST_SHARE_FOR_BUFFER;
-    if (this.#memory === undefined && !isWorthwhile) return undefined;
+    if (!this.#isInPlace || (this.#memory === undefined && !isWorthwhile)) return undefined;
     return this.#allocate().subarray(block.offset, block.offset + block.code.K * block.symbolSize);
   }
 

@@ -1,9 +1,10 @@
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { OpenBlock, type Placement } from '../block/open-block.js';
-import { type Copier, copyAtOnce } from '../engine/copy-list.js';
+import { type Copier, CopyList, copyAtOnce } from '../engine/copy-list.js';
 import type { RaptorError, Shortfall } from '../errors.js';
 import { PAYLOAD_ID_LENGTH, readEsi, readSbn } from '../rfc5053/payload-id.js';
 import type { Steps } from '../steps.js';
+import type { BatchCursor } from './batch-cursor.js';
 import type { MissingBlock } from './incomplete.js';
 import { incompleteError, missingBlock } from './incomplete.js';
 import type { OnReject } from './packet-check.js';
@@ -37,6 +38,7 @@ export class PacketSorter {
   readonly #blocks = new Map<number, OpenBlock>();
   readonly #place: Placement;
   readonly #rejections: RejectionLog;
+  readonly #copies = new CopyList();
   /** Packets mostly follow one of the same block. */
   #latest: OpenBlock | undefined;
   #solvedBlocks = 0;
@@ -67,6 +69,20 @@ export class PacketSorter {
 
   accept(packet: Uint8Array): Acceptance {
     return this.#acceptAt(checkPacket(packet), 0, packet.length, copyAtOnce);
+  }
+
+  /** Takes one step's worth of a batch. It stops early at a packet for which `stopsAt` is true, and returns its block. */
+  acceptSome(batch: BatchCursor, stopsAt: (acceptance: Acceptance) => boolean): OpenBlock | undefined {
+    const copies = this.#copies;
+    try {
+      for (let left = batch.packetsPerStep; left > 0 && batch.next(); left--) {
+        const acceptance = this.#acceptAt(batch.bytes, batch.start, batch.length, copies);
+        if (stopsAt(acceptance) && typeof acceptance !== 'string') return acceptance;
+      }
+      return undefined;
+    } finally {
+      copies.flush();
+    }
   }
 
   /** Takes a piece of a block's own bytes. Returns the block, unless that was whole already. */

@@ -6,6 +6,8 @@ import { checkSha256, Verifier } from '../digest.js';
 import { pause } from '../engine/event-loop.js';
 import { Runner, WORK_OPTIONS, type WorkOptions } from '../engine/runner.js';
 import { RaptorError } from '../errors.js';
+import { isBatch } from '../receive/batch-cursor.js';
+import { DecodeInput, isWorthSolving } from '../receive/decode-input.js';
 import type { DecoderOptions } from '../receive/object-decoder.js';
 import { PacketSorter } from '../receive/packet-sorter.js';
 import { type Oti, toOti } from '../rfc5053/oti.js';
@@ -29,6 +31,7 @@ function overflowError(limit: number, cause: string): RaptorError {
 
 class StreamDecoder implements Transformer {
   readonly #sorter: PacketSorter;
+  readonly #input: DecodeInput;
   readonly #runner: Runner;
   readonly #verifier: Verifier;
   readonly #limit: number;
@@ -52,19 +55,20 @@ class StreamDecoder implements Transformer {
     const blockBytes = layout.blockCount === 0 ? 0 : layout.block(0).length;
     if (blockBytes > this.#limit) throw overflowError(this.#limit, `one block has ${blockBytes} bytes`);
     this.#sorter = new PacketSorter(layout, () => undefined, options.onReject);
+    this.#input = new DecodeInput(this.#sorter, (block) => {
+      if (typeof block !== 'string') this.#count(block);
+      return isWorthSolving(block, 0);
+    });
     this.#verifier = new Verifier(checkSha256(options.sha256));
     this.#runner = runner;
     this.#emit = emit;
     this.#stream = stream;
   }
 
-  write(packet: Buffer): Promise<void> | undefined {
-    const block = this.#sorter.accept(packet);
-    if (typeof block !== 'string') {
-      this.#count(block);
-      if (block.surplus >= 0) return this.#solve(block);
-    }
-    return ++this.#packets % PACKETS_PER_PAUSE === 0 ? pause() : undefined;
+  write(item: Buffer): Promise<void> | undefined {
+    const block = this.#input.take(item);
+    if (block !== undefined || this.#input.isInBatch) return this.#goOn(block);
+    return isBatch(item) || ++this.#packets % PACKETS_PER_PAUSE === 0 ? pause() : undefined;
   }
 
   async end(): Promise<void> {
@@ -91,6 +95,15 @@ class StreamDecoder implements Transformer {
     );
   }
 
+  /** Solves the block that is ready, and takes the rest of a batch. */
+  async #goOn(ready: OpenBlock | undefined): Promise<void> {
+    for (let block = ready; ; block = this.#input.resume()) {
+      await (block === undefined ? pause() : this.#solve(block));
+      if (!this.#input.isInBatch) return;
+      this.#runner.throwIfStopped();
+    }
+  }
+
   async #solve(solvable: OpenBlock): Promise<void> {
     const { blocks, layout } = this.#sorter;
     if (!(await this.#runner.run(this.#sorter.solve(solvable)))) return;
@@ -107,7 +120,7 @@ class StreamDecoder implements Transformer {
   }
 }
 
-/** Returns a stream that takes packets in any order, and gives the object's bytes a block at a time. */
+/** Returns a stream that takes packets or batches in any order, and gives the object's bytes a block at a time. */
 export function createDecodeStream(oti: Oti | Uint8Array, options: DecodeStreamOptions = {}): Duplex {
   checkOptions(options, ['sha256', 'onReject', 'maxBufferedBytes', ...WORK_OPTIONS]);
   const runner = new Runner(options);

@@ -1,9 +1,11 @@
 // What has come of a block, as a list of bytes. docs/decoder-state.md specifies it.
 import type { OpenBlock } from '../block/open-block.js';
+import { type Copier, CopyList, copyAtOnce } from '../engine/copy-list.js';
 import { view } from '../engine/memory.js';
 
 export const ENTRY_HEADER_LENGTH = 8;
-const IS_PIECE = 2 ** 31;
+/** Added to the place of a piece, to tell it from an ESI. */
+export const IS_PIECE: number = 2 ** 31;
 
 /** A symbol with its ESI, or a piece of the block's bytes with its offset in the block. */
 export interface Entry {
@@ -12,32 +14,54 @@ export interface Entry {
   readonly bytes: Uint8Array;
 }
 
-/** Returns where the entry ends. */
-export function writeEntry(target: Buffer, offset: number, { isPiece, place, bytes }: Entry): number {
-  target.writeUInt32BE(isPiece ? IS_PIECE + place : place, offset);
-  target.writeUInt32BE(bytes.length, offset + 4);
-  target.set(bytes, offset + ENTRY_HEADER_LENGTH);
-  return offset + ENTRY_HEADER_LENGTH + bytes.length;
+/** Writes an entry of the `length` bytes from `start` on. */
+export function writeEntry(
+  target: Buffer,
+  offset: number,
+  word: number,
+  bytes: Uint8Array,
+  start: number,
+  length: number,
+  copies: Copier,
+): void {
+  target.writeUInt32BE(word, offset);
+  target.writeUInt32BE(length, offset + 4);
+  copies.add(bytes, start, target, offset + ENTRY_HEADER_LENGTH, length);
 }
 
-export function packEntry(entry: Entry): Buffer {
-  const packed = Buffer.allocUnsafe(ENTRY_HEADER_LENGTH + entry.bytes.length);
-  writeEntry(packed, 0, entry);
+export function packEntry({ isPiece, place, bytes }: Entry): Buffer {
+  const packed = Buffer.allocUnsafe(ENTRY_HEADER_LENGTH + bytes.length);
+  writeEntry(packed, 0, isPiece ? IS_PIECE + place : place, bytes, 0, bytes.length, copyAtOnce);
   return packed;
 }
 
-export function* entriesIn(list: Buffer): Generator<Entry> {
+export function forEachEntry(
+  list: Buffer,
+  visit: (isPiece: boolean, place: number, start: number, length: number) => void,
+): void {
   for (let at = 0; at < list.length; ) {
     const word = list.readUInt32BE(at);
-    const bytes = view(list, at + ENTRY_HEADER_LENGTH, list.readUInt32BE(at + 4));
-    yield { isPiece: word >= IS_PIECE, place: word % IS_PIECE, bytes };
-    at += ENTRY_HEADER_LENGTH + bytes.length;
+    const length = list.readUInt32BE(at + 4);
+    at += ENTRY_HEADER_LENGTH;
+    visit(word >= IS_PIECE, word >= IS_PIECE ? word - IS_PIECE : word, at, length);
+    at += length;
   }
 }
 
+export function entriesIn(list: Buffer): Entry[] {
+  const entries: Entry[] = [];
+  forEachEntry(list, (isPiece, place, start, length) =>
+    entries.push({ isPiece, place, bytes: view(list, start, length) }),
+  );
+  return entries;
+}
+
 export function addEntries(open: OpenBlock, list: Buffer): void {
-  for (const { isPiece, place, bytes } of entriesIn(list)) {
-    if (isPiece) open.addPiece(place, bytes);
-    else open.add(place, bytes);
-  }
+  const copies = new CopyList();
+  forEachEntry(list, (isPiece, place, start, length) => {
+    if (!isPiece) return void open.addRun(place, 1, list, start, copies);
+    copies.flush();
+    open.addPiece(place, view(list, start, length));
+  });
+  copies.flush();
 }

@@ -12,20 +12,23 @@ import { changedError, statIfPresent } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
 import { attempt, toPath } from '../disk/paths.js';
 import { settlePermissions } from '../disk/permissions.js';
-import { copyAtOnce } from '../engine/copy-list.js';
+import { type Copier, CopyList, copyAtOnce } from '../engine/copy-list.js';
 import { pause } from '../engine/event-loop.js';
+import { borrow, giveBack } from '../engine/memory.js';
 import { fileRunner } from '../engine/runner.js';
 import { closedError } from '../errors.js';
 import { digestOf } from '../packet-file/file-digest.js';
 import { Semaphore } from '../parallel.js';
+import { BatchCursor, type ReceivedBatch } from '../receive/batch-cursor.js';
 import type { MissingBlock } from '../receive/incomplete.js';
 import { incompleteError, missingBlock } from '../receive/incomplete.js';
-import type { DecoderOptions, PushStatus } from '../receive/object-decoder.js';
+import type { DecoderOptions } from '../receive/object-decoder.js';
 import { checkPacket, checkPayload, checkPayloadId, RejectionLog } from '../receive/packet-check.js';
+import { noPushes, type PushCounts, type PushStatus } from '../receive/push-status.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { toOti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
-import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
+import { PAYLOAD_ID_LENGTH, readEsi, readSbn } from '../rfc5053/payload-id.js';
 import { fillFrom } from './fill-from.js';
 import type { JournaledBlock } from './journaled-block.js';
 import { chooseState, replaceState } from './state-choice.js';
@@ -59,6 +62,7 @@ export class FileDecoder {
   readonly #rejections: RejectionLog;
   #blocks: StoredBlocks;
   readonly #queue = new Semaphore();
+  readonly #copies = new CopyList();
   #phase: 'open' | 'finished' | 'closed' = 'open';
   #flushTimer: NodeJS.Timeout | undefined;
   #pushes = 0;
@@ -117,12 +121,32 @@ export class FileDecoder {
       const copy = isBytes(packet) ? Buffer.copyBytesFrom(packet) : packet;
       return this.#enqueue(async () => {
         await this.#blocks.catchUp();
-        const journaled = this.#accept(copy);
+        const journaled = this.#accept(checkPacket(copy), 0, copy.length, copyAtOnce);
         return typeof journaled === 'string' ? journaled : this.#settle(journaled);
       });
     }
-    const journaled = this.#accept(packet);
+    const journaled = this.#accept(checkPacket(packet), 0, packet.length, copyAtOnce);
     return typeof journaled === 'string' ? journaled : this.#enqueue(() => this.#settle(journaled));
+  }
+
+  /** Takes many packets, each as `push` would, and counts their statuses. The batch's memory may be reused as soon as the call has returned. */
+  async pushBatch(batch: ReceivedBatch): Promise<PushCounts> {
+    const counts = await this.pushAll(BatchCursor.of(batch));
+    await pause();
+    return counts;
+  }
+
+  /** @internal Like `pushBatch`, but makes a promise only if it must wait. */
+  pushAll(batch: BatchCursor): PushCounts | Promise<PushCounts> {
+    this.#openBlocks();
+    const counts = noPushes();
+    const journaled = this.#queue.isIdle
+      ? this.#acceptSome(batch, counts, Number.POSITIVE_INFINITY)
+      : undefined;
+    if (journaled === undefined && batch.isDone) return counts;
+    const memory = borrow(batch.bytesLeft);
+    const rest = batch.movedTo(memory);
+    return this.#enqueue(() => this.#acceptRest(rest, counts, journaled)).finally(() => giveBack(memory));
   }
 
   /** Takes any piece of the object itself, which starts at `offset`. It must not change until the promise settles. */
@@ -242,21 +266,48 @@ export class FileDecoder {
   }
 
   /** Returns the packet's status, or its block if that may now have enough. */
-  #accept(packet: Uint8Array): JournaledBlock | PushStatus {
+  #accept(bytes: Uint8Array, start: number, length: number, copies: Copier): JournaledBlock | PushStatus {
     const blocks = this.#openBlocks();
     const { layout } = blocks;
-    const refusal = checkPayloadId(layout, checkPacket(packet), 0, packet.length);
-    if (refusal !== undefined) return this.#rejections.reject(refusal, packet, 0, packet.length, copyAtOnce);
-    const { sbn, esi } = readPayloadId(packet, 0);
-    const block = blocks.journaledBlock(sbn)?.block ?? layout.block(sbn);
-    const rejection = checkPayload(layout, block, esi, packet.length - PAYLOAD_ID_LENGTH);
-    if (rejection !== undefined)
-      return this.#rejections.reject(rejection, packet, 0, packet.length, copyAtOnce);
+    const refusal = checkPayloadId(layout, bytes, start, length);
+    if (refusal !== undefined) return this.#rejections.reject(refusal, bytes, start, length, copies);
+    const sbn = readSbn(bytes, start);
+    const esi = readEsi(bytes, start);
+    const block = blocks.blockAt(sbn);
+    const rejection = checkPayload(layout, block, esi, length - PAYLOAD_ID_LENGTH);
+    if (rejection !== undefined) return this.#rejections.reject(rejection, bytes, start, length, copies);
     if (blocks.isDetermined(sbn)) return 'unneeded';
-    const journaled = blocks.addPacket(block, esi, packet);
+    const journaled = blocks.addPayload(block, esi, bytes, start + PAYLOAD_ID_LENGTH, start + length, copies);
     if (journaled === undefined) return 'duplicate';
     this.#flushSoon();
     return journaled.mayBeDetermined ? journaled : 'accepted';
+  }
+
+  /** Takes up to `most` packets, and stops early if it must wait. Returns a block that may now have enough. */
+  #acceptSome(batch: BatchCursor, counts: PushCounts, most: number): JournaledBlock | undefined {
+    try {
+      for (let left = most; left > 0 && !this.#blocks.isBehind && batch.next(); left--) {
+        const outcome = this.#accept(batch.bytes, batch.start, batch.length, this.#copies);
+        if (typeof outcome !== 'string') return outcome;
+        counts[outcome]++;
+      }
+      return undefined;
+    } finally {
+      this.#copies.flush();
+    }
+  }
+
+  async #acceptRest(
+    batch: BatchCursor,
+    counts: PushCounts,
+    first: JournaledBlock | undefined,
+  ): Promise<PushCounts> {
+    for (let journaled = first; ; journaled = this.#acceptSome(batch, counts, batch.packetsPerStep)) {
+      if (journaled !== undefined) counts[await this.#settle(journaled)]++;
+      if (batch.isDone) return counts;
+      await this.#blocks.catchUp();
+      await pause();
+    }
   }
 
   async #settle(journaled: JournaledBlock): Promise<PushStatus> {

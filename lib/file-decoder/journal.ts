@@ -1,9 +1,9 @@
 import type { OpenFile } from '../disk/files.js';
+import type { Copier } from '../engine/copy-list.js';
 import { crc32 } from '../engine/index.js';
 import { borrow, giveBack } from '../engine/memory.js';
 import { localBytes, slideOver } from '../packet-file/byte-source.js';
 import { inParallel } from '../parallel.js';
-import type { Entry } from './entries.js';
 import { ENTRY_HEADER_LENGTH, writeEntry } from './entries.js';
 import type { StateFolder } from './state-folder.js';
 
@@ -46,14 +46,15 @@ export class Journal {
     return [...this.#fileLengths.keys()];
   }
 
-  append(sbn: number, entry: Entry): void {
-    if (this.#position + ENTRY_HEADER_LENGTH + entry.bytes.length >= this.#pageCount * PAGE) {
+  /** Its arguments after the first are those of `writeEntry`. */
+  append(sbn: number, word: number, bytes: Uint8Array, from: number, length: number, copies: Copier): void {
+    if (this.#position + ENTRY_HEADER_LENGTH + length >= this.#pageCount * PAGE) {
       this.#position = this.#pageCount * PAGE;
       this.#pages.set(this.#pageCount++, borrow(PAGE));
     }
     const start = this.#position;
-    const offset = start % PAGE;
-    this.#position += writeEntry(this.#pageAt(start), offset, entry) - offset;
+    writeEntry(this.#pageAt(start), start % PAGE, word, bytes, from, length, copies);
+    this.#position += ENTRY_HEADER_LENGTH + length;
     const runs = this.#waiting.get(sbn);
     if (runs === undefined) this.#waiting.set(sbn, [start, this.#position]);
     else if (runs[runs.length - 1] === start) runs[runs.length - 1] = this.#position;

@@ -7,7 +7,7 @@ import type { ByteRange } from '../byte-ranges.js';
 import { RangeSet } from '../byte-ranges.js';
 import type { Steps } from '../steps.js';
 import { runSync } from '../steps.js';
-import { entriesIn } from './entries.js';
+import { forEachEntry } from './entries.js';
 import { IdSet } from './id-set.js';
 
 /** Below this share of a block, `needed` is a plain count, as it is for `Decoder`. */
@@ -64,10 +64,10 @@ export class JournaledBlock implements HeldSymbols {
   }
 
   addEntries(list: Buffer): undefined {
-    for (const { isPiece, place, bytes } of entriesIn(list)) {
-      if (isPiece) this.addPiece(place, place + bytes.length);
+    forEachEntry(list, (isPiece, place, _start, length) => {
+      if (isPiece) this.addPiece(place, place + length);
       else this.addSymbol(place);
-    }
+    });
   }
 
   /** Says whether the symbols are enough to solve the block. No symbol may be added while this runs. */

@@ -2,11 +2,10 @@ import type { BlockLayout, ObjectLayout } from '../block/layout.js';
 import { OpenBlock } from '../block/open-block.js';
 import type { ReceivedSymbols } from '../block/received-symbols.js';
 import { checkBytes } from '../checks.js';
+import { type Copier, copyAtOnce } from '../engine/copy-list.js';
 import { pause } from '../engine/event-loop.js';
-import { paddedView } from '../engine/memory.js';
 import { fileRunner } from '../engine/runner.js';
-import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
-import { addEntries } from './entries.js';
+import { addEntries, IS_PIECE } from './entries.js';
 import { Journal, LONGEST_PIECE } from './journal.js';
 import { JournaledBlock } from './journaled-block.js';
 import type { StateFolder } from './state-folder.js';
@@ -25,6 +24,7 @@ export class StoredBlocks {
   /** One block is solved and written while further packets are taken. */
   #solving: { readonly sbn: number; readonly work: Promise<void> } | undefined;
   #hasFailed = false;
+  #latest: BlockLayout | undefined;
   /** Only the block that was tried last keeps its plan. */
   #lastAttempt: JournaledBlock | undefined;
 
@@ -57,6 +57,12 @@ export class StoredBlocks {
     return symbols;
   }
 
+  /** Makes no object for a packet of an open block, or for one that follows another of its block. */
+  blockAt(sbn: number): BlockLayout {
+    if (this.#latest?.sbn !== sbn) this.#latest = this.#journaled.get(sbn)?.block ?? this.layout.block(sbn);
+    return this.#latest;
+  }
+
   isDetermined(sbn: number): boolean {
     return this.#determined.has(sbn);
   }
@@ -81,14 +87,22 @@ export class StoredBlocks {
     }
   }
 
-  /** Takes a packet that has been checked. Returns its block if it held a new symbol. */
-  addPacket(block: BlockLayout, firstId: number, packet: Uint8Array): JournaledBlock | undefined {
+  /** Takes the payload of a packet that has been checked. Returns its block if it held a new symbol. */
+  addPayload(
+    block: BlockLayout,
+    firstId: number,
+    bytes: Uint8Array,
+    start: number,
+    end: number,
+    copies: Copier,
+  ): JournaledBlock | undefined {
     const journaled = this.#open(block);
-    const T = block.symbolSize;
+    const { sbn, symbolSize: T } = block;
     let isNew = false;
-    for (let id = firstId, start = PAYLOAD_ID_LENGTH; start < packet.length; id++, start += T) {
+    for (let id = firstId, at = start; at < end; id++, at += T) {
       if (!journaled.addSymbol(id)) continue;
-      this.journal.append(block.sbn, { isPiece: false, place: id, bytes: paddedView(packet, start, T) });
+      if (at + T <= end) this.journal.append(sbn, id, bytes, at, T, copies);
+      else this.journal.append(sbn, id, Buffer.concat([bytes.subarray(at, end)], T), 0, T, copies);
       isNew = true;
     }
     return isNew ? journaled : undefined;
@@ -101,10 +115,15 @@ export class StoredBlocks {
       await this.catchUp();
       const end = offset + Math.min(piece.length, done + LONGEST_PIECE);
       checkBytes('bytes', piece);
-      for (const gap of journaled.addPiece(offset + done, end)) {
-        const bytes = piece.subarray(gap.start - offset, gap.end - offset);
-        this.journal.append(block.sbn, { isPiece: true, place: gap.start, bytes });
-      }
+      for (const gap of journaled.addPiece(offset + done, end))
+        this.journal.append(
+          block.sbn,
+          IS_PIECE + gap.start,
+          piece,
+          gap.start - offset,
+          gap.end - gap.start,
+          copyAtOnce,
+        );
       await pause();
     }
     await this.settle(journaled);

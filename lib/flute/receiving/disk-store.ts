@@ -1,6 +1,6 @@
 import { pause } from '../../engine/event-loop.js';
 import { FileDecoder } from '../../file-decoder/file-decoder.js';
-import type { PushStatus } from '../../receive/object-decoder.js';
+import type { PushStatus } from '../../receive/push-status.js';
 import type { Oti } from '../../rfc5053/oti.js';
 import type { WholeObject } from './delivery.js';
 import { LIMITS, OVERHEAD_BYTES } from './limits.js';

@@ -1,12 +1,13 @@
 import { consecutiveRun, type EsiRun, esiAt } from '../block/block-code.js';
 import type { BlockLayout } from '../block/layout.js';
-import type { Rows } from '../engine/interface.js';
+import { type Rows, rowsOf } from '../engine/interface.js';
+import type { OwnBuffer } from '../own-buffer.js';
 import { PAYLOAD_ID_LENGTH } from '../rfc5053/payload-id.js';
 import { inSlices, type Steps } from '../steps.js';
 import type { PacketSelection } from './selection.js';
 
-/** Packets that are made together, in one buffer. */
-export interface Batch {
+/** Names packets that are made together, in one buffer. */
+export interface PlannedBatch {
   readonly run: EsiRun;
   /** `only` is all the repair that the block needs, so its intermediate symbols are not worth keeping. */
   readonly kind: 'source' | 'repair' | 'only';
@@ -28,7 +29,7 @@ export function* batchesOf(
   selection: PacketSelection,
   batchBytes: number = BATCH_BYTES,
   sourceBytes: number = batchBytes,
-): Generator<Batch> {
+): Generator<PlannedBatch> {
   const repair = selection.repairRun(block);
   const sizeFor = (bytes: number): number =>
     Math.min(BATCH_PACKETS, Math.ceil(bytes / (repair.group * block.symbolSize)));
@@ -40,36 +41,55 @@ export function* batchesOf(
     yield { run, kind: run.count === repair.count ? 'only' : 'repair' };
 }
 
-export function packetLength(block: BlockLayout, { run }: Batch): number {
+export function packetLength(block: BlockLayout, { run }: PlannedBatch): number {
   return PAYLOAD_ID_LENGTH + run.group * block.symbolSize;
 }
 
-function viewRows(
-  { bytes, offset, stride }: Rows,
+/** Holds packets end to end, or the room for them. */
+export interface Batch {
+  /** Has room for `count` packets of full size. */
+  readonly memory: Buffer;
+  readonly packetSize: number;
+  readonly count: number;
+  /** Where the last packet ends. */
+  readonly length: number;
+}
+
+/** Gives memory of a length, as `allocate` and `borrow` do. */
+export type Allocator = (length: number) => Buffer;
+
+export function roomFor(block: BlockLayout, planned: PlannedBatch, take: Allocator): Batch {
+  const { run, kind } = planned;
+  const packetSize = packetLength(block, planned);
+  const memory = take(run.count * packetSize);
+  const absent = kind === 'source' ? Math.max(0, esiAt(run, run.count - 1) + run.group - block.code.K) : 0;
+  return { memory, packetSize, count: run.count, length: memory.length - absent * block.symbolSize };
+}
+
+export function rowsOfBatch({ memory, packetSize, count }: Batch): Rows {
+  return rowsOf(memory, packetSize, count);
+}
+
+function viewSome(
+  { memory, packetSize, length }: Batch,
   start: number,
   end: number,
   views: Buffer[],
   index: number,
 ): void {
-  const { buffer } = bytes;
-  const first = bytes.byteOffset + offset;
+  const { buffer, byteOffset } = memory;
   // The global `Buffer` is a getter, so it is read once.
   const Bytes = Buffer;
-  for (let i = start; i < end; i++) views[index + i] = Bytes.from(buffer, first + i * stride, stride);
+  for (let i = start, at = start * packetSize; i < end; i++, at += packetSize)
+    views[index + i] = Bytes.from(buffer, byteOffset + at, Math.min(packetSize, length - at));
 }
 
-/** Puts a Buffer for each of the batch's rows in `packets`, from `index` on. It reads none of their bytes. */
+/** Puts a Buffer for each of the batch's packets in `packets`, from `index` on. It reads none of their bytes. */
 export function* viewPackets(
-  block: BlockLayout,
-  { run, kind }: Batch,
-  rows: Rows,
-  packets: Buffer[],
-  index: number,
-): Steps {
-  yield* inSlices(run.count, (start, end) => viewRows(rows, start, end, packets, index));
-  const lastSymbols = block.code.K - esiAt(run, run.count - 1);
-  if (kind === 'source' && lastSymbols < run.group) {
-    const last = index + run.count - 1;
-    packets[last] = packets[last].subarray(0, PAYLOAD_ID_LENGTH + lastSymbols * block.symbolSize);
-  }
+  batch: Batch,
+  packets: OwnBuffer[] = new Array(batch.count),
+  index = 0,
+): Steps<OwnBuffer[]> {
+  yield* inSlices(batch.count, (start, end) => viewSome(batch, start, end, packets, index));
+  return packets;
 }

@@ -5,8 +5,8 @@ import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/der
 import type { Oti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
 import { runSync } from '../steps.js';
-import { blockBytes } from './object-encoder.js';
-import { PacketStore, writePlaces } from './packet-store.js';
+import { blockBytes } from './object-batches.js';
+import { PacketStore } from './packet-store.js';
 import { PacketWriter } from './packet-writer.js';
 import {
   PACKET_OPTIONS,
@@ -14,6 +14,7 @@ import {
   type PacketSelection,
   systematicSelection,
 } from './selection.js';
+import { writePlaces } from './threaded-block.js';
 
 /** These are the options of `encodeSync`. */
 export interface EncodeSyncOptions extends ParameterOptions, PacketOptions {}
@@ -48,9 +49,11 @@ export function encodeSync(data: Uint8Array, options: EncodeSyncOptions = {}): E
   const store = runSync(PacketStore.create(layout, selection));
   for (let sbn = 0; sbn < layout.blockCount; sbn++) {
     const block = layout.block(sbn);
-    const places = runSync(store.reserve(block));
-    runSync(writePlaces(new PacketWriter(block, blockBytes(data, layout, block)), places));
-    runSync(store.list(places));
+    const places = store.reserve(block);
+    const writer = new PacketWriter(block, blockBytes(data, layout, block));
+    runSync(writePlaces(writer, places));
+    writer.release();
+    runSync(store.list(block, places));
   }
   return { oti, packets: runSync(store.ordered()) };
 }

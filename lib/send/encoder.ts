@@ -5,6 +5,7 @@ import { derive, PARAMETER_OPTIONS, type ParameterOptions } from '../rfc5053/der
 import type { Oti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
 import { ObjectEncoder } from './object-encoder.js';
+import type { PacketBatch } from './packet-batch.js';
 import { PACKET_OPTIONS, type PacketOptions, systematicSelection } from './selection.js';
 
 /** Makes any packet of an object. It does not copy `data`, which must not change while it is in use. */
@@ -27,5 +28,11 @@ export class Encoder extends ObjectEncoder {
   packets(options: PacketOptions = {}): IterableIterator<OwnBuffer> {
     checkOptions(options, PACKET_OPTIONS);
     return this.transmit(systematicSelection(this.#layout, this.symbolsPerPacket, options));
+  }
+
+  /** Makes the packets of `packets(options)` in their order, many to a buffer, which is faster. */
+  batches(options: PacketOptions = {}): IterableIterator<PacketBatch> {
+    checkOptions(options, PACKET_OPTIONS);
+    return this.transmitBatches(systematicSelection(this.#layout, this.symbolsPerPacket, options));
   }
 }

@@ -1,36 +1,24 @@
 import { consecutiveRun } from '../block/block-code.js';
-import type { BlockLayout, ObjectLayout } from '../block/layout.js';
+import type { ObjectLayout } from '../block/layout.js';
 import { ByteCache } from '../byte-cache.js';
-import { checkBytes, checkInteger } from '../checks.js';
+import { checkInteger } from '../checks.js';
 import { Closable } from '../closable.js';
-import { ownCopy } from '../engine/memory.js';
+import { allocate, borrow, borrowWhole, giveBack, ownCopy } from '../engine/memory.js';
 import { closedError, invalid } from '../errors.js';
 import type { OwnBuffer } from '../own-buffer.js';
 import { MAX_ESI } from '../rfc5053/payload-id.js';
 import { runSync } from '../steps.js';
-import { BATCH_BYTES, type Batch, batchesOf } from './batches.js';
-import { takeTurns } from './interleaving.js';
+import { BATCH_BYTES, type PlannedBatch, viewPackets } from './batches.js';
+import { blockBytes, checkUnchanged, objectBatches, type Transmission } from './object-batches.js';
+import { LentBatch, type PacketBatch } from './packet-batch.js';
 import { PacketWriter } from './packet-writer.js';
 import type { PacketSelection } from './selection.js';
-import { packetCount } from './selection.js';
 
 /** Solved blocks are kept up to this size, so that packets in any order stay cheap. */
 const SOLVED_BLOCKS_BYTES = 256 * 2 ** 20;
 
-/** When blocks are interleaved, every one has a batch in hand. */
-const INTERLEAVED_SOURCE_BYTES = 2 ** 16;
-
-/** Throws if the caller's buffer has been detached or has shrunk since its length was taken. */
-function checkUnchanged(data: Uint8Array, layout: ObjectLayout): void {
-  if (checkBytes('data', data).length < layout.transferLength) {
-    throw invalid('data', `still ${layout.transferLength} bytes long`, data);
-  }
-}
-
-export function blockBytes(data: Uint8Array, layout: ObjectLayout, block: BlockLayout): Uint8Array {
-  checkUnchanged(data, layout);
-  return data.subarray(block.offset, block.offset + block.length);
-}
+/** A reader that closes each batch finds the next in the processor's cache. */
+const SOURCE_BATCH_BYTES = 2 ** 20;
 
 /** Holds an object that is being encoded, for any scheme. It reads `data` as it goes, so `data` must not change. */
 export abstract class ObjectEncoder extends Closable {
@@ -63,8 +51,11 @@ export abstract class ObjectEncoder extends Closable {
     const bytes = blockBytes(data, layout, block);
     const cost = parameters.L * block.symbolSize * Math.min(2, block.subSymbolSizes.length);
     const writer = this.#writers.get(sbn) ?? this.#writers.set(sbn, new PacketWriter(block, bytes), cost);
-    const batch: Batch = { run: consecutiveRun(esi, 1, symbols), kind: id < K ? 'source' : 'repair' };
-    return runSync(writer.packets(batch))[0];
+    const planned: PlannedBatch = {
+      run: consecutiveRun(esi, 1, symbols),
+      kind: id < K ? 'source' : 'repair',
+    };
+    return runSync(writer.batch(planned, allocate)).memory as OwnBuffer;
   }
 
   /** Frees the memory now. Results that were returned stay valid, and other methods then throw. */
@@ -76,41 +67,49 @@ export abstract class ObjectEncoder extends Closable {
   /** @internal Each block's source packets come before its repair packets. */
   protected transmit(selection: PacketSelection): IterableIterator<OwnBuffer> {
     this.#openData();
-    return selection.isInterleaved ? this.#interleave(selection) : this.#generate(selection);
+    return this.#packets(selection);
   }
 
-  *#generate(selection: PacketSelection): Generator<OwnBuffer> {
-    for (let sbn = 0; sbn < this.#layout.blockCount; sbn++)
-      yield* this.#generateBlock(this.#layout.block(sbn), selection);
+  /** @internal */
+  protected transmitBatches(selection: PacketSelection): IterableIterator<PacketBatch> {
+    this.#openData();
+    return this.#batches(selection);
   }
 
-  *#interleave(selection: PacketSelection): Generator<OwnBuffer> {
-    const blocks = Array.from({ length: this.#layout.blockCount }, (_, sbn) => this.#layout.block(sbn));
-    const packets = blocks.map((block) => this.#generateBlock(block, selection, INTERLEAVED_SOURCE_BYTES));
-    for (const sbn of takeTurns(blocks.map((block) => packetCount(block, selection))))
-      yield packets[sbn].next().value;
-    for (const rest of packets) yield* rest;
-  }
-
-  *#generateBlock(
-    block: BlockLayout,
-    selection: PacketSelection,
-    sourceBytes?: number,
-  ): Generator<OwnBuffer> {
-    const writer = new PacketWriter(block, blockBytes(this.#openData(), this.#layout, block));
-    for (const batch of batchesOf(block, selection, BATCH_BYTES, sourceBytes))
-      yield* this.#generateBatch(writer, batch);
-    writer.release();
-  }
-
-  *#generateBatch(writer: PacketWriter, batch: Batch): Generator<OwnBuffer> {
-    let packets = runSync(writer.packets(batch));
-    for (let i = 0; i < packets.length; i++) {
-      // The caller has transferred the batch's buffer, and may do so again, so each packet now gets its own.
-      if (packets[i].length === 0) packets = runSync(writer.packets(batch)).map(ownCopy);
-      yield packets[i];
-      checkUnchanged(this.#openData(), this.#layout);
+  *#batches(selection: PacketSelection): Generator<PacketBatch> {
+    for (const batch of objectBatches(this.#transmission(selection), borrowWhole, SOURCE_BATCH_BYTES)) {
+      yield new LentBatch(batch);
+      this.#openData();
     }
+  }
+
+  *#packets(selection: PacketSelection): Generator<OwnBuffer> {
+    let given = 0;
+    for (const batch of objectBatches(this.#transmission(selection), allocate, BATCH_BYTES)) {
+      const packets = runSync(viewPackets(batch));
+      for (let i = 0; i < packets.length; i++, given++) {
+        if (packets[i].length === 0) return yield* this.#separatePackets(selection, given);
+        yield packets[i];
+        checkUnchanged(this.#openData(), this.#layout);
+      }
+    }
+  }
+
+  /** For a caller who has transferred a batch's buffer, and may do so again: each packet from `first` on gets its own. */
+  *#separatePackets(selection: PacketSelection, first: number): Generator<OwnBuffer> {
+    let skip = first;
+    for (const batch of objectBatches(this.#transmission(selection), borrow, SOURCE_BATCH_BYTES)) {
+      for (const packet of skip < batch.count ? runSync(viewPackets(batch)).slice(skip) : []) {
+        yield ownCopy(packet);
+        checkUnchanged(this.#openData(), this.#layout);
+      }
+      skip = Math.max(0, skip - batch.count);
+      giveBack(batch.memory);
+    }
+  }
+
+  #transmission(selection: PacketSelection): Transmission {
+    return { data: this.#openData(), layout: this.#layout, selection };
   }
 
   #openData(): Uint8Array {

@@ -1,24 +1,15 @@
 import type { BlockLayout, ObjectLayout } from '../block/layout.js';
-import { type Rows, rowsOf } from '../engine/interface.js';
 import { Arena } from '../engine/memory.js';
 import type { OwnBuffer } from '../own-buffer.js';
 import type { Steps } from '../steps.js';
 import { ITEMS_PER_STEP } from '../steps.js';
-import { type Batch, batchesOf, packetLength, viewPackets } from './batches.js';
+import { batchesOf, type PlannedBatch, packetLength, roomFor, viewPackets } from './batches.js';
 import { takeTurns } from './interleaving.js';
-import type { PacketWriter } from './packet-writer.js';
 import type { PacketSelection } from './selection.js';
-
-/** Where a batch goes: its bytes in `rows`, and its Buffers in the list from `index` on. */
-export interface Place {
-  readonly block: BlockLayout;
-  readonly batch: Batch;
-  readonly rows: Rows;
-  readonly index: number;
-}
+import type { Place } from './threaded-block.js';
 
 /** All packets are kept, so small batches would save no memory. */
-function wholeBatches(block: BlockLayout, selection: PacketSelection): Iterable<Batch> {
+function wholeBatches(block: BlockLayout, selection: PacketSelection): Iterable<PlannedBatch> {
   return batchesOf(block, selection, Number.POSITIVE_INFINITY);
 }
 
@@ -53,23 +44,21 @@ export class PacketStore {
   }
 
   /** The places of a block's batches, of which its source packets are one. */
-  *reserve(block: BlockLayout): Steps<Place[]> {
-    const places: Place[] = [];
-    let index = this.#starts[block.sbn];
-    for (const batch of wholeBatches(block, this.#selection)) {
-      const { count } = batch.run;
-      const stride = packetLength(block, batch);
-      places.push({ block, batch, rows: rowsOf(this.#arena.take(count * stride), stride, count), index });
-      index += count;
-      yield;
-    }
-    return places;
+  reserve(block: BlockLayout): Place[] {
+    const take = (length: number): Buffer => this.#arena.take(length);
+    return [...wholeBatches(block, this.#selection)].map((planned) => ({
+      planned,
+      batch: roomFor(block, planned, take),
+    }));
   }
 
-  /** Lists the packets of these places, written or not. */
-  *list(places: readonly Place[]): Steps {
-    for (const { block, batch, rows, index } of places)
-      yield* viewPackets(block, batch, rows, this.#packets, index);
+  /** Lists the packets of a block's places, written or not. */
+  *list({ sbn }: BlockLayout, places: readonly Place[]): Steps {
+    let index = this.#starts[sbn];
+    for (const { batch } of places) {
+      yield* viewPackets(batch, this.#packets, index);
+      index += batch.count;
+    }
   }
 
   /** All packets, in the order of sending. */
@@ -77,13 +66,9 @@ export class PacketStore {
     if (!this.#selection.isInterleaved) return this.#packets;
     const next = this.#starts.slice(0, -1);
     const packets: OwnBuffer[] = [];
-    for (const sbn of takeTurns(next.map((start, i) => this.#starts[i + 1] - start)))
+    const nextTurn = takeTurns(next.map((start, i) => this.#starts[i + 1] - start));
+    for (let sbn = nextTurn(); sbn >= 0; sbn = nextTurn())
       if (packets.push(this.#packets[next[sbn]++]) % ITEMS_PER_STEP === 0) yield;
     return packets;
   }
-}
-
-export function* writePlaces(writer: PacketWriter, places: readonly Place[]): Steps {
-  for (const { batch, rows } of places) yield* writer.write(batch, rows);
-  writer.release();
 }

@@ -4,11 +4,10 @@ import { interleave } from '../block/sub-blocks.js';
 import { encodeRun, IntermediateSymbols } from '../block/symbol-encoding.js';
 import { activeEngine } from '../engine/index.js';
 import { type Rows, rowsOf } from '../engine/interface.js';
-import { allocate, borrow, giveBack } from '../engine/memory.js';
-import type { OwnBuffer } from '../own-buffer.js';
+import { borrow, giveBack } from '../engine/memory.js';
 import { PAYLOAD_ID_LENGTH, writePayloadId } from '../rfc5053/payload-id.js';
 import { inSlices, type Steps } from '../steps.js';
-import { type Batch, packetLength, viewPackets } from './batches.js';
+import { type Allocator, type Batch, type PlannedBatch, roomFor, rowsOfBatch } from './batches.js';
 
 function writeSomePayloadIds(packets: Rows, sbn: number, run: EsiRun, start: number, end: number): void {
   const { bytes, offset, stride } = packets;
@@ -38,7 +37,7 @@ export class PacketWriter {
   }
 
   /** Writes each packet of the batch to the start of a row, filling up a short last one with zeros. */
-  *write({ run, kind }: Batch, packets: Rows): Steps {
+  *write({ run, kind }: PlannedBatch, packets: Rows): Steps {
     const { bytes, offset, stride, count } = packets;
     const payloads = rowsOf(bytes, stride, count, offset + PAYLOAD_ID_LENGTH);
     const T = this.block.symbolSize;
@@ -56,15 +55,10 @@ export class PacketWriter {
     yield* writePayloadIds(packets, this.block.sbn, run);
   }
 
-  /** The batch's packets, as views of one new buffer. */
-  *packets(batch: Batch): Steps<OwnBuffer[]> {
-    const { count } = batch.run;
-    const stride = packetLength(this.block, batch);
-    const rows = rowsOf(allocate(count * stride), stride, count);
-    yield* this.write(batch, rows);
-    const packets = new Array<OwnBuffer>(count);
-    yield* viewPackets(this.block, batch, rows, packets, 0);
-    return packets;
+  *batch(planned: PlannedBatch, take: Allocator): Steps<Batch> {
+    const batch = roomFor(this.block, planned, take);
+    yield* this.write(planned, rowsOfBatch(batch));
+    return batch;
   }
 
   /** Frees what it has derived from the bytes. It stays usable. */
@@ -98,7 +92,7 @@ export class PacketWriter {
     payloads.bytes.fill(0, last, last + width).set(symbols.subarray(start + whole * width), last);
   }
 
-  *#writeRepair(run: EsiRun, kind: Batch['kind'], outputs: Rows): Steps {
+  *#writeRepair(run: EsiRun, kind: PlannedBatch['kind'], outputs: Rows): Steps {
     const { code, symbolSize: T } = this.block;
     if (this.#intermediate === undefined) {
       const symbols = yield* this.sourceSymbols();

@@ -3,9 +3,10 @@ import { node } from '../builtins.js';
 import { pause } from '../engine/event-loop.js';
 import type { Runner } from '../engine/runner.js';
 import { RaptorError } from '../errors.js';
+import type { PacketBatch } from '../send/packet-batch.js';
 
 /** Pushes chunks, waiting whenever the reader is behind. */
-export type Emit = (chunks: readonly Buffer[]) => Promise<void>;
+export type Emit = (chunks: readonly (Buffer | PacketBatch)[]) => Promise<void>;
 
 export interface Transformer {
   /** Returns a promise only when the writer must wait. */
@@ -40,11 +41,13 @@ export function backpressureDuplex(
       if (!isWanted && !stream.destroyed) await new Promise<void>((resolve) => (onDemand = resolve));
       if (i % 64 === 0) await pause();
       runner.throwIfStopped();
-      if (chunks[i].length === 0) throw transferredError();
-      if (options.readableObjectMode) recent[pushed++ % recent.length] = chunks[i];
+      const chunk = chunks[i];
+      const bytes = 'bytes' in chunk ? chunk.bytes : chunk;
+      if (bytes.length === 0) throw transferredError();
+      if (options.readableObjectMode) recent[pushed++ % recent.length] = bytes;
       // `read` can be called within `push`, so the flag is cleared first.
       isWanted = false;
-      if (stream.push(chunks[i])) isWanted = true;
+      if (stream.push(chunk)) isWanted = true;
     }
   };
   const settle = (work: () => Promise<void> | undefined, callback: (error?: Error) => void): void => {

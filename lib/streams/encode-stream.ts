@@ -1,15 +1,16 @@
 import type { Duplex } from 'node:stream';
 import type { BlockLayout } from '../block/layout.js';
-import { checkOptions } from '../checks.js';
-import { borrow, copyBytes, giveBack } from '../engine/memory.js';
+import { checkOptions, checkType } from '../checks.js';
+import { allocate, borrow, borrowWhole, copyBytes } from '../engine/memory.js';
 import { Runner, WORK_OPTIONS } from '../engine/runner.js';
 import { RaptorError } from '../errors.js';
 import type { Oti } from '../rfc5053/oti.js';
-import { batchesOf } from '../send/batches.js';
+import { viewPackets } from '../send/batches.js';
 import type { EncodeOptions } from '../send/encode.js';
 import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-sync.js';
-import { PacketWriter } from '../send/packet-writer.js';
+import { LentBatch } from '../send/packet-batch.js';
 import { checkBlockOrder } from '../send/selection.js';
+import { startBlock } from '../send/threaded-block.js';
 import { backpressureDuplex, type Emit, type Transformer } from './backpressure-duplex.js';
 
 /** Takes an object's bytes, and gives its packets. */
@@ -18,12 +19,17 @@ export interface EncodeStream extends Duplex {
   readonly oti: Oti;
 }
 
+/** These are the options of `createEncodeStream`. */
+export interface EncodeStreamOptions extends EncodeOptions {
+  /** True makes the stream give a `PacketBatch` at a time, in place of single packets. */
+  batches?: boolean | undefined;
+}
+
 const BLOCKS_IN_FLIGHT = 2;
-/** A block's source packets and its repair packets, which it makes while earlier blocks are being read. */
-const BATCHES_AHEAD = 2;
 
 class StreamEncoder implements Transformer {
   readonly #plan: EncodingPlan;
+  readonly #givesBatches: boolean;
   readonly #runner: Runner;
   readonly #emit: Emit;
   readonly #stream: Duplex;
@@ -32,8 +38,9 @@ class StreamEncoder implements Transformer {
   #received = 0;
   #filling: Buffer | undefined;
 
-  constructor(plan: EncodingPlan, runner: Runner, emit: Emit, stream: Duplex) {
+  constructor(plan: EncodingPlan, givesBatches: boolean, runner: Runner, emit: Emit, stream: Duplex) {
     this.#plan = plan;
+    this.#givesBatches = givesBatches;
     this.#runner = runner;
     this.#emit = emit;
     this.#stream = stream;
@@ -73,25 +80,23 @@ class StreamEncoder implements Transformer {
     while (this.#inFlight.length >= Math.min(BLOCKS_IN_FLIGHT, this.#runner.threads))
       await this.#inFlight.shift();
     const previous = this.#inFlight.at(-1);
-    const sending = this.#runner.runBlock(() => this.#send(block, bytes, previous));
+    const sending = this.#send(block, bytes, previous);
     this.#inFlight.push(sending.catch((error) => void this.#stream.destroy(error)));
   }
 
   async #send(block: BlockLayout, bytes: Buffer, previous: Promise<void> | undefined): Promise<void> {
-    const writer = new PacketWriter(block, bytes);
-    const ready: Buffer[][] = [];
-    const flush = async (): Promise<void> => {
-      await previous;
-      for (const packets of ready.splice(0)) await this.#emit(packets);
-    };
-    for (const batch of batchesOf(block, this.#plan.selection)) {
-      if (ready.length === BATCHES_AHEAD) await flush();
-      ready.push(await this.#runner.run(writer.packets(batch)));
-    }
-    writer.release();
-    giveBack(bytes);
-    await flush();
-    this.#runner.advance(block.length, this.#plan.layout.transferLength);
+    const runner = this.#runner;
+    const batches = await startBlock(
+      runner,
+      block,
+      this.#plan.selection,
+      bytes,
+      this.#givesBatches ? borrowWhole : allocate,
+    );
+    await previous;
+    for await (const batch of batches)
+      await this.#emit(this.#givesBatches ? [new LentBatch(batch)] : await runner.run(viewPackets(batch)));
+    runner.advance(block.length, this.#plan.layout.transferLength);
   }
 
   #lengthError(actual: string): RaptorError {
@@ -103,16 +108,18 @@ class StreamEncoder implements Transformer {
   }
 }
 
-/** Returns a stream that takes an object's bytes and gives its packets. It holds three blocks at most. */
-export function createEncodeStream(transferLength: number, options: EncodeOptions = {}): EncodeStream {
-  checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
+/** Returns a stream that takes an object's bytes and gives its packets. It holds three blocks at most. For bytes that can be stored and read back, use `createPacketFileStream`. */
+export function createEncodeStream(transferLength: number, options: EncodeStreamOptions = {}): EncodeStream {
+  checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS, 'batches']);
+  const { batches = false } = options;
+  checkType('batches', batches, 'boolean');
   const runner = new Runner(options);
   const plan = planEncoding(transferLength, options);
   checkBlockOrder(plan.selection);
   const stream = backpressureDuplex(
-    { readableObjectMode: true, readableHighWaterMark: 64 },
+    { readableObjectMode: true, readableHighWaterMark: batches ? 1 : 64 },
     runner,
-    (emit, duplex) => new StreamEncoder(plan, runner, emit, duplex),
+    (emit, duplex) => new StreamEncoder(plan, batches, runner, emit, duplex),
   );
   return Object.assign(stream, { oti: plan.oti });
 }

@@ -1,25 +1,25 @@
 import { consecutiveRun } from '../../block/block-code.js';
 import type { BlockLayout } from '../../block/layout.js';
 import { interleave } from '../../block/sub-blocks.js';
-import { encodeRun, IntermediateSymbols } from '../../block/symbol-encoding.js';
+import { type Copier, CopyList } from '../../engine/copy-list.js';
 import { rowsOf } from '../../engine/interface.js';
-import { borrow, giveBack, view } from '../../engine/memory.js';
-import type { OwnBuffer } from '../../own-buffer.js';
+import { borrow, giveBack } from '../../engine/memory.js';
 import { PAYLOAD_ID_LENGTH, writePayloadId } from '../../rfc5053/payload-id.js';
 import { splitRun } from '../../send/batches.js';
 import { takeTurns } from '../../send/interleaving.js';
+import { PacketWriter } from '../../send/packet-writer.js';
 import type { Steps } from '../../steps.js';
 import { ITEMS_PER_STEP } from '../../steps.js';
+import type { DatagramBatch } from '../datagram-batch.js';
 
 const DATAGRAMS_PER_BATCH = 64;
 
 /** Some packets of one block, to be interleaved with those of other runs. */
 export interface PacketRun {
   readonly header: Buffer;
-  readonly sbn: number;
   readonly count: number;
-  esiAt(index: number): number;
-  symbolOf(esi: number): Uint8Array;
+  /** Writes a packet's Payload ID and symbol at `at`, and returns where they end. */
+  write(index: number, to: Buffer, at: number, copies: Copier): number;
   release(): void;
 }
 
@@ -32,6 +32,21 @@ function scatter(seed: number, limit: number): number {
   return ((mixed ^ (mixed >>> 13)) >>> 0) % limit;
 }
 
+function writeSourcePacket(
+  sbn: number,
+  esi: number,
+  source: Buffer,
+  T: number,
+  to: Buffer,
+  at: number,
+  copies: Copier,
+): number {
+  const length = Math.min(T, source.length - esi * T);
+  writePayloadId(to, at, sbn, esi);
+  copies.add(source, esi * T, to, at + PAYLOAD_ID_LENGTH, length);
+  return at + PAYLOAD_ID_LENGTH + length;
+}
+
 /**
  * Sends a block by Compact No-Code, repeating it to make `count` packets. The last symbol has no padding (RFC
  * 5445 §3.2.2).
@@ -40,33 +55,11 @@ export function noCodeRun(header: Buffer, sbn: number, bytes: Buffer, T: number,
   const K = Math.ceil(bytes.length / T) || 1;
   return {
     header,
-    sbn,
     count,
-    esiAt: (index) => (index + scatter(Math.floor(index / K), K)) % K,
-    symbolOf: (esi) => view(bytes, esi * T, Math.min(T, bytes.length - esi * T)),
+    write: (index, to, at, copies) =>
+      writeSourcePacket(sbn, (index + scatter(Math.floor(index / K), K)) % K, bytes, T, to, at, copies),
     release: () => {},
   };
-}
-
-/** Computes the repair symbols from ESI `first` up to `end`, into borrowed memory. */
-function* repairSymbolsOf(
-  { code, symbolSize: T }: BlockLayout,
-  source: Buffer,
-  first: number,
-  end: number,
-): Steps<Buffer> {
-  const run = consecutiveRun(first, end - first, 1);
-  const repair = borrow(run.count * T);
-  const rows = rowsOf(repair, T, run.count);
-  if (run.count <= code.K / 2) {
-    yield* encodeRun(code, source, T, run, rows);
-    return repair;
-  }
-  const intermediate = yield* IntermediateSymbols.solve(code, source, T);
-  for (const part of splitRun(run, ITEMS_PER_STEP))
-    yield* intermediate.encode(part, rowsOf(repair, T, part.count, (part.first - first) * T));
-  intermediate.release();
-  return repair;
 }
 
 /** Sends the ESIs from `first` up to `end`. It takes over `bytes`, which are borrowed and have room for the padding. */
@@ -86,68 +79,76 @@ export function* raptorRun(
     giveBack(bytes);
   }
   const firstRepair = Math.max(K, first);
-  const repair = end > firstRepair ? yield* repairSymbolsOf(block, source, firstRepair, end) : undefined;
+  const run = consecutiveRun(firstRepair, Math.max(0, end - firstRepair), 1);
+  const size = PAYLOAD_ID_LENGTH + T;
+  const repair = borrow(run.count * size);
+  const writer = new PacketWriter({ ...block, subSymbolSizes: [T] }, source);
+  // A schedule for much repair would take longer to make than the intermediate symbols do.
+  const kind = run.count <= K / 2 ? 'only' : 'repair';
+  for (const part of splitRun(run, kind === 'only' ? K : ITEMS_PER_STEP))
+    yield* writer.write(
+      { run: part, kind },
+      rowsOf(repair, size, part.count, (part.first - firstRepair) * size),
+    );
+  writer.release();
   if (first >= K) giveBack(source);
   return {
     header,
-    sbn,
     count: end - first,
-    esiAt: (index) => first + index,
-    symbolOf: (esi) =>
-      repair === undefined || esi < K ? view(source, esi * T, T) : view(repair, (esi - firstRepair) * T, T),
-    release: () => {
+    write(index: number, to: Buffer, at: number, copies: Copier): number {
+      const esi = first + index;
+      if (esi < K) return writeSourcePacket(sbn, esi, source, T, to, at, copies);
+      copies.add(repair, (esi - firstRepair) * size, to, at, size);
+      return at + size;
+    },
+    release(): void {
       if (first < K) giveBack(source);
-      if (repair !== undefined) giveBack(repair);
+      giveBack(repair);
     },
   };
 }
 
-/** Two runs of one block, whose ESIs do not overlap, one after the other. */
+/** Two runs of one block, one after the other. */
 export function inSequence(first: PacketRun, second: PacketRun): PacketRun {
-  const start = first.esiAt(0);
   return {
-    ...first,
+    header: first.header,
     count: first.count + second.count,
-    esiAt: (index) => (index < first.count ? first.esiAt(index) : second.esiAt(index - first.count)),
-    symbolOf: (esi) => (esi >= start && esi < start + first.count ? first : second).symbolOf(esi),
-    release: () => {
+    write: (index, to, at, copies) =>
+      index < first.count
+        ? first.write(index, to, at, copies)
+        : second.write(index - first.count, to, at, copies),
+    release(): void {
       first.release();
       second.release();
     },
   };
 }
 
-/**
- * Yields, in batches, the index of the run that sends each datagram. A batch is shuffled, but each run's own
- * packets stay in order.
- */
-function* sendingOrder(runs: readonly PacketRun[]): Generator<number[]> {
-  let [turns, count] = [[] as number[], 0];
-  for (const turn of takeTurns(runs.map((run) => run.count))) {
-    const place = scatter(count++, turns.push(turn));
-    [turns[turns.length - 1], turns[place]] = [turns[place], turn];
-    if (turns.length < DATAGRAMS_PER_BATCH) continue;
-    yield turns;
-    turns = [];
-  }
-  if (turns.length > 0) yield turns;
-}
-
-/** The runs' datagrams, evenly mixed, some at a time. Each batch has memory of its own. */
-export function* interleaveRuns(runs: readonly PacketRun[], symbolSize: number): Generator<OwnBuffer[]> {
+/** The runs' datagrams, evenly mixed, some at a time. A batch is shuffled, but each run's own packets stay in order. */
+export function* interleaveRuns(runs: readonly PacketRun[], symbolSize: number): Generator<DatagramBatch> {
   const longest = Math.max(...runs.map(({ header }) => header.length)) + PAYLOAD_ID_LENGTH + symbolSize;
+  const total = runs.reduce((sum, { count }) => sum + count, 0);
+  const nextTurn = takeTurns(runs.map((run) => run.count));
   const sent = runs.map(() => 0);
-  for (const turns of sendingOrder(runs)) {
-    const memory = Buffer.allocUnsafeSlow(turns.length * longest);
-    yield turns.map((turn, i) => {
-      const run = runs[turn];
-      const esi = run.esiAt(sent[turn]++);
-      const symbol = run.symbolOf(esi);
-      const symbolAt = i * longest + run.header.length + PAYLOAD_ID_LENGTH;
-      memory.set(run.header, i * longest);
-      writePayloadId(memory, symbolAt - PAYLOAD_ID_LENGTH, run.sbn, esi);
-      memory.set(symbol, symbolAt);
-      return memory.subarray(i * longest, symbolAt + symbol.length);
-    });
+  const turns = new Array<number>(DATAGRAMS_PER_BATCH).fill(0);
+  const copies = new CopyList();
+  for (let done = 0; done < total; done += DATAGRAMS_PER_BATCH) {
+    const ends = new Uint32Array(Math.min(DATAGRAMS_PER_BATCH, total - done));
+    for (let i = 0; i < ends.length; i++) {
+      const place = scatter(done + i, i + 1);
+      turns[i] = turns[place];
+      turns[place] = nextTurn();
+    }
+    const memory = Buffer.allocUnsafeSlow(ends.length * longest);
+    let at = 0;
+    for (let i = 0; i < ends.length; i++) {
+      const run = runs[turns[i]];
+      const { header } = run;
+      for (let j = 0; j < header.length; j++) memory[at++] = header[j];
+      at = run.write(sent[turns[i]]++, memory, at, copies);
+      ends[i] = at;
+    }
+    copies.flush();
+    yield { bytes: memory.subarray(0, at), ends };
   }
 }

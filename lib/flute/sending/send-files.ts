@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { checkOptions, checkSignal, checkType, optionalInteger } from '../../checks.js';
 import type { OnWarning } from '../../errors.js';
 import { invalid, systemCode } from '../../errors.js';
+import { datagramsOf } from '../datagram-batch.js';
 import type { Endpoint, NetworkInterface } from '../udp.js';
 import {
   findInterface,
@@ -152,7 +153,9 @@ export async function sendFiles(
   if (signal?.aborted) stop();
   try {
     for await (const batch of sender.batches())
-      await (isClosing(batch[0]) ? transmitter.sendClosing(batch) : transmitter.sendBatch(batch));
+      await (isClosing(batch.bytes)
+        ? transmitter.sendClosing(datagramsOf(batch))
+        : transmitter.sendBatch(datagramsOf(batch)));
     return { ...sender.counts, ...transmitter.totals };
   } finally {
     signal?.removeEventListener('abort', stop);

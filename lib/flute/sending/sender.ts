@@ -4,8 +4,9 @@ import type { Runner } from '../../engine/runner.js';
 import { fileRunner } from '../../engine/runner.js';
 import { closedError } from '../../errors.js';
 import type { OwnBuffer } from '../../own-buffer.js';
-import { inParallel } from '../../parallel.js';
+import { inOrder, inParallel, Semaphore } from '../../parallel.js';
 import { distinctEsiLimit } from '../../rfc5053/triple-generator.js';
+import { type DatagramBatch, datagramsOf } from '../datagram-batch.js';
 import { closing, writeLct } from '../wire/lct.js';
 import { NO_CODE } from '../wire/object-code.js';
 import { FdtInstance, fdtIds } from './fdt-instance.js';
@@ -42,6 +43,7 @@ export class FluteSender {
   readonly #runner: Runner;
   readonly #files: SessionFiles;
   readonly #onProgress: FluteSenderOptions['onProgress'];
+  readonly #loading = new Semaphore();
   #hasStarted = false;
   #lastInstance: FdtInstance | undefined;
 
@@ -56,7 +58,8 @@ export class FluteSender {
 
   /** Gives the session's datagrams in order, once. The last ones close the session, even after an error. */
   async *datagrams(): AsyncGenerator<OwnBuffer, void, undefined> {
-    for await (const batch of this.batches()) for (const datagram of batch) yield datagram;
+    for await (const batch of this.batches())
+      for (const datagram of datagramsOf(batch)) yield datagram as OwnBuffer;
   }
 
   /** Ends the session early. The datagrams that close it still follow. */
@@ -65,7 +68,7 @@ export class FluteSender {
   }
 
   /** @internal The datagrams, some at a time. */
-  async *batches(): AsyncGenerator<OwnBuffer[], void, undefined> {
+  async *batches(): AsyncGenerator<DatagramBatch, void, undefined> {
     if (this.#hasStarted) throw closedError('sender');
     this.#hasStarted = true;
     let failure: unknown = STOPPED;
@@ -76,11 +79,11 @@ export class FluteSender {
     } finally {
       await this.#files.close();
     }
-    if (this.#lastInstance !== undefined) yield this.#closingDatagrams(this.#lastInstance);
+    if (this.#lastInstance !== undefined) yield* this.#closingDatagrams(this.#lastInstance);
     if (failure !== STOPPED) throw failure;
   }
 
-  async *#transmit(): AsyncGenerator<OwnBuffer[]> {
+  async *#transmit(): AsyncGenerator<DatagramBatch> {
     const { redundancy } = this.#settings;
     const files = await this.#files.prepare(await listInputs(this.#inputs));
     const ids = fdtIds();
@@ -89,9 +92,11 @@ export class FluteSender {
     );
     const progress = { bytes: 0, totalBytes: files.reduce((sum, { oti }) => sum + oti.transferLength, 0) };
     this.counts.files = files.length;
-    for await (const [{ instance, window, startsGroup, endsRound }, runs] of this.#loadAhead(
-      this.#steps(instances),
-    )) {
+    // Each window is made while the one before it is being sent.
+    const loaded = inOrder(this.#steps(instances), 1, (step) =>
+      this.#loading.run(async () => ({ ...step, runs: await this.#load(step.window) })),
+    );
+    for await (const { instance, window, startsGroup, endsRound, runs } of loaded) {
       this.#lastInstance = instance;
       if (startsGroup)
         yield* this.#interleaveRuns([instance.run((packets) => redundancy.fdtCopies(packets))]);
@@ -101,7 +106,7 @@ export class FluteSender {
       );
       for (const batch of this.#interleaveRuns([...runs, fdt])) {
         yield batch;
-        progress.bytes += (window.bytes * batch.length) / (count + fdt.count);
+        progress.bytes += (window.bytes * batch.ends.length) / (count + fdt.count);
         this.#onProgress?.({ ...progress, bytes: Math.round(progress.bytes) });
         await pause();
       }
@@ -117,7 +122,7 @@ export class FluteSender {
     }
   }
 
-  *#interleaveRuns(runs: readonly PacketRun[]): Generator<OwnBuffer[]> {
+  *#interleaveRuns(runs: readonly PacketRun[]): Generator<DatagramBatch> {
     for (const batch of interleaveRuns(runs, this.#settings.symbolSize)) {
       this.#runner.throwIfStopped();
       yield batch;
@@ -134,22 +139,6 @@ export class FluteSender {
           yield { instance, window, startsGroup: window === windows[0], endsRound };
         }
       }
-    }
-  }
-
-  /** Makes each window while the one before it is being sent. */
-  async *#loadAhead(steps: Iterable<Step>): AsyncGenerator<[Step, PacketRun[]]> {
-    let loading: Promise<[Step, PacketRun[]]> | undefined;
-    try {
-      for (const step of steps) {
-        const loaded = await loading;
-        loading = this.#load(step.window).then((runs) => [step, runs]);
-        loading.catch(() => undefined);
-        if (loaded !== undefined) yield loaded;
-      }
-      if (loading !== undefined) yield await loading;
-    } finally {
-      await loading?.catch(() => undefined);
     }
   }
 
@@ -186,10 +175,9 @@ export class FluteSender {
   }
 
   /** These repeat the FDT, since not every receiver can read a packet that has no TOI. */
-  #closingDatagrams(instance: FdtInstance): OwnBuffer[] {
+  #closingDatagrams(instance: FdtInstance): Iterable<DatagramBatch> {
     const count = Math.min(MOST_CLOSING_DATAGRAMS, this.#settings.redundancy.fdtCopies(1));
-    return [...interleaveRuns([{ ...instance.run(() => 1), count }], this.#settings.symbolSize)]
-      .flat()
-      .map(closing);
+    const run = instance.run(() => 1);
+    return interleaveRuns([{ ...run, header: closing(run.header), count }], this.#settings.symbolSize);
   }
 }

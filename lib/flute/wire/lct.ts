@@ -1,7 +1,5 @@
 // The LCT header of an ALC packet: RFC 5651 §5 for FLUTE 2, and RFC 3451 §5 for FLUTE 1.
 
-import type { OwnBuffer } from '../../own-buffer.js';
-
 const EXT_TIME = 2;
 const EXT_FTI = 64;
 const EXT_FDT = 192;
@@ -111,9 +109,9 @@ export function writeLct(
   return header;
 }
 
-/** A copy of a datagram that also closes the session. */
-export function closing(datagram: Buffer): OwnBuffer {
-  const copy = Buffer.from(datagram);
+/** A copy of a header that also closes the session. */
+export function closing(header: Buffer): Buffer {
+  const copy = Buffer.from(header);
   copy[1] |= CLOSES_SESSION;
   return copy;
 }

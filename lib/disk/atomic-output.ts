@@ -7,7 +7,7 @@ import { notRegularError, type OpenFile, statIfPresent } from './files.js';
 import type { Path } from './paths.js';
 import { attempt, ioError, quoted, resolveLinks, toPath } from './paths.js';
 import { creationMode, settlePermissions } from './permissions.js';
-import { withTemporary } from './temporary.js';
+import { createTemporary } from './temporary.js';
 
 /** These options say how to write an output file. */
 export interface OutputOptions {
@@ -97,35 +97,29 @@ export type Destination = <Result>(
   write: (file: OpenFile) => Promise<Result>,
 ) => Promise<Result>;
 
-function isLink(path: string): Promise<boolean> {
-  return disk()
-    .readlink(path, 'buffer')
-    .then(
-      () => true,
-      () => false,
-    );
-}
-
-/** The file that writing to `path` replaces. */
-async function targetOf(path: string): Promise<string> {
-  return (await isLink(path)) ? resolveLinks(path) : path;
-}
-
 /** Writes `output` atomically: it gets all the bytes, or stays as it was. A symbolic link is followed, not replaced. */
 export function toFile(output: Path, { overwrite = true }: OutputOptions): Destination {
   const path = toPath('output', output);
   checkType('overwrite', overwrite, 'boolean');
   return async (inputs, write) => {
-    const replaced = await checkOutput(path, overwrite, inputs);
-    const target = await targetOf(path);
-    return withTemporary(target, creationMode(inputs, replaced), async (file, temporary) => {
+    const entry = await statIfPresent(path, 'lstat');
+    const replaced = entry && (await checkOutput(path, overwrite, inputs));
+    // All else of this kind has been refused, so it is a link.
+    const target = entry?.kind === 'other' ? await resolveLinks(path) : path;
+    const temporary = await createTemporary(target, creationMode(inputs, replaced));
+    const { file } = temporary;
+    try {
       // A new output gets its permissions before it holds anything. A replacement gets them last, since
       // writing clears the set-user-ID bit.
       if (replaced === undefined) await settlePermissions(file, inputs, replaced);
       const result = await write(file);
       if (replaced !== undefined) await settlePermissions(file, inputs, replaced);
-      await publish(file, temporary, target, overwrite);
+      await publish(file, temporary.path, target, overwrite);
+      temporary.forget();
       return result;
-    });
+    } catch (error) {
+      await temporary.remove();
+      throw error;
+    }
   };
 }

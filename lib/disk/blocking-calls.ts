@@ -36,26 +36,16 @@ function blockingHandle(fd: number): DiskHandle {
   };
 }
 
-/**
- * One shared ENOENT error. Most outputs do not exist yet, and creating an exception costs more than the
- * system call.
- */
-const ABSENT = Object.assign(new Error('no such file or directory'), { code: 'ENOENT' });
-
-function isAbsent(path: string): boolean {
-  return fs.lstatSync(path, { throwIfNoEntry: false }) === undefined;
-}
+const IF_PRESENT = { bigint: true, throwIfNoEntry: false } as const;
 
 export const blockingDisk: Disk = {
   open: async (...args) => blockingHandle(fs.openSync(...args)),
-  stat: async (path, options) =>
-    fs.statSync(path, { ...options, throwIfNoEntry: false }) ?? Promise.reject(ABSENT),
-  realpath: async (path, encoding) =>
-    isAbsent(path) ? Promise.reject(ABSENT) : fs.realpathSync.native(path, encoding),
-  readlink: async (path, encoding) =>
-    isAbsent(path) ? Promise.reject(ABSENT) : fs.readlinkSync(path, encoding),
+  stat: async (path) => fs.statSync(path, IF_PRESENT),
+  lstat: async (path) => fs.lstatSync(path, IF_PRESENT),
+  realpath: async (path, encoding) => fs.realpathSync.native(path, encoding),
+  readlink: async (path, encoding) => fs.readlinkSync(path, encoding),
   link: async (from, to) => fs.linkSync(from, to),
   rename: async (from, to) => fs.renameSync(from, to),
-  rm: async (path) => (isAbsent(path) ? undefined : fs.unlinkSync(path)),
+  rm: async (path) => fs.lstatSync(path, IF_PRESENT) && fs.unlinkSync(path),
   mkdir: async (path, options) => fs.mkdirSync(path, options),
 };

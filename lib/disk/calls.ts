@@ -23,7 +23,9 @@ export interface DiskHandle {
 /** The part of `fs.promises` that reading and writing one file needs. */
 export interface Disk {
   open(path: string, flags: string | number, mode?: number): Promise<DiskHandle>;
-  stat(path: string, options: { bigint: true }): Promise<BigIntStats>;
+  /** For an absent file, these two may give nothing in place of ENOENT, since an error costs more than the call. */
+  stat(path: string, options: { bigint: true }): Promise<BigIntStats | undefined>;
+  lstat(path: string, options: { bigint: true }): Promise<BigIntStats | undefined>;
   realpath(path: string, encoding: 'buffer'): Promise<Buffer>;
   readlink(path: string, encoding: 'buffer'): Promise<Buffer>;
   link(from: string, to: string): Promise<void>;

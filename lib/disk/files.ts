@@ -34,13 +34,16 @@ export function factsOf(stats: BigIntStats): FileFacts {
   };
 }
 
-export function statIfPresent(path: string): Promise<FileFacts | undefined> {
-  return disk()
-    .stat(path, { bigint: true })
-    .then(factsOf, (error) => {
+/** With `lstat`, a symbolic link is not followed, and is of the kind `other`. */
+export function statIfPresent(path: string, call: 'stat' | 'lstat' = 'stat'): Promise<FileFacts | undefined> {
+  const examining = disk()[call](path, { bigint: true });
+  return examining.then(
+    (stats) => stats && factsOf(stats),
+    (error) => {
       if (systemCode(error) !== 'ENOENT') throw ioError('examine', path, error);
       return undefined;
-    });
+    },
+  );
 }
 
 export function notRegularError(action: string, path: string, { kind }: FileFacts): RaptorError {

@@ -1,5 +1,4 @@
 import { node } from '../builtins.js';
-import { createSha256 } from '../digest.js';
 import { disk } from './calls.js';
 import { onProcessEnd, removeQuietly } from './exit-cleanup.js';
 import { OpenFile } from './files.js';
@@ -7,7 +6,7 @@ import { attempt } from './paths.js';
 
 /** The prefix has a fixed length, since the output's own name may already be as long as the file system allows. */
 export function temporaryPrefix(output: string): string {
-  return `.raptor-${createSha256().update(node.path.basename(output)).digest('hex').slice(0, 12)}-`;
+  return `.raptor-${node.crypto.hash('sha256', node.path.basename(output)).slice(0, 12)}-`;
 }
 
 export function isTemporaryName(name: string): boolean {
@@ -55,6 +54,8 @@ export interface Temporary {
   readonly path: string;
   /** Never throws, since that could hide the error that led to the removal. */
   remove(): Promise<void>;
+  /** In place of `remove`, once the file is closed and has another name. */
+  forget(): void;
 }
 
 /** Makes a new file beside `target`. It is also removed on Ctrl-C and on `process.exit()`. */
@@ -67,7 +68,7 @@ export async function createTemporary(target: string, mode: number): Promise<Tem
       await Promise.allSettled([file.close().finally(() => disk().rm(path, { force: true }))]);
       forget();
     };
-    return { file, path, remove };
+    return { file, path, remove, forget };
   } catch (error) {
     forget();
     throw error;

@@ -3,6 +3,7 @@ import type { OutputOptions } from '../disk/atomic-output.js';
 import { makeFolder, toFile } from '../disk/atomic-output.js';
 import { type OpenFile, statIfPresent, withInput } from '../disk/files.js';
 import type { Runner } from '../engine/runner.js';
+import { systemCode } from '../errors.js';
 import { isSidecar } from '../packet-file/checksum-table.js';
 import { writePacketFile } from '../packet-file/encode-file.js';
 import { digestOf } from '../packet-file/file-digest.js';
@@ -65,8 +66,14 @@ async function refresh({ input, output, options }: RefreshTask, runnerFor: Runne
     const state = options.overwrite ? 'stale' : await stateOf(output, file, plan, runner);
     if (state === 'current') return 'up to date';
     runner.restartProgress();
-    await makeFolder(node.path.dirname(output));
-    await writePacketFile(file, toFile(output, { overwrite: state === 'stale' }), plan, runner);
+    const write = (): Promise<unknown> =>
+      writePacketFile(file, toFile(output, { overwrite: state === 'stale' }), plan, runner);
+    // Only the first file of a folder finds it missing, and it does so before any work.
+    await write().catch(async (error: Error) => {
+      if (systemCode(error.cause) !== 'ENOENT') throw error;
+      await makeFolder(node.path.dirname(output));
+      await write();
+    });
     return 'written';
   });
 }

@@ -35,9 +35,14 @@ export async function removeTemporaries(output: string): Promise<void> {
 
 let registerCleanup = (path: string): (() => void) => onProcessEnd(() => removeQuietly(path));
 
-/** For worker threads, whose temporary files the main thread removes. */
-export function leaveTemporariesToParent(): void {
-  registerCleanup = () => () => {};
+/** For worker threads, whose temporary files the main thread removes. The set holds them from just before they exist. */
+export function leaveTemporariesToParent(): ReadonlySet<string> {
+  const paths = new Set<string>();
+  registerCleanup = (path) => {
+    paths.add(path);
+    return () => paths.delete(path);
+  };
+  return paths;
 }
 
 /** A new name beside `target`. */

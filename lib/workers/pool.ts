@@ -1,4 +1,4 @@
-import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
+import { Worker } from 'node:worker_threads';
 import { packageRoot } from '../addon/loader.js';
 import { node } from '../builtins.js';
 import { onProcessEnd, removeQuietly } from '../disk/exit-cleanup.js';
@@ -9,6 +9,7 @@ import { VERSION } from '../version.js';
 import type { FileJob } from './file-job.js';
 import type { JobRequest, ThreadMessage, ThreadSetup } from './protocol.js';
 import { CREATING, fromPlainError, STOPPED } from './protocol.js';
+import { createTemporaryList, readTemporaryList } from './temporary-list.js';
 
 type OnProgress = ((progress: Progress) => void) | undefined;
 
@@ -18,8 +19,6 @@ interface Running {
   reject(error: Error): void;
 }
 
-/** A thread has a few files in hand at most, so its older temporary files are gone. */
-const TEMPORARIES_REMEMBERED = 4096;
 /** A thread's share of the memory limit. */
 const YOUNG_MEGABYTES = 4;
 
@@ -30,16 +29,13 @@ class PoolThread {
   readonly started: Promise<boolean>;
   hasEnded = false;
   readonly #worker: Worker;
-  readonly #announcements: MessagePort;
-  readonly #temporaries: string[] = [];
+  readonly #temporaries = createTemporaryList();
   #lastId = 0;
 
   constructor(script: string, flags: Int32Array) {
-    const { port1, port2 } = new MessageChannel();
-    const workerData: ThreadSetup = { version: VERSION, flags, temporaries: port2 };
+    const workerData: ThreadSetup = { version: VERSION, flags, temporaries: this.#temporaries };
     const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_MEGABYTES };
-    this.#announcements = port1;
-    this.#worker = new Worker(script, { workerData, transferList: [port2], execArgv: [], resourceLimits });
+    this.#worker = new Worker(script, { workerData, execArgv: [], resourceLimits });
     let cause: unknown;
     this.started = new Promise((resolve) => {
       this.#worker.on('message', (message) => (message === 'ready' ? resolve(true) : this.#hearAll(message)));
@@ -64,28 +60,14 @@ class PoolThread {
   }
 
   removeTemporaries(): void {
-    this.#readAnnouncements();
-    for (const path of this.#temporaries.splice(0)) removeQuietly(path);
+    for (const path of readTemporaryList(Buffer.from(this.#temporaries))) removeQuietly(path);
   }
 
   async end(): Promise<void> {
     await this.#worker.terminate();
-    this.#announcements.close();
-  }
-
-  /** By polling, because an event for each would wake this thread for nothing. */
-  #readAnnouncements(): void {
-    for (
-      let next = receiveMessageOnPort(this.#announcements);
-      next;
-      next = receiveMessageOnPort(this.#announcements)
-    )
-      this.#temporaries.push(next.message);
-    this.#temporaries.splice(0, this.#temporaries.length - TEMPORARIES_REMEMBERED);
   }
 
   #hearAll(messages: readonly ThreadMessage[]): void {
-    this.#readAnnouncements();
     for (const message of messages) this.#hear(message);
   }
 

@@ -1,6 +1,5 @@
 // What a WorkerPool and its threads say to each other.
 
-import type { MessagePort } from 'node:worker_threads';
 import type { Progress } from '../engine/runner.js';
 import type { ErrorCode } from '../errors.js';
 import { messageOf, RaptorError, systemCode } from '../errors.js';
@@ -17,8 +16,8 @@ export interface ThreadSetup {
   readonly version: string;
   /** See STOPPED and CREATING. */
   readonly flags: Int32Array;
-  /** Gets each temporary file's path, just before it is created. */
-  readonly temporaries: MessagePort;
+  /** See temporary-list.ts. The thread writes it just before it creates a file. */
+  readonly temporaries: SharedArrayBuffer;
 }
 
 /** In `flags`: 1 once the work is cancelled, or the process is ending. */

@@ -13,6 +13,7 @@ import { VERSION } from '../version.js';
 import type { FileJob } from './file-job.js';
 import type { JobRequest, ThreadMessage, ThreadSetup } from './protocol.js';
 import { CREATING, STOPPED, toPlainError } from './protocol.js';
+import { writeTemporaryList } from './temporary-list.js';
 
 const { version, flags, temporaries }: ThreadSetup = workerData;
 if (version !== VERSION) throw new Error(`the installed raptor-fec is version ${VERSION}, not ${version}`);
@@ -41,7 +42,8 @@ function post(message: ThreadMessage): void {
 
 keepFewBuffers();
 keepFewPlans();
-leaveTemporariesToParent();
+const temporaryPaths = leaveTemporariesToParent();
+const temporaryList = Buffer.from(temporaries);
 replaceDisk({
   ...blockingDisk,
   async open(path, mode, permissions) {
@@ -50,7 +52,7 @@ replaceDisk({
     Atomics.add(flags, CREATING, 1);
     try {
       throwIfAborted(signal);
-      temporaries.postMessage(path);
+      writeTemporaryList(temporaryList, temporaryPaths);
       return blockingDisk.open(path, mode, permissions);
     } finally {
       Atomics.sub(flags, CREATING, 1);

@@ -20,8 +20,10 @@ export async function* walk(
   );
   const files = new Set(entries?.filter((entry) => !entry.isDirectory()).map(({ name }) => name));
   const hasFile = (name: string): boolean => files.has(name);
+  // Joined once, since normalising each path costs more than listing it.
+  const prefix = node.path.join(folder, '_').slice(0, -1);
   for (const entry of entries?.sort((a, b) => (a.name < b.name ? -1 : 1)) ?? []) {
-    const path = node.path.join(folder, entry.name);
+    const path = prefix + entry.name;
     if (!isWanted(path, entry.isDirectory(), hasFile)) continue;
     if (entry.isDirectory()) yield* walk(path, isWanted, onError);
     else if (!(entry.isSymbolicLink() && (await isFolder(path)))) yield path;

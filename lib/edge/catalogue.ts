@@ -46,19 +46,20 @@ export async function* listCatalogue(
 
 /** The `.raptor` files under `outputFolder` for which the folders among `inputs` have no source. */
 export async function* listOrphans(inputs: readonly string[], outputFolder: string): AsyncGenerator<string> {
-  const { basename, join, resolve } = node.path;
+  const { basename, join, resolve, sep } = node.path;
   const outputRoot = resolve(outputFolder);
   const folders: string[] = [];
-  for (const input of inputs) if (await isFolder(input)) folders.push(input);
+  for (const input of inputs) if (await isFolder(input)) folders.push(resolve(input));
   // Without a folder among the inputs, we cannot know which other files the catalogue has.
   if (folders.length === 0) return;
   const named = new Set(inputs.map((input) => join('/', basename(input))));
-  for await (const output of walk(
-    outputRoot,
-    (path, isSubfolder) => isSubfolder || path.endsWith('.raptor'),
-    () => {},
-  )) {
+  const isOrphan = (output: string): boolean => {
     const name = output.slice(outputRoot.length, -'.raptor'.length);
-    if (!named.has(name) && !folders.some((folder) => node.fs.existsSync(join(folder, name)))) yield output;
-  }
+    return !named.has(name) && !folders.some((folder) => node.fs.existsSync(folder + sep + name));
+  };
+  yield* walk(
+    outputRoot,
+    (path, isSubfolder) => isSubfolder || (path.endsWith('.raptor') && isOrphan(path)),
+    () => {},
+  );
 }

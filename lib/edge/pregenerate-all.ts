@@ -57,8 +57,11 @@ export async function pregenerateEach(
   checkEdgeOptions(fileOptions);
   const paths = [inputs].flat().map((input) => toPath('each input', input));
   const folder = toPath('outputFolder', outputFolder);
+  // They are cloned for each file, and the command passes many that are undefined.
+  const given = Object.fromEntries(Object.entries(fileOptions).filter(([, value]) => value !== undefined));
   const list: Listing<RefreshTask> = async function* (onError) {
-    for await (const entry of listCatalogue(paths, folder, onError)) yield { ...entry, options: fileOptions };
+    for await (const { input, output } of listCatalogue(paths, folder, onError))
+      yield { input, output, options: given };
   };
   await forEachFile(refreshJob, list, { threads, signal, onProgress }, (done) => {
     const { input, task } = done;

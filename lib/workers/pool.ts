@@ -52,9 +52,9 @@ class PoolThread {
     });
   }
 
-  run(request: Omit<JobRequest, 'id'>, onProgress: OnProgress): Promise<unknown> {
+  run({ job, task, threads }: Omit<JobRequest, 'id'>, onProgress: OnProgress): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      this.#worker.postMessage({ ...request, id: ++this.#lastId });
+      this.#worker.postMessage({ id: ++this.#lastId, job, task, threads } satisfies JobRequest);
       this.running.set(this.#lastId, { onProgress, resolve, reject });
     });
   }

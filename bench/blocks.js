@@ -57,7 +57,11 @@ async function mixed() {
     }
     rows.push(row);
   }
-  publish(PAGE, 'hardware', `Measured on ${hardware()}, with the ${engine.kernel} kernel.`);
+  publish(
+    PAGE,
+    'hardware',
+    `Measured on ${hardware()}, with the ${engine.kernel} kernel at ${engine.vectorBits} bits.`,
+  );
   publish(PAGE, 'mixed', table(['object', '`encodeSync`', 'raptorq', '`decodeSync`', 'raptorq'], rows));
   const title = 'Whole objects of mixed sizes on one thread, in MB per second (longer is faster)';
   publishChart('objects.svg', barChart(title, ['raptor-fec', 'Rust crate raptorq'], panels));

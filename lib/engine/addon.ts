@@ -1,5 +1,7 @@
 import type { Kernel, Triples } from './interface.js';
 
+/** The addon tells AVX-512 from AVX2, as RAPTOR_FEC_KERNEL does. */
+export type KernelName = Kernel | 'avx512';
 export type Handle = number;
 export type RowArguments = [bytes: Uint8Array, offset: number, stride: number, count: number];
 type Outcome = Promise<void> | undefined;
@@ -7,7 +9,7 @@ type Outcome = Promise<void> | undefined;
 /** The functions of native/binding/addon.cpp. */
 export interface Addon {
   /** Those that this machine can run, fastest first. */
-  readonly kernels: readonly Kernel[];
+  readonly kernels: readonly KernelName[];
   useKernel(index: number): void;
   createHandle(owner: object): Handle;
   release(handle: Handle): void;

@@ -7,18 +7,20 @@ import { selectEngine } from './select.js';
 
 /** Says which engine does the work. */
 export interface EngineInfo {
-  /** Names the code that does the XORs. 'js' is the TypeScript fallback, and the others are native. */
+  /** Names the code that does the XORs. 'js' is the TypeScript fallback, and the others are native. 'avx2' means AVX2 or wider. */
   readonly kernel: Kernel;
+  /** Gives the width of the kernel's vectors: 512 for AVX-512, 256 for AVX2, 128 for NEON, and otherwise 0. */
+  readonly vectorBits: number;
   /** Says why the TypeScript engine runs, and what to do about it. It is present only when `kernel` is 'js'. */
   readonly fallbackReason?: string;
 }
 
-const { engine: selected, ...reason } = selectEngine(process.env.RAPTOR_FEC_KERNEL, loadAddon);
+const { engine: selected, ...details } = selectEngine(process.env.RAPTOR_FEC_KERNEL, loadAddon);
 
 export const activeEngine: Engine = selected;
 
 /** Says which engine does the work in this process. */
-export const engine: EngineInfo = Object.freeze({ kernel: selected.kernel, ...reason });
+export const engine: EngineInfo = Object.freeze({ kernel: selected.kernel, ...details });
 
 /** zlib's CRC-32, by the faster of our kernel and zlib. */
 export function crc32(bytes: Uint8Array): number {

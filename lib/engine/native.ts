@@ -1,5 +1,5 @@
 import type { Steps } from '../steps.js';
-import type { Addon, Handle, RowArguments } from './addon.js';
+import type { Addon, Handle, KernelName, RowArguments } from './addon.js';
 import type { Code, Engine, Kernel, Planner, Rows, Schedule, Triples } from './interface.js';
 import { WIDEST } from './interface.js';
 
@@ -88,9 +88,9 @@ export class NativeEngine implements Engine {
     this.#collections.register({}, undefined);
   });
 
-  constructor(addon: Addon, kernel: Kernel) {
-    addon.useKernel(addon.kernels.indexOf(kernel));
-    this.kernel = kernel;
+  constructor(addon: Addon, name: KernelName) {
+    addon.useKernel(addon.kernels.indexOf(name));
+    this.kernel = name === 'avx512' ? 'avx2' : name;
     this.#addon = addon;
     this.#collections.register({}, undefined);
   }

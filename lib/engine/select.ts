@@ -1,13 +1,21 @@
 import { invalid, RaptorError } from '../errors.js';
-import type { Addon } from './addon.js';
+import type { Addon, KernelName } from './addon.js';
 import { fallbackEngine } from './fallback/index.js';
 import type { Engine } from './interface.js';
 import { NativeEngine } from './native.js';
 
-const KERNELS: readonly string[] = ['avx2', 'neon', 'portable', 'js'];
+export const VECTOR_BITS: Readonly<Record<KernelName, number>> = {
+  avx512: 512,
+  avx2: 256,
+  neon: 128,
+  portable: 0,
+  js: 0,
+};
+const KERNELS = Object.keys(VECTOR_BITS);
 
 export interface Selection {
   readonly engine: Engine;
+  readonly vectorBits: number;
   readonly fallbackReason?: string;
 }
 
@@ -19,7 +27,8 @@ export function selectEngine(forced: string | undefined, load: () => Addon | str
   }
   const addon = wanted === 'js' ? 'RAPTOR_FEC_KERNEL is "js". Unset it to use the native addon.' : load();
   if (typeof addon === 'string') {
-    if (wanted === undefined || wanted === 'js') return { engine: fallbackEngine, fallbackReason: addon };
+    if (wanted === undefined || wanted === 'js')
+      return { engine: fallbackEngine, vectorBits: VECTOR_BITS.js, fallbackReason: addon };
     throw new RaptorError('ERR_RAPTOR_KERNEL', `RAPTOR_FEC_KERNEL is "${wanted}", but ${addon}`);
   }
   const kernel = addon.kernels.find((name) => wanted === undefined || name === wanted);
@@ -27,5 +36,5 @@ export function selectEngine(forced: string | undefined, load: () => Addon | str
     const allowed = `a kernel that this machine supports (${addon.kernels.join(', ')}, js)`;
     throw invalid('RAPTOR_FEC_KERNEL', allowed, forced, 'ERR_RAPTOR_KERNEL');
   }
-  return { engine: new NativeEngine(addon, kernel) };
+  return { engine: new NativeEngine(addon, kernel), vectorBits: VECTOR_BITS[kernel] };
 }

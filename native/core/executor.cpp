@@ -27,8 +27,12 @@ void bindOperands(const Schedule& schedule, WorkArea& area) {
   if (!area.inputs.empty()) std::fill(next, area.operands.end(), area.inputs.front());
 }
 
-Strip stripOf(const Schedule& schedule, WorkArea& area, size_t units, SymbolRows outputs) {
-  const size_t bytes = schedule.slotCount * units * kUnit;
+const Kernel& kernelFor(const Kernel& widest, size_t width) {
+  return width < widest.unit && widest.narrower != nullptr ? *widest.narrower : widest;
+}
+
+Strip stripOf(const Schedule& schedule, WorkArea& area, size_t slotBytes, SymbolRows outputs) {
+  const size_t bytes = schedule.slotCount * slotBytes;
   return {schedule.operations,
           area.operands.data(),
           schedule.slotOperands,
@@ -37,18 +41,19 @@ Strip stripOf(const Schedule& schedule, WorkArea& area, size_t units, SymbolRows
           outputs.first,
           outputs.stride,
           0,
-          kUnit};
+          slotBytes};
 }
 
 // Kernels read and write whole units, so narrower symbols go through padded copies.
 void executeNarrow(const Kernel& kernel, const Schedule& schedule, const Symbols& symbols, WorkArea& area) {
-  std::vector<uint8_t> padded((size_t{schedule.inputCount} + schedule.outputCount) * kUnit);
+  const size_t unit = kernel.unit;
+  std::vector<uint8_t> padded((size_t{schedule.inputCount} + schedule.outputCount) * unit);
   for (size_t i = 0; i < schedule.inputCount; ++i) {
-    area.inputs[i] = static_cast<uint8_t*>(std::memcpy(&padded[i * kUnit], area.inputs[i], symbols.width));
+    area.inputs[i] = static_cast<uint8_t*>(std::memcpy(&padded[i * unit], area.inputs[i], symbols.width));
   }
   bindOperands(schedule, area);
-  const SymbolRows outputs{padded.data() + schedule.inputCount * kUnit, kUnit, schedule.outputCount};
-  kernel.runStrip(stripOf(schedule, area, 1, outputs));
+  const SymbolRows outputs{padded.data() + schedule.inputCount * unit, unit, schedule.outputCount};
+  kernel.runStrip(stripOf(schedule, area, unit, outputs));
   for (const Operation& operation : schedule.operations) {
     if (operation.target != Target::kOutput) continue;
     std::memcpy(symbols.outputs[operation.destination], outputs[operation.destination], symbols.width);
@@ -64,25 +69,27 @@ void checkSymbols(const Schedule& schedule, const Symbols& symbols) {
   if (symbols.outputs.count < schedule.outputCount) throw std::invalid_argument("too few outputs");
 }
 
-void execute(const Kernel& kernel, const Schedule& schedule, const Symbols& symbols, WorkArea& area,
+void execute(const Kernel& chosen, const Schedule& schedule, const Symbols& symbols, WorkArea& area,
              Share share) {
+  const Kernel& kernel = kernelFor(chosen, symbols.width);
+  const size_t unit = kernel.unit;
   bindInputs(schedule, symbols.inputs, area);
-  if (symbols.width < kUnit) {
+  if (symbols.width < unit) {
     if (share.index == 0) executeNarrow(kernel, schedule, symbols, area);
     return;
   }
   bindOperands(schedule, area);
-  const size_t units = (symbols.width + kUnit - 1) / kUnit;
+  const size_t units = (symbols.width + unit - 1) / unit;
   const size_t widest = kernel.stripUnits;
   const size_t fewest = (units + widest - 1) / widest;
   // As many for each thread, while each strip keeps two units.
   const size_t strips =
       std::max(fewest, std::min((fewest + share.count - 1) / share.count * share.count, units / 2));
-  Strip strip = stripOf(schedule, area, std::min(units, widest), symbols.outputs);
+  Strip strip = stripOf(schedule, area, std::min(units, widest) * unit, symbols.outputs);
   for (size_t index = share.begin(strips); index < share.end(strips); ++index) {
     const Share part{index, strips};
-    strip.offset = part.begin(units) * kUnit;
-    strip.bytes = std::min(part.end(units) * kUnit, symbols.width) - strip.offset;
+    strip.offset = part.begin(units) * unit;
+    strip.bytes = std::min(part.end(units) * unit, symbols.width) - strip.offset;
     kernel.runStrip(strip);
   }
 }
@@ -95,7 +102,7 @@ void encodeSymbols(const Kernel& kernel, const Parameters& parameters, SymbolRow
     size_t count = 0;
     for (const uint16_t column : ltRow(parameters, triples[i], storage))
       sources[count++] = intermediate[column];
-    kernel.sumSymbols({sources.data(), count}, outputs[i], width);
+    kernelFor(kernel, width).sumSymbols({sources.data(), count}, outputs[i], width);
   }
 }
 

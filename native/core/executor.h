@@ -24,7 +24,7 @@ void checkSymbols(const Schedule& schedule, const Symbols& symbols);
 
 // Runs the schedule over one strip of all symbols at a time, so that its slots stay in cache.
 // Strips are independent, so each thread can take a share of them.
-void execute(const Kernel& kernel, const Schedule& schedule, const Symbols& symbols, WorkArea& area,
+void execute(const Kernel& chosen, const Schedule& schedule, const Symbols& symbols, WorkArea& area,
              Share share = {});
 
 // LTEnc (§5.4.4.3) on known intermediate symbols: output i is the symbol of triples[i].

@@ -14,9 +14,6 @@
 
 namespace raptor {
 
-// Kernels work in units of this many bytes.
-constexpr size_t kUnit = 32;
-
 // Inputs are prefetched this many operands ahead, so the list of operands has as many spare entries.
 constexpr size_t kPrefetchDistance = 8;
 
@@ -35,17 +32,21 @@ struct Strip {
 
 struct Kernel {
   const char* name;
+  size_t unit;        // it reads and writes this many bytes at a time
   size_t stripUnits;  // as many as its registers hold, and at least 3
   void (*runStrip)(const Strip& strip);
   // target = the XOR of the sources, none of which it overlaps
   void (*sumSymbols)(std::span<const uint8_t* const> sources, uint8_t* target, size_t width);
   // One of those in crc32.h
   uint32_t (*updateCrc32)(uint32_t crc, const uint8_t* bytes, size_t length);
+  // If there is one, it takes the symbols that are narrower than a unit.
+  const Kernel* narrower;
 };
 
 extern const Kernel kPortableKernel;
 #ifdef RAPTOR_X64
 extern const Kernel kAvx2Kernel;
+extern const Kernel kAvx512Kernel;
 #endif
 #ifdef RAPTOR_ARM64
 extern const Kernel kNeonKernel;

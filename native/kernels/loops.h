@@ -1,4 +1,4 @@
-// The loops of a kernel, written once over its 32-byte Unit. A kernel's file includes this after it defines
+// The loops of a kernel, written once over its Unit. A kernel's file includes this after it defines
 // RAPTOR_TARGET, the attribute that enables its instructions on these functions alone.
 #pragma once
 
@@ -21,6 +21,7 @@ namespace raptor {
 // width with no scalar tail. A sum costs one store, however many operands it has.
 template <typename Unit, size_t N>
 struct Sum {
+  static constexpr size_t kUnit = sizeof(Unit);
   Unit units[N];
 
   RAPTOR_TARGET void clear() {
@@ -52,6 +53,7 @@ inline void prefetchLines(const uint8_t* first) {
 
 template <typename Unit, size_t N>
 RAPTOR_TARGET void runStrip(const Strip& strip) {
+  constexpr size_t kUnit = sizeof(Unit);
   if constexpr (N > 1) {
     if (strip.bytes <= (N - 1) * kUnit) return runStrip<Unit, N - 1>(strip);
   }
@@ -101,7 +103,7 @@ RAPTOR_TARGET void runStrip(const Strip& strip) {
 
 template <typename Unit, size_t N>
 RAPTOR_TARGET void sumSymbols(std::span<const uint8_t* const> sources, uint8_t* target, size_t width) {
-  constexpr size_t kStep = N * kUnit;
+  constexpr size_t kStep = N * sizeof(Unit);
   if (width >= kStep) {
     for (size_t next = 0; next < width; next += kStep) {
       const size_t offset = next + kStep <= width ? next : width - kStep;
@@ -121,8 +123,8 @@ RAPTOR_TARGET void sumSymbols(std::span<const uint8_t* const> sources, uint8_t* 
 }
 
 template <typename Unit, size_t N>
-constexpr Kernel makeKernel(const char* name) {
-  return {name, N, runStrip<Unit, N>, sumSymbols<Unit, N>, crc32ByTables};
+constexpr Kernel makeKernel(const char* name, const Kernel* narrower = nullptr) {
+  return {name, sizeof(Unit), N, runStrip<Unit, N>, sumSymbols<Unit, N>, crc32ByTables, narrower};
 }
 
 }  // namespace raptor

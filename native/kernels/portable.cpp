@@ -14,7 +14,7 @@ using Word = uint64_t;
 #endif
 
 struct PortableUnit {
-  static constexpr size_t kWords = kUnit / sizeof(Word);
+  static constexpr size_t kWords = 32 / sizeof(Word);
   Word words[kWords];
 
   static PortableUnit zero() { return {}; }

@@ -18,6 +18,9 @@ constexpr uint32_t kOsXsave = 1U << 27;
 constexpr uint32_t kAvx = 1U << 28;
 constexpr uint32_t kAvx2 = 1U << 5;
 constexpr uint64_t kSseAndAvxState = 6;
+constexpr uint32_t kAvx512F = 1U << 16;
+constexpr uint64_t kAvx512State = 0xe0;  // the masks, the upper halves, and registers 16 to 31
+[[maybe_unused]] constexpr uint32_t kAvxVnni = 1U << 4;
 
 #if defined(RAPTOR_X64) && defined(__GNUC__)
 // By hand, because __builtin_cpu_supports does not link under zig.
@@ -28,7 +31,11 @@ CpuReport readCpu() {
   uint32_t ecx = 0;
   uint32_t edx = 0;
   if (__get_cpuid(1, &eax, &ebx, &ecx, &edx) != 0) cpu.leaf1Ecx = ecx;
-  if (__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) != 0) cpu.leaf7Ebx = ebx;
+  if (__get_cpuid_count(7, 0, &eax, &ebx, &ecx, &edx) != 0) {
+    cpu.leaf7Ebx = ebx;
+    const uint32_t lastSubleaf = eax;
+    if (lastSubleaf >= 1 && __get_cpuid_count(7, 1, &eax, &ebx, &ecx, &edx) != 0) cpu.leaf7Subleaf1Eax = eax;
+  }
   if ((cpu.leaf1Ecx & kOsXsave) != 0) {
     __asm__ volatile("xgetbv" : "=a"(eax), "=d"(edx) : "c"(0));
     cpu.xcr0 = eax;
@@ -45,6 +52,10 @@ CpuReport readCpu() {
   cpu.leaf1Ecx = registers[2];
   __cpuidex(registers, 7, 0);
   cpu.leaf7Ebx = registers[1];
+  if (registers[0] >= 1) {
+    __cpuidex(registers, 7, 1);
+    cpu.leaf7Subleaf1Eax = registers[0];
+  }
   if ((cpu.leaf1Ecx & kOsXsave) != 0) cpu.xcr0 = _xgetbv(0);
   return cpu;
 }
@@ -64,13 +75,15 @@ Kernel neonKernel() {
 }
 #endif
 
-#ifdef RAPTOR_X64
-Kernel avx2Kernel() {
-  Kernel kernel = kAvx2Kernel;
-  if (supportsPclmul(readCpu())) kernel.updateCrc32 = crc32ByPclmul;
-  return kernel;
-}
+std::vector<Kernel> kernelsOfThisMachine() {
+#if defined(RAPTOR_X64)
+  return kernelsFor(readCpu());
+#elif defined(RAPTOR_ARM64)
+  return {neonKernel(), kPortableKernel};
+#else
+  return {kPortableKernel};
 #endif
+}
 
 }  // namespace
 
@@ -83,18 +96,35 @@ bool supportsAvx2(const CpuReport& cpu) {
          (cpu.xcr0 & kSseAndAvxState) == kSseAndAvxState;
 }
 
-std::vector<const Kernel*> supportedKernels() {
-  std::vector<const Kernel*> kernels;
+// macOS sets these bits of XCR0 only once a thread has used the registers, so it usually gets no AVX-512.
+bool supportsAvx512(const CpuReport& cpu) {
+  return supportsAvx2(cpu) && (cpu.leaf7Ebx & kAvx512F) != 0 && (cpu.xcr0 & kAvx512State) == kAvx512State;
+}
+
 #ifdef RAPTOR_X64
-  static const Kernel avx2 = avx2Kernel();
-  if (supportsAvx2(readCpu())) kernels.push_back(&avx2);
-#endif
-#ifdef RAPTOR_ARM64
-  static const Kernel neon = neonKernel();
-  kernels.push_back(&neon);
-#endif
-  kernels.push_back(&kPortableKernel);
+std::vector<Kernel> kernelsFor(const CpuReport& cpu) {
+  std::vector<Kernel> kernels;
+  if (supportsAvx2(cpu)) kernels.push_back(kAvx2Kernel);
+  if (supportsAvx512(cpu)) {
+    // AVX-VNNI came with Zen 5 and Sapphire Rapids. Intel's earlier processors lower their clock for 512-bit
+    // instructions, and Zen 4 runs each as two halves.
+    const bool isFaster = (cpu.leaf7Subleaf1Eax & kAvxVnni) != 0;
+    kernels.insert(isFaster ? kernels.begin() : kernels.end(), kAvx512Kernel);
+  }
+  if (supportsPclmul(cpu)) {
+    for (Kernel& kernel : kernels) kernel.updateCrc32 = crc32ByPclmul;
+  }
+  kernels.push_back(kPortableKernel);
   return kernels;
+}
+#endif
+
+std::vector<const Kernel*> supportedKernels() {
+  static const std::vector<Kernel> kernels = kernelsOfThisMachine();
+  std::vector<const Kernel*> pointers;
+  pointers.reserve(kernels.size());
+  for (const Kernel& kernel : kernels) pointers.push_back(&kernel);
+  return pointers;
 }
 
 }  // namespace raptor

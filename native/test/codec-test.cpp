@@ -1,9 +1,14 @@
 #include <gtest/gtest.h>
 
+#include <array>
+#include <cstring>
 #include <stdexcept>
 
 #include "kernels/select.h"
 #include "test/reference.h"
+
+#define RAPTOR_TARGET
+#include "kernels/loops.h"
 
 namespace raptor::test {
 namespace {
@@ -12,9 +17,30 @@ std::shared_ptr<Code> rfcCode(uint32_t K) {
   return std::make_shared<Code>(rfcTriples(K, 0, K));
 }
 
+// The shape of the AVX-512 kernel in plain C++, so that every machine tests the loops with its unit.
+struct WideUnit {
+  std::array<uint64_t, 8> words;
+
+  static WideUnit zero() { return {}; }
+  WideUnit plus(const uint8_t* source) const {
+    WideUnit sum{};
+    std::memcpy(sum.words.data(), source, sizeof(words));
+    xorWords(sum.words.data(), words.data(), words.size());
+    return sum;
+  }
+  void store(uint8_t* target) const { std::memcpy(target, words.data(), sizeof(words)); }
+};
+
+std::vector<const Kernel*> testedKernels() {
+  static constexpr Kernel kWide = makeKernel<WideUnit, 5>("wide", &kPortableKernel);
+  std::vector<const Kernel*> kernels = supportedKernels();
+  kernels.push_back(&kWide);
+  return kernels;
+}
+
 class Codec : public testing::TestWithParam<const Kernel*> {};
 
-INSTANTIATE_TEST_SUITE_P(Kernels, Codec, testing::ValuesIn(supportedKernels()),
+INSTANTIATE_TEST_SUITE_P(Kernels, Codec, testing::ValuesIn(testedKernels()),
                          [](const auto& each) { return each.param->name; });
 
 TEST_P(Codec, MatchesAPublishedVector) {
@@ -45,7 +71,7 @@ TEST_P(Codec, EncodesAtEveryWidthAndInShares) {
 }
 
 TEST_P(Codec, DecodesAnyNumberOfLosses) {
-  constexpr size_t T = 45;
+  constexpr size_t T = 77;
   for (const uint32_t K : {4U, 100U, 1000U, 8192U}) {
     const ReferenceBlock block(K, T, K);
     for (const uint32_t lost : {1U, K / 100 + 1, K / 10 + 1, K}) {
@@ -80,20 +106,6 @@ TEST(Planner, RefusesWhatItCannotDo) {
   EXPECT_THROW(planner.add({2, 0, 1}, 10), std::invalid_argument);
   EXPECT_THROW(scheduleFor(planner, rfcTriples(10, 0, 1)), std::invalid_argument);
 }
-
-TEST(Select, Avx2NeedsTheInstructionsAndTheSystem) {
-  constexpr uint32_t kAvxWithXsave = 3U << 27;
-  EXPECT_TRUE(supportsAvx2({kAvxWithXsave, 1U << 5, 7}));
-  EXPECT_FALSE(supportsAvx2({kAvxWithXsave, 0, 7}));
-  EXPECT_FALSE(supportsAvx2({kAvxWithXsave, 1U << 5, 3}));
-  EXPECT_FALSE(supportsAvx2({1U << 28, 1U << 5, 7}));
-}
-
-#ifdef RAPTOR_ARM64
-TEST(Select, Arm64RunsNeon) {
-  EXPECT_STREQ(supportedKernels().front()->name, "neon");
-}
-#endif
 
 }  // namespace
 }  // namespace raptor::test

@@ -34,7 +34,7 @@ TEST(Crc32, TheTablesGiveTheCheckValue) {
 
 TEST(Crc32, OnlyThePortableKernelUsesTheTablesHere) {
   for (const Kernel* kernel : supportedKernels())
-    EXPECT_EQ(kernel->updateCrc32 == crc32ByTables, kernel == &kPortableKernel) << kernel->name;
+    EXPECT_EQ(kernel->updateCrc32 == crc32ByTables, kernel->name == kPortableKernel.name) << kernel->name;
   EXPECT_TRUE(supportsPclmul({2, 0, 0}));
   EXPECT_FALSE(supportsPclmul({~2U, ~0U, ~0U}));
 }

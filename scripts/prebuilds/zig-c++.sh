@@ -10,6 +10,9 @@ for argument; do
   esac
 done
 
+# zig turns this off, and then no function may ask for 512-bit registers. By itself it enables no instruction.
+[[ $ZIG_TARGET != x86_64-* ]] || arguments+=(-mevex512)
+
 if [[ " $* " == *" -shared "* ]]; then
   arguments+=(-O3 -s)
   case $ZIG_TARGET in

@@ -13,6 +13,22 @@ test('the fastest kernel runs unless another is forced', () => {
   expect(selectEngine('js', addon).fallbackReason).toMatch(/RAPTOR_FEC_KERNEL/);
 });
 
+test.each([
+  [['avx512', 'avx2', 'portable'], undefined, 0, 'avx2', 512],
+  [['avx512', 'avx2', 'portable'], 'avx2', 1, 'avx2', 256],
+  [['avx2', 'avx512', 'portable'], undefined, 0, 'avx2', 256],
+  [['avx2', 'avx512', 'portable'], 'avx512', 1, 'avx2', 512],
+  [['neon', 'portable'], undefined, 0, 'neon', 128],
+  [['neon', 'portable'], 'portable', 1, 'portable', 0],
+])(
+  'of %j, forcing %s runs number %i, reported as %s with %i bits',
+  (kernels, forced, index, kernel, vectorBits) => {
+    const loaded = { ...addon(), kernels };
+    expect(selectEngine(forced, () => loaded)).toMatchObject({ engine: { kernel }, vectorBits });
+    expect(loaded.useKernel).toHaveBeenCalledWith(index);
+  },
+);
+
 test('the fallback takes over when the addon cannot load, and says why', () => {
   expect(selectEngine('', () => 'no binary')).toMatchObject({
     engine: { kernel: 'js' },
@@ -22,8 +38,9 @@ test('the fallback takes over when the addon cannot load, and says why', () => {
 
 test('a kernel that is unknown or cannot run is an error', () => {
   expect(() => selectEngine('sse', addon)).toThrow(
-    coded('KERNEL', /one of avx2, neon, portable, js, but is "sse"/),
+    coded('KERNEL', /one of avx512, avx2, neon, portable, js, but is "sse"/),
   );
+  expect(() => selectEngine('avx512', addon)).toThrow(coded('KERNEL', /supports \(avx2, portable, js\)/));
   expect(() => selectEngine('neon', addon)).toThrow(coded('KERNEL', /this machine supports/));
   expect(() => selectEngine('avx2', () => 'no binary')).toThrow(coded('KERNEL', /no binary/));
 });

@@ -10,6 +10,7 @@ import { addExamples } from '../flags.js';
 import { printFacts } from '../values.js';
 
 const KERNELS = {
+  avx512: 'native, with AVX-512',
   avx2: 'native, with AVX2',
   neon: 'native, with NEON',
   portable: 'native, without AVX2 or NEON',
@@ -22,7 +23,7 @@ async function doctor(): Promise<void> {
     version: VERSION,
     runtime: (bun && `Bun ${bun}`) || (deno && `Deno ${deno}`) || `Node ${node}`,
     machine: `${process.platform}-${process.arch}, ${coreCount()} cores`,
-    kernel: `${engine.kernel} (${KERNELS[engine.kernel]})`,
+    kernel: `${engine.kernel} (${engine.vectorBits === 512 ? KERNELS.avx512 : KERNELS[engine.kernel]})`,
     ...(engine.fallbackReason !== undefined && { why: engine.fallbackReason }),
   });
   const data = randomBytes(200_000);

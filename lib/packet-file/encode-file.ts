@@ -6,20 +6,17 @@ import type { Destination, OutputOptions } from '../disk/atomic-output.js';
 import { toFile } from '../disk/atomic-output.js';
 import { changedError, type OpenFile, withInput } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
-import { rowsOf } from '../engine/interface.js';
 import { fileRunner, type Runner, WORK_OPTIONS } from '../engine/runner.js';
 import { settleAll } from '../parallel.js';
 import type { Oti } from '../rfc5053/oti.js';
-import { batchesOf } from '../send/batches.js';
 import type { EncodeOptions } from '../send/encode.js';
 import type { EncodeSyncOptions } from '../send/encode-sync.js';
 import { ENCODE_OPTIONS, type EncodingPlan, planEncoding } from '../send/encode-sync.js';
-import { PacketWriter } from '../send/packet-writer.js';
 import { checkBlockOrder } from '../send/selection.js';
-import { ChecksumTable, packetChecksums, sidecarLength } from './checksum-table.js';
+import { blockParts } from './block-parts.js';
+import { ChecksumTable, sidecarLength } from './checksum-table.js';
 import { type BlockContext, forEachBlock, hashInTurn } from './for-each-block.js';
 import { FileLayout, HEADER_LENGTH } from './format.js';
-import { sealRecords } from './records.js';
 import { encodeTimeRecord } from './time-record.js';
 
 /** These are the options of `encodeFile`. */
@@ -72,24 +69,18 @@ async function writeRecords(
   const layout = FileLayout.of(plan);
   const table = plan.hasChecksums ? new ChecksumTable(layout) : undefined;
   const hash = createSha256();
+  const encoding = { layout, selection: plan.selection, table, runner };
 
-  const writeBlock = async (block: BlockLayout, bytes: Buffer, context: BlockContext): Promise<void> => {
-    const writer = new PacketWriter(block, bytes);
-    let { index } = layout.sourceRecords(block);
-    for (const batch of batchesOf(block, plan.selection)) {
-      const { count } = batch.run;
-      const records = rowsOf(context.records.take(count * layout.recordLength), layout.recordLength, count);
-      await runner.run(writer.write(batch, records));
-      await runner.run(sealRecords(records));
-      await output.write(records.bytes, layout.offsetOf(index));
-      index += count;
+  const writeBlock = async (block: BlockLayout, bytes: Buffer, { records }: BlockContext): Promise<void> => {
+    let position = layout.offsetOf(layout.sourceRecords(block).index);
+    for await (const part of blockParts(encoding, block, bytes, (length) => records.take(length))) {
+      if (part.kind === 'records') {
+        await output.write(part.bytes, position);
+        position += part.bytes.length;
+      } else if (table !== undefined) {
+        for (const copy of table.copies) await output.write(part.bytes, copy + table.offsetOf(block.sbn));
+      }
     }
-    if (table !== undefined) {
-      const symbols = await runner.run(writer.sourceSymbols());
-      const chunks = table.encodeChunks(block.sbn, await runner.run(packetChecksums(block, plan.G, symbols)));
-      for (const copy of table.copies) await output.write(chunks, copy + table.offsetOf(block.sbn));
-    }
-    writer.release();
   };
   await forEachBlock(plan.layout, runner, async (block, context) => {
     const bytes = await input.read(context.symbols.take(block.length), block.offset);

@@ -1,6 +1,9 @@
+import { checkBytes } from '../checks.js';
 import type { OpenFile } from '../disk/files.js';
 import { quoted } from '../disk/paths.js';
-import { borrow, giveBack } from '../engine/memory.js';
+import { pause } from '../engine/event-loop.js';
+import { BYTES_PER_STEP, borrow, giveBack } from '../engine/memory.js';
+import { invalid } from '../errors.js';
 
 /** The bytes of a file, on a disk or on a server. */
 export interface ByteSource {
@@ -51,6 +54,21 @@ export function memoryBytes(name: string, bytes: Uint8Array): ByteSource {
     },
     close: async () => {},
   };
+}
+
+/** The caller may detach these bytes at any time, so only the event loop reads them, and it checks before each slice. */
+export function callerBytes(name: string, bytes: Uint8Array): ByteSource {
+  const { length: size } = checkBytes(name, bytes);
+  const read = async (target: Buffer, position: number): Promise<Buffer> => {
+    const end = Math.max(position, Math.min(size, position + target.length));
+    for (let start = position; start < end; start += BYTES_PER_STEP) {
+      if (checkBytes(name, bytes).length < size) throw invalid(name, `still ${size} bytes long`, bytes);
+      target.set(bytes.subarray(start, Math.min(end, start + BYTES_PER_STEP)), start - position);
+      await pause();
+    }
+    return target.subarray(0, end - position);
+  };
+  return { ...memoryBytes(name, bytes), read };
 }
 
 /**

@@ -1,17 +1,18 @@
 import type { BlockLayout } from '../block/layout.js';
-import { SymbolStore } from '../block/symbol-store.js';
+import { OpenBlock } from '../block/open-block.js';
 import { checkOptions } from '../checks.js';
 import { checkSha256, Verifier } from '../digest.js';
-import type { Destination, OutputOptions } from '../disk/atomic-output.js';
+import type { OutputOptions } from '../disk/atomic-output.js';
 import { toFile } from '../disk/atomic-output.js';
-import type { OpenFile } from '../disk/files.js';
+import type { FileFacts, OpenFile } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
-import { shellWord, toPath } from '../disk/paths.js';
+import { shellWord } from '../disk/paths.js';
 import { withTemporary } from '../disk/temporary.js';
 import type { Runner, WorkOptions } from '../engine/runner.js';
 import { fileRunner, WORK_OPTIONS } from '../engine/runner.js';
 import type { OnWarning, RaptorError, Shortfall } from '../errors.js';
 import { invalid } from '../errors.js';
+import { HTTP_OPTIONS, HttpClient, type HttpOptions } from '../http/http-client.js';
 import type { Oti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
 import type { SymbolSink } from './block-reader.js';
@@ -20,18 +21,40 @@ import { isSidecar } from './checksum-table.js';
 import type { FileResult } from './encode-file.js';
 import type { BlockContext } from './for-each-block.js';
 import { forEachBlock } from './for-each-block.js';
+import { toInput } from './http-source.js';
 import type { Input, ReadOrder } from './inputs.js';
-import { Inputs, localInput, readersOf } from './inputs.js';
+import { Inputs, isPath, memoryInput, readersOf } from './inputs.js';
 import type { PacketFileReader } from './reader.js';
 import { SubBlockDecoder, subBlockWindow } from './sub-block-decoder.js';
 
-/** These are the options of `decodeFile`. */
-export interface DecodeFileOptions extends WorkOptions, OutputOptions {
+/** Gives one packet file or several, each as a path, a URL or its bytes. */
+export type PacketFileInputs = Path | Uint8Array | readonly (Path | Uint8Array)[];
+
+/** These options say how to read packet files. */
+export interface PacketFileOptions extends WorkOptions, HttpOptions {
   /** Refuses files of any other object. The digest in the files is checked with or without it. */
   sha256?: string | Uint8Array | undefined;
-  /** Is told of each input that is damaged or passed over. */
+  /** Is told of each retry, and of each input that is damaged or passed over. */
   onWarning?: OnWarning | undefined;
 }
+
+export const PACKET_FILE_OPTIONS: readonly string[] = [...WORK_OPTIONS, ...HTTP_OPTIONS, 'sha256'];
+
+/** These are the options of `decodeFile`. */
+export interface DecodeFileOptions extends PacketFileOptions, OutputOptions {}
+
+/** Where an object's bytes go. */
+export interface ObjectOutput {
+  /** Present for a file. A scratch file may then be made beside it. */
+  readonly path?: string;
+  write(bytes: Uint8Array, position: number): Promise<void>;
+}
+
+/** Like a `Destination`, but it need not be a file. */
+type ObjectDestination = <Result>(
+  inputs: readonly FileFacts[],
+  write: (output: ObjectOutput) => Promise<Result>,
+) => Promise<Result>;
 
 /** Says what `decodeFile` wrote, and what it had to get past. */
 export interface DecodeFileResult extends FileResult {
@@ -49,11 +72,11 @@ class FileDecoding {
   /** After the first short block, the rest are only counted, so that the error can name them all. */
   readonly shortfall: Shortfall[] = [];
   readonly #readOrder: ReadOrder;
-  readonly #output: OpenFile;
+  readonly #output: ObjectOutput;
   readonly #runner: Runner;
   readonly #verifier: Verifier;
 
-  constructor(readOrder: ReadOrder, output: OpenFile, runner: Runner) {
+  constructor(readOrder: ReadOrder, output: ObjectOutput, runner: Runner) {
     this.#readOrder = readOrder;
     this.#output = output;
     this.#runner = runner;
@@ -64,13 +87,14 @@ class FileDecoding {
     const object = rfcLayout(oti);
     const runner = this.#runner;
     runner.restartProgress();
-    if (oti.subBlocks === 1) {
+    const { path } = this.#output;
+    if (oti.subBlocks === 1 || path === undefined) {
       // A remote file is read in order, one request at a time.
       await forEachBlock(object, runner, (block, context) => this.#decodeWhole(block, context), {
         isSequential: hasRemote,
       });
     } else {
-      await withTemporary(this.#output.path, 0o600, (file) =>
+      await withTemporary(path, 0o600, (file) =>
         forEachBlock(object, runner, (block, context) => this.#decodeBySubBlock(block, context, file), {
           isSequential: true,
         }),
@@ -94,20 +118,13 @@ class FileDecoding {
     await this.#runner.run(this.#verifier.update(bytes));
   }
 
-  async #decodeWhole(block: BlockLayout, context: BlockContext): Promise<void> {
-    const { code, symbolSize: T } = block;
-    const store = new SymbolStore(code, T, context.symbols.take(code.parameters.K * T));
-    const sink: SymbolSink = {
-      received: store.received,
-      keep: (id, symbol) => void store.add(id, symbol),
-    };
-    try {
+  #decodeWhole(block: BlockLayout, context: BlockContext): Promise<void> {
+    return OpenBlock.use(block, async (open) => {
+      const sink: SymbolSink = { received: open.received, keep: (id, symbol) => void open.add(id, symbol) };
       if (!(await this.#read(block, context, READ_WINDOW, sink))) return;
-      await this.#runner.run(store.solve());
-      await this.#deliver(store.source.subarray(0, block.length), block.offset, context);
-    } finally {
-      store.release();
-    }
+      await this.#runner.run(open.solve());
+      await this.#deliver(open.bytes, block.offset, context);
+    });
   }
 
   async #decodeBySubBlock(block: BlockLayout, context: BlockContext, scratch: OpenFile): Promise<void> {
@@ -142,7 +159,7 @@ async function explained(
 /** Decodes from inputs of any kind. `onLength` hears the object's length as soon as it is known. */
 export async function decodeInputs(
   list: readonly Input[],
-  destination: Destination,
+  destination: ObjectDestination,
   options: Pick<DecodeFileOptions, 'sha256' | 'onWarning'> & { onLength?: (length: number) => void },
   runner: Runner,
 ): Promise<DecodeFileResult> {
@@ -152,9 +169,9 @@ export async function decodeInputs(
     const identity = await inputs.identify(expected);
     const { oti, sha256 } = identity;
     options.onLength?.(oti.transferLength);
-    const repairedBytes = await destination(await inputs.localFacts(), (file) =>
+    const repairedBytes = await destination(await inputs.localFacts(), (output) =>
       inputs.use(identity, async (readOrder) => {
-        const decoding = new FileDecoding(readOrder, file, runner);
+        const decoding = new FileDecoding(readOrder, output, runner);
         await decoding.run(oti, inputs.hasRemote);
         if (decoding.shortfall.length > 0)
           throw await explained(inputs.shortError(readOrder, decoding.shortfall), readOrder, list);
@@ -167,14 +184,24 @@ export async function decodeInputs(
   }
 }
 
+export function toInputs(inputs: PacketFileInputs, options: PacketFileOptions): Input[] {
+  const client = new HttpClient(options, options.signal);
+  const list = [inputs].flat();
+  if (list.length === 0) throw invalid('inputs', 'one or more packet files', 'none');
+  return list.map((input, index) =>
+    isPath('each input', input)
+      ? toInput(input, client)
+      : memoryInput(list.length === 1 ? 'the input' : `inputs[${index}]`, input),
+  );
+}
+
 /** Rebuilds an object from one or more of its packet files, in bounded memory, and checks its SHA-256. */
 export async function decodeFile(
-  inputs: Path | readonly Path[],
+  inputs: PacketFileInputs,
   output: Path,
   options: DecodeFileOptions = {},
 ): Promise<DecodeFileResult> {
-  checkOptions(options, [...WORK_OPTIONS, 'overwrite', 'sha256', 'onWarning']);
-  const paths = [inputs].flat().map((input) => toPath('each input', input));
-  if (paths.length === 0) throw invalid('inputs', 'one or more packet files', 'none');
-  return decodeInputs(paths.map(localInput), toFile(output, options), options, fileRunner(options));
+  checkOptions(options, [...PACKET_FILE_OPTIONS, 'overwrite']);
+  const runner = fileRunner(options);
+  return decodeInputs(toInputs(inputs, options), toFile(output, options), options, runner);
 }

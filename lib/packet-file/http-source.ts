@@ -142,7 +142,7 @@ class HttpSource implements ByteSource {
 }
 
 export function remoteInput(url: URL, client: HttpClient): Input {
-  return { open: async (onWarning) => new HttpSource(url, client, onWarning) };
+  return { isRemote: true, open: async (onWarning) => new HttpSource(url, client, onWarning) };
 }
 
 /** For inputs that may be paths and URLs alike. */

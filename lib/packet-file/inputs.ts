@@ -1,13 +1,14 @@
-import { checkType } from '../checks.js';
+import { checkType, isBytes } from '../checks.js';
 import type { FileFacts } from '../disk/files.js';
 import { OpenFile, statIfPresent } from '../disk/files.js';
+import type { Path } from '../disk/paths.js';
 import type { Runner } from '../engine/runner.js';
 import type { OnWarning, Shortfall } from '../errors.js';
-import { hasCode, noneUsableError, RaptorError } from '../errors.js';
+import { hasCode, invalid, noneUsableError, RaptorError } from '../errors.js';
 import { incompleteError } from '../receive/incomplete.js';
 import type { Oti } from '../rfc5053/oti.js';
 import type { ByteSource } from './byte-source.js';
-import { localBytes } from './byte-source.js';
+import { callerBytes, localBytes } from './byte-source.js';
 import type { Identity } from './identity.js';
 import { mismatchOf } from './identity.js';
 import { PacketFileReader } from './reader.js';
@@ -16,11 +17,25 @@ import { PacketFileReader } from './reader.js';
 export interface Input {
   /** Present for a local file. */
   readonly path?: string;
+  /** A file on a server is opened only if the others are not enough. */
+  readonly isRemote?: boolean;
   open(onWarning: OnWarning): Promise<ByteSource>;
 }
 
 export function localInput(path: string): Input {
   return { path, open: async () => localBytes(await OpenFile.forReading(path)) };
+}
+
+export function memoryInput(name: string, bytes: Uint8Array): Input {
+  const source = callerBytes(name, bytes);
+  return { open: async () => source };
+}
+
+/** Tells a path or a URL from bytes, and refuses anything else. */
+export function isPath(name: string, input: Path | Uint8Array): input is Path {
+  if (typeof input === 'string' || input instanceof URL) return true;
+  if (isBytes(input)) return false;
+  throw invalid(name, 'a path, a URL, a Uint8Array or a Buffer', input);
 }
 
 /** The order in which one decoding attempt reads the files. */
@@ -45,13 +60,13 @@ export class Inputs {
 
   constructor(inputs: readonly Input[], runner: Runner, onWarning: OnWarning | undefined) {
     checkType('onWarning', onWarning, 'function');
-    this.#inputs = inputs.toSorted((a, b) => Number(a.path === undefined) - Number(b.path === undefined));
+    this.#inputs = inputs.toSorted((a, b) => Number(a.isRemote === true) - Number(b.isRemote === true));
     this.#runner = runner;
     this.#onWarning = onWarning;
   }
 
   get hasRemote(): boolean {
-    return this.#inputs.some(({ path }) => path === undefined);
+    return this.#inputs.some(({ isRemote }) => isRemote);
   }
 
   /** The metadata of all local inputs, usable or not, since the output must replace none of them. */
@@ -69,7 +84,7 @@ export class Inputs {
   async identify(expected: Identity): Promise<Identity & { readonly oti: Oti; readonly sha256: string }> {
     const readOrder = this.#readOrder([this.#inputs], expected);
     for (const input of this.#inputs) {
-      if (input.path !== undefined || !readOrder.hasReader) await this.#admit(input, readOrder);
+      if (!input.isRemote || !readOrder.hasReader) await this.#admit(input, readOrder);
     }
     const { name, oti, sha256 } = readOrder.identity;
     if (!readOrder.hasReader || oti === undefined || sha256 === undefined) throw this.#unusableError();
@@ -82,10 +97,7 @@ export class Inputs {
    */
   async use<Result>(expected: Identity, attempt: (readOrder: ReadOrder) => Promise<Result>): Promise<Result> {
     const inputs = this.#inputs;
-    const byPlace = [
-      inputs.filter(({ path }) => path !== undefined),
-      inputs.filter(({ path }) => path === undefined),
-    ];
+    const byPlace = [inputs.filter(({ isRemote }) => !isRemote), inputs.filter(({ isRemote }) => isRemote)];
     const inOrder = this.#readOrder(byPlace, expected);
     try {
       return await attempt(inOrder);
@@ -154,7 +166,7 @@ export class Inputs {
 
   #unusableError(): RaptorError {
     const { failures } = this;
-    const isLocal = this.#inputs[0].path !== undefined;
+    const isLocal = !this.#inputs[0].isRemote;
     return isLocal && failures.length === 1
       ? failures[0]
       : noneUsableError(isLocal ? 'input' : 'URL', failures);
@@ -191,7 +203,7 @@ export class Inputs {
     const { name, header } = reader;
     const mismatch = mismatchOf(name, header, readOrder.identity);
     if (mismatch !== undefined) {
-      if (input.path !== undefined) throw mismatch;
+      if (!input.isRemote) throw mismatch;
       this.#fail(mismatch);
       return undefined;
     }

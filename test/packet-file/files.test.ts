@@ -129,8 +129,8 @@ test('a file of another object is refused by name, and a ruined one is passed ov
   await expect(decodeFile([at('packets'), at('in')], at('in'))).rejects.toEqual(
     coded('INVALID_ARGUMENT', /is both/),
   );
-  await expect(decodeFile('https://127.0.0.1/a', at('out'))).rejects.toEqual(
-    coded('INVALID_ARGUMENT', /fetchRepair/),
+  await expect(decodeFile(at('packets'), 'https://127.0.0.1/a')).rejects.toEqual(
+    coded('INVALID_ARGUMENT', /output must be a local file/),
   );
   await passedOver('.', coded('IO', /is a folder/));
   await expect(decodeFile(at('packets'), at('out'), { sha256: sha256('') })).rejects.toEqual(

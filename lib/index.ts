@@ -5,8 +5,15 @@ export type { Kernel } from './engine/interface.js';
 export type { Progress, WorkOptions } from './engine/runner.js';
 export { type ErrorCode, RaptorError, type Shortfall } from './errors.js';
 export { FileDecoder, type FileDecoderOptions } from './file-decoder/file-decoder.js';
-export { type DecodeFileOptions, type DecodeFileResult, decodeFile } from './packet-file/decode-file.js';
+export {
+  type DecodeFileOptions,
+  type DecodeFileResult,
+  decodeFile,
+  type PacketFileInputs,
+} from './packet-file/decode-file.js';
 export { type EncodeFileOptions, encodeFile, type FileResult } from './packet-file/encode-file.js';
+export { createPacketFileStream, type PacketFileStream } from './packet-file/packet-file-stream.js';
+export { type ReadPacketFileOptions, readPacketFile } from './packet-file/read-packet-file.js';
 export type { ReceivedBatch } from './receive/batch-cursor.js';
 export { BlockDecoder, type BlockDecoderOptions } from './receive/block-decoder.js';
 export { type DecodeOptions, decode } from './receive/decode.js';

@@ -1,0 +1,38 @@
+import { changedError, OpenFile } from '../disk/files.js';
+import { RaptorError } from '../errors.js';
+import { callerBytes } from './byte-source.js';
+
+/** The object that a packet file is made from, in a file or in the caller's memory. */
+export interface Original {
+  readonly size: number;
+  /** Only a file has an mtime. */
+  readonly modified?: bigint;
+  /** Fills `target`, or as much of it as there are bytes for, and returns the filled part. */
+  read(target: Buffer, position: number): Promise<Buffer>;
+  hasChanged(): Promise<boolean>;
+  changedError(): RaptorError;
+  close(): Promise<void>;
+}
+
+export async function fileOriginal(path: string): Promise<Original> {
+  const file = await OpenFile.forReading(path);
+  return {
+    size: file.stats.size,
+    modified: file.stats.modified,
+    read: (target, position) => file.read(target, position),
+    hasChanged: () => file.hasChanged(),
+    changedError: () => changedError(file),
+    close: () => file.close(),
+  };
+}
+
+export function memoryOriginal(bytes: Uint8Array): Original {
+  const { read, close } = callerBytes('input', bytes);
+  return {
+    size: bytes.length,
+    read,
+    hasChanged: async () => false,
+    changedError: () => new RaptorError('ERR_RAPTOR_LENGTH', 'the input changed while it was being read'),
+    close,
+  };
+}

@@ -1,23 +1,27 @@
 // node upload-service.js <port>
-// Answers a POST with its packets, each after its 16-bit length, and the OTI in a header. It holds only a few
-// blocks of an upload, so a client must read the answer while it is still sending.
+// POST /encode?repair=20%25 answers with the packet file of the upload, and POST /decode turns a packet file, even a
+// damaged one, back into the original. Nothing is written to a disk.
 import { createServer } from 'node:http';
+import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { createEncodeStream, encodeOti } from 'raptor-fec';
+import { createPacketFileStream, readPacketFile } from 'raptor-fec';
 
-async function* withLengths(packets) {
-  for await (const packet of packets)
-    yield Buffer.concat([Buffer.of(packet.length >> 8, packet.length & 255), packet]);
-}
+// An upload is held in memory, since a packet file starts with the digest of all of it.
+const MOST_BYTES = 256 * 2 ** 20;
 
 async function answer(request, response) {
+  const { pathname, searchParams } = new URL(request.url, 'http://localhost');
+  if (pathname !== '/encode' && pathname !== '/decode') return response.writeHead(404).end();
   if (request.method !== 'POST') return response.writeHead(405, { allow: 'POST' }).end();
   const length = request.headers['content-length'];
   if (length === undefined) return response.writeHead(411).end();
-  const repair = new URL(request.url, 'http://localhost').searchParams.get('repair') ?? '20%';
-  const encoder = createEncodeStream(Number(length), { repair });
-  response.writeHead(200, { 'raptor-oti': encodeOti(encoder.oti).toString('base64') });
-  await pipeline(request, encoder, withLengths, response);
+  if (Number(length) > MOST_BYTES) return response.writeHead(413, { connection: 'close' }).end();
+  const upload = await buffer(request);
+  if (pathname === '/decode')
+    return response.end(await readPacketFile(upload, { maxObjectSize: MOST_BYTES }));
+  const packetFile = createPacketFileStream(upload, { repair: searchParams.get('repair') ?? '20%' });
+  response.writeHead(200, { 'content-length': await packetFile.byteLength() });
+  await pipeline(packetFile, response);
 }
 
 const server = createServer((request, response) => {

@@ -1,7 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { decodeSync } from '../../lib/index.js';
-import { expectBytes, lossyChannel, pattern } from '../support/data.js';
+import { expectBytes, pattern } from '../support/data.js';
 import { listener, output, scratch } from '../support/programs.js';
 
 test('the FLUTE sender and receiver move a file', async () => {
@@ -13,21 +12,21 @@ test('the FLUTE sender and receiver move a file', async () => {
   expectBytes(readFileSync(at('out', 'in')), pattern(1_500_000));
 });
 
-test('the upload service answers with packets, and refuses a bad request', async () => {
+test('the upload service protects an upload, restores it after damage, and refuses a bad request', async () => {
   const { port } = await listener(['examples/upload-service.js', '0']);
   const data = pattern(2_000_000);
-  const post = (repair) =>
-    fetch(`http://127.0.0.1:${port}/?${new URLSearchParams({ repair })}`, { method: 'POST', body: data });
-  const response = await post('30%');
-  const body = Buffer.from(await response.arrayBuffer());
-  const packets = [];
-  for (let at = 0; at < body.length; at += 2 + packets.at(-1).length) {
-    packets.push(body.subarray(at + 2, at + 2 + body.readUInt16BE(at)));
+  const post = (path, body) => fetch(`http://127.0.0.1:${port}${path}`, { method: 'POST', body });
+  const response = await post('/encode?repair=30%25', data);
+  const packetFile = Buffer.from(await response.arrayBuffer());
+  expect(response.headers.get('content-length')).toBe(String(packetFile.length));
+  const restored = await post('/decode', packetFile.fill(0, 0, 500_000));
+  expectBytes(Buffer.from(await restored.arrayBuffer()), data);
+  for (const [path, status, message] of [
+    ['/encode?repair=lots', 400, 'repair must be'],
+    ['/decode', 400, 'not a packet file'],
+    ['/other', 404, ''],
+  ]) {
+    const refusal = await post(path, 'text');
+    expect([refusal.status, await refusal.text()]).toEqual([status, expect.stringContaining(message)]);
   }
-  expectBytes(
-    decodeSync(Buffer.from(response.headers.get('raptor-oti'), 'base64'), lossyChannel(packets, 0.1, 1)),
-    data,
-  );
-  const refusal = await fetch(`http://127.0.0.1:${port}/?repair=lots`, { method: 'POST', body: 'text' });
-  expect([refusal.status, await refusal.text()]).toEqual([400, expect.stringContaining('repair must be')]);
 });

@@ -17,9 +17,19 @@ test('npm start brings the Node executable back whole, on the native kernel', as
       `kernel +${engine.kernel}\nscheme +rfc5053\nparameters +\\d+ blocks of up to \\d+ symbols, 1280 bytes per symbol`,
     ),
   );
+  expect(printed).toMatch(/\nencode +\d+ MB\/s.*\ndecode +\d+ MB\/s.*\noverhead +0\.\d+%/);
   expect(printed).toMatch(
-    /encode +\d+ MB\/s.*\ndecode +\d+ MB\/s.*\noverhead +0\.\d+%.*\n\nThe file came back whole/,
+    /\nbatch encode +\d+ MB\/s.*\nbatch decode +\d+ MB\/s.*\n\nThe file came back whole/,
   );
+});
+
+test('batches bring back a file whose last source packet is short, with no repair to make up for it', async () => {
+  const sizes = ['--symbol-size', '100', '--symbols-per-packet', '7'];
+  const flags = ['--loss', '0%', '--repair', '0', '--seed', '1', ...sizes];
+  expect(await cli(['simulate', sample(800_101), ...flags])).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/1144 packets sent.*batch decode.*came back whole/s),
+  });
 });
 
 test('a seed repeats a run, on either engine', async () => {

@@ -6,7 +6,9 @@ import { DraftDecoder, DraftEncoder } from '../../draft/index.js';
 import { coreCount } from '../../engine/cores.js';
 import { engine } from '../../engine/index.js';
 import { hasCode, plural, RaptorError } from '../../errors.js';
+import type { ReceivedBatch } from '../../receive/batch-cursor.js';
 import { decode } from '../../receive/decode.js';
+import { decodeSync } from '../../receive/decode-sync.js';
 import { Decoder } from '../../receive/decoder.js';
 import { describeShortfall } from '../../receive/incomplete.js';
 import type { ObjectDecoder } from '../../receive/object-decoder.js';
@@ -14,6 +16,7 @@ import type { ParameterOptions } from '../../rfc5053/derivation.js';
 import { deriveParameters } from '../../rfc5053/derivation.js';
 import { PAYLOAD_ID_LENGTH } from '../../rfc5053/payload-id.js';
 import { encode } from '../../send/encode.js';
+import { Encoder } from '../../send/encoder.js';
 import type { Repair } from '../../send/repair-amount.js';
 import { lossyChannel } from '../channel.js';
 import { addExamples, failureOption, repairOption } from '../flags.js';
@@ -21,6 +24,7 @@ import { addParameterFlags, describeParameters, parameterOptions } from '../para
 import { formatSize, parseCount, parseProbability, printFacts } from '../values.js';
 
 const SCHEMES = ['rfc5053', 'draft', 'draft-systematic'] as const;
+const PACKETS_PER_BATCH = 1024;
 
 interface Flags extends ParameterOptions {
   scheme: (typeof SCHEMES)[number];
@@ -102,6 +106,45 @@ function createCodec(data: Buffer, flags: Flags): Codec {
   };
 }
 
+/** Puts packets end to end, as a receiver would. Each stretch of one length becomes batches of its own. */
+function inBatches(packets: readonly Buffer[]): ReceivedBatch[] {
+  const batches: ReceivedBatch[] = [];
+  for (let start = 0, end = 0; start < packets.length; start = end) {
+    const packetSize = packets[start].length;
+    while (end - start < PACKETS_PER_BATCH && packets[end]?.length === packetSize) end++;
+    batches.push({ bytes: Buffer.concat(packets.slice(start, end)), packetSize });
+  }
+  return batches;
+}
+
+/** Encodes and decodes again, as a program that works in bulk would. The result goes to `into`. */
+async function timeBatches(
+  data: Buffer,
+  options: ParameterOptions,
+  repair: Repair | undefined,
+  survivors: readonly Buffer[],
+  into: Buffer,
+): Promise<Record<string, string>> {
+  const encoder = new Encoder(data, options);
+  const [, encodeSpeed] = await timed(data.length, () => {
+    for (const batch of encoder.batches({ repair })) batch.close();
+  });
+  const received = inBatches(survivors);
+  // Bytes that were right beforehand would prove nothing.
+  into.fill(0);
+  const [, decodeSpeed] = await timed(data.length, () => decodeSync(encoder.oti, received, { into }));
+  checkSame(into, data);
+  return {
+    'batch encode': `${encodeSpeed}, closing each batch`,
+    'batch decode': `${decodeSpeed}, into reused memory`,
+  };
+}
+
+function checkSame(decoded: Buffer | undefined, data: Buffer): asserts decoded is Buffer {
+  if (!decoded?.equals(data))
+    throw new RaptorError('ERR_RAPTOR_CORRUPT', 'the decoded bytes differ from the file');
+}
+
 async function simulate(file: string, flags: Flags): Promise<void> {
   const { loss, failure, seed = randomInt(2 ** 31) } = flags;
   const repair = failure === undefined ? flags.repair : { loss, failure };
@@ -143,8 +186,12 @@ async function simulate(file: string, flags: Flags): Promise<void> {
       `too much loss: ${shortfall}. Raise --repair or lower --loss.`,
     );
   }
-  if (!decoded?.equals(data) || !decoder.result().equals(data))
-    throw new RaptorError('ERR_RAPTOR_CORRUPT', 'the decoded bytes differ from the file');
+  checkSame(decoded, data);
+  checkSame(decoder.result(), data);
+  if (flags.scheme === 'rfc5053') {
+    console.log('\nThe same packets a second time, in batches and on 1 thread:');
+    printFacts(await timeBatches(data, parameterOptions(flags), repair, survivors, decoded));
+  }
   console.log('\nThe file came back whole: every byte is identical.');
 }
 

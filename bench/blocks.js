@@ -51,8 +51,9 @@ async function mixed() {
   for (const [label, least] of Object.entries(ranges)) {
     const row = [label];
     for (const [i, operation] of ['encodeObjects', 'decodeObjects'].entries()) {
-      const values = await compare([fresh, crate], { operation, lengths: [least, 2 * least] });
-      row.push(beside(...values), rounded(values[1]));
+      const values = await compare([reuse, crate, fresh], { operation, lengths: [least, 2 * least] });
+      const [batches, peer, packets] = values;
+      row.push(beside(batches, peer), beside(packets, peer), rounded(peer));
       panels[i].groups.push({ label, values });
     }
     rows.push(row);
@@ -62,9 +63,27 @@ async function mixed() {
     'hardware',
     `Measured on ${hardware()}, with the ${engine.kernel} kernel at ${engine.vectorBits} bits.`,
   );
-  publish(PAGE, 'mixed', table(['object', '`encodeSync`', 'raptorq', '`decodeSync`', 'raptorq'], rows));
+  publish(
+    PAGE,
+    'mixed',
+    table(
+      [
+        'object',
+        'encode to batches',
+        'to packets',
+        'raptorq',
+        'decode from batches',
+        'from packets',
+        'raptorq',
+      ],
+      rows,
+    ),
+  );
   const title = 'Whole objects of mixed sizes on one thread, in MB per second (longer is faster)';
-  publishChart('objects.svg', barChart(title, ['raptor-fec', 'Rust crate raptorq'], panels));
+  publishChart(
+    'objects.svg',
+    barChart(title, ['raptor-fec, batches', 'Rust crate raptorq', 'raptor-fec, single packets'], panels),
+  );
 }
 
 async function headline() {

@@ -11,6 +11,8 @@ import { median, publish, rounded, runSections, share, table, times } from './su
 const PAGE = 'performance.md';
 
 const THREAD_CASES = {
+  encodeBatches: '`encodeBatches`',
+  decodeBatches: '`decode` from batches, with `into`, 10% loss',
   encode: '`encode`',
   decode: '`decode`, 10% loss',
   decodeShuffled: '`decode`, 10% loss, shuffled',
@@ -25,6 +27,23 @@ function runScript(name, args, { env = {}, launcher = [] } = {}) {
 }
 
 const measure = (args, options) => runScript('bulk-tasks.js', args, options);
+
+function floor() {
+  const rows = [4, 100].map((megabytes) => {
+    const { floor, batches, packets } = runScript('batch-tasks.js', ['floor', megabytes]);
+    const cell = (speed) => `${rounded(speed)} (${share(speed / floor)})`;
+    return [`${megabytes} MB`, rounded(floor), cell(batches), cell(packets)];
+  });
+  publish(PAGE, 'floor', table(['object', 'the floor', '`encoder.batches()`', '`encodeSync`'], rows));
+}
+
+function service() {
+  const rows = ['encodeBatches', 'encode'].map((call) => {
+    const { speed, busy } = runScript('batch-tasks.js', ['service', call]);
+    return [`\`${call}\``, rounded(speed), share(busy)];
+  });
+  publish(PAGE, 'service', table(['', 'MB/s in total', 'the event loop is busy'], rows));
+}
 
 function threads() {
   const rows = Object.entries(THREAD_CASES).map(([name, title]) => {
@@ -122,4 +141,4 @@ function pregenerate() {
   }
 }
 
-await runSections({ threads, files, pregenerate });
+await runSections({ floor, service, threads, files, pregenerate });

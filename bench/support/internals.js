@@ -11,6 +11,7 @@ const MODULES = [
   'lib/block/block-code',
   'lib/steps',
   'lib/send/encode-sync',
+  'lib/send/encoder',
   'lib/engine/interface',
 ];
 const bundle = new URL('../../.cache/internals.js', import.meta.url);

@@ -6,10 +6,9 @@ const api = { ...(await import('../../dist/index.js')), ...(await import('../../
 let current;
 
 async function trialFor(name, workload) {
-  const { operation, K: least, T: most } = workload;
   if (name === 'wasm') return wasmTrial(await loadWasmPeer(), workload);
-  if (!operation.endsWith('Objects')) return ourTrial(api, workload, name === 'reuse');
-  return objectsTrial(api, await import('../../.cache/internals.js'), operation, least, most);
+  if (!workload.operation.endsWith('Objects')) return ourTrial(api, workload, name === 'reuse');
+  return objectsTrial(api, await import('../../.cache/internals.js'), workload, name === 'reuse');
 }
 
 for await (const line of createInterface({ input: process.stdin })) {

@@ -1,6 +1,7 @@
 // node timed-calls.js <case> <threads...>: makes one call on 100 MB per thread count, and prints the timings as JSON.
 import { randomBytes } from 'node:crypto';
-import { decode, encode, encodeSync } from '../../dist/index.js';
+import { decode, Encoder, encode, encodeBatches, encodeSync } from '../../dist/index.js';
+import { lossyBatches } from './lossy-batches.js';
 
 const WARM_UP_CALLS = 2;
 const data = randomBytes(100e6);
@@ -21,6 +22,15 @@ const decoding =
     decode(oti, survivors, { threads });
 
 const cases = {
+  encodeBatches: () => async (threads) => {
+    for await (const batch of encodeBatches(data, { threads })) batch.close();
+  },
+  decodeBatches: () => {
+    const encoder = new Encoder(data);
+    const batches = lossyBatches(encoder.batches(), 0.1);
+    const into = Buffer.alloc(data.length);
+    return (threads) => decode(encoder.oti, batches, { threads, into });
+  },
   encode: () => (threads) => encode(data, { threads }),
   decode: () => decoding(receive(false)),
   decodeShuffled: () => decoding(receive(true)),
@@ -40,6 +50,7 @@ async function watch(call, threads) {
   tick();
   clearInterval(timer);
   if (Buffer.isBuffer(result) && !result.equals(data)) throw new Error('wrong bytes were decoded');
+  if (Buffer.isBuffer(result)) result.fill(0);
   return { threads, stall, seconds: (lastTick - start) / 1000 };
 }
 

@@ -2,8 +2,10 @@
 // symbols did not suffice. Inputs are made, and results checked, outside the timed part.
 import { randomBytes } from 'node:crypto';
 import { readFileSync } from 'node:fs';
+import { lossyBatches } from './lossy-batches.js';
 
 const SURPLUS = 20;
+const OBJECT_LOSS = 0.05;
 
 function timed(work) {
   const start = performance.now();
@@ -51,22 +53,47 @@ function decodeTrial(workload, packetsOf, decode) {
   };
 }
 
+/** The two ways to make and take an object's packets. */
+function objectCalls(api, sender, reuse, most) {
+  const options = { repair: '20%' };
+  if (!reuse) {
+    return {
+      encode: (object) => api.encodeSync(object, options),
+      receive(object) {
+        const { oti, packets } = sender.encodeSync(object, options);
+        return [oti, packets.filter(() => Math.random() >= OBJECT_LOSS)];
+      },
+    };
+  }
+  const into = Buffer.alloc(most);
+  return {
+    encode(object) {
+      const encoder = new api.Encoder(object);
+      for (const batch of encoder.batches(options)) batch.close();
+      encoder.close();
+    },
+    receive(object) {
+      const encoder = new sender.Encoder(object);
+      return [encoder.oti, lossyBatches(encoder.batches(options), OBJECT_LOSS), { into }];
+    },
+  };
+}
+
 /**
  * Each run takes an object of a new length, and returns its time per megabyte. A decoder's packets come from a
- * second copy of the package, so that encoding warms none of its caches.
+ * second copy of the package, so that encoding warms none of its caches. With `reuse`, packets travel in batches.
  */
-export function objectsTrial(api, sender, operation, least, most) {
+export function objectsTrial(api, sender, { operation, K: least, T: most }, reuse) {
   const bytes = randomBytes(most);
+  const { encode, receive } = objectCalls(api, sender, reuse, most);
   return () => {
     const object = bytes.subarray(0, least + Math.floor(Math.random() * (most - least)));
     const perMegabyte = 1e6 / object.length;
-    if (operation === 'encodeObjects')
-      return perMegabyte * timed(() => api.encodeSync(object, { repair: '20%' }));
-    const { oti, packets } = sender.encodeSync(object, { repair: '20%' });
-    const survivors = packets.filter(() => Math.random() >= 0.05);
+    if (operation === 'encodeObjects') return perMegabyte * timed(() => encode(object));
+    const received = receive(object);
     let decoded;
     try {
-      const elapsed = timed(() => (decoded = api.decodeSync(oti, survivors)));
+      const elapsed = timed(() => (decoded = api.decodeSync(...received)));
       if (!decoded.equals(object)) throw new Error('wrong bytes were decoded');
       return perMegabyte * elapsed;
     } catch (error) {

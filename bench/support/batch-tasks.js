@@ -1,0 +1,81 @@
+// node batch-tasks.js floor <megabytes> | service <call>: prints its figures as JSON.
+import { randomBytes } from 'node:crypto';
+import {
+  deriveParameters,
+  Encoder,
+  encode,
+  encodeBatches,
+  encodeSync,
+  repairSymbols,
+} from '../../dist/index.js';
+import { median } from './report.js';
+
+const OPTIONS = { repair: '20%' };
+const ROUNDS = 11;
+const WARM_UP_ROUNDS = 3;
+const BYTES_PER_ROUND = 100e6;
+
+/** The least that any encoder must do: copy each block and make its repair symbols, both into reused memory. */
+function floorFor(data) {
+  const { symbolSize: T, sourceBlocks } = deriveParameters(data.length);
+  const most = Math.ceil(data.length / T / sourceBlocks);
+  const [copy, into] = [most * T, Math.ceil(most / 5) * T].map((length) => Buffer.alloc(length));
+  return () => {
+    for (let at = 0; at < data.length; at += most * T) {
+      const K = Math.ceil(data.copy(copy, 0, at) / T);
+      repairSymbols(copy.subarray(0, K * T), T, Math.ceil(K / 5), { into });
+    }
+  };
+}
+
+/** MB/s of each way to encode one object. They take turns. */
+function floor(megabytes) {
+  const data = randomBytes(megabytes * 1e6);
+  const ways = {
+    floor: floorFor(data),
+    batches() {
+      const encoder = new Encoder(data);
+      for (const batch of encoder.batches(OPTIONS)) batch.close();
+      encoder.close();
+    },
+    packets: () => encodeSync(data, OPTIONS),
+  };
+  const speeds = Object.fromEntries(Object.keys(ways).map((name) => [name, []]));
+  for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
+    for (const [name, way] of Object.entries(ways)) {
+      const start = performance.now();
+      for (let done = 0; done < BYTES_PER_ROUND; done += data.length) way();
+      if (round >= 0) speeds[name].push(BYTES_PER_ROUND / 1000 / (performance.now() - start));
+    }
+  }
+  return Object.fromEntries(Object.entries(speeds).map(([name, values]) => [name, median(values)]));
+}
+
+/** Sixteen requests at a time, each with an object of 4 MB. */
+async function service(name) {
+  const objects = Array.from({ length: 16 }, () => randomBytes(4e6));
+  const call = {
+    encode: (data) => encode(data, OPTIONS),
+    async encodeBatches(data) {
+      for await (const batch of encodeBatches(data, OPTIONS)) batch.close();
+    },
+  }[name];
+  const repeats = 4;
+  const [speeds, busy] = [[], []];
+  for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
+    const before = performance.eventLoopUtilization();
+    await Promise.all(
+      objects.map(async (data) => {
+        for (let i = 0; i < repeats; i++) await call(data);
+      }),
+    );
+    const { idle, active, utilization } = performance.eventLoopUtilization(before);
+    if (round < 0) continue;
+    speeds.push((repeats * objects.length * objects[0].length) / 1000 / (idle + active));
+    busy.push(utilization);
+  }
+  return { speed: median(speeds), busy: median(busy) };
+}
+
+const [task, argument] = process.argv.slice(2);
+console.log(JSON.stringify(await { floor, service }[task](argument)));

@@ -59,4 +59,5 @@ export interface Addon {
   ): Outcome;
   checksumRows(threads: number, width: number, ...checksumsThenRows: RowArguments[number][]): Outcome;
   prepareMemory(bytes: Uint8Array): number;
+  detach(buffer: ArrayBuffer): void;
 }

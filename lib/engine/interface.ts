@@ -39,6 +39,8 @@ export interface Engine {
   checksumRows(width: number, checksums: Rows, rows: Rows): Steps;
   /** Readies fresh memory for heavy use, and returns the distance to its first cache line. */
   prepareMemory(bytes: Uint8Array): number;
+  /** Empties a buffer and all its views, and frees its memory. */
+  detach(buffer: ArrayBuffer): void;
 }
 
 /** What a cache needs to know of an engine's object. */

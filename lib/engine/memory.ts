@@ -8,6 +8,8 @@ import { rowsOf } from './interface.js';
 const CACHE_LINE = 64;
 const PAGE = 4096;
 const SMALL = 16 * 1024;
+/** Below this length, new memory costs less than moving a buffer does. */
+const WORTH_A_TRANSFER = 64 * 1024;
 const WORTH_A_THREAD = 2 ** 20;
 const ARENA_LIMIT = 2 ** 29;
 const POOL_ENTRIES = 64;
@@ -77,7 +79,7 @@ export function giveBack(loan: Loan): void {
 
 /** Like `borrow`, for memory that a user will see. It shares its ArrayBuffer with nothing else. */
 export function borrowWhole(length: number): Buffer {
-  return length < SMALL ? Buffer.allocUnsafeSlow(length) : borrow(length);
+  return length < WORTH_A_TRANSFER ? Buffer.allocUnsafeSlow(length) : borrow(length);
 }
 
 /** Takes back memory from `borrowWhole`. The user's views are detached, so that they can neither see nor free what comes next. */
@@ -85,8 +87,9 @@ export function giveBackSeen(loan: Loan): void {
   const { buffer, byteOffset, length } = loan[WHOLE] ?? loan;
   // The user has transferred it.
   if (length === 0) return;
-  const moved = structuredClone(buffer, { transfer: [buffer as ArrayBuffer] });
-  if (length >= SMALL) giveBack(Buffer.from(moved, byteOffset, length));
+  const seen = buffer as ArrayBuffer;
+  if (length < WORTH_A_TRANSFER) activeEngine.detach(seen);
+  else giveBack(Buffer.from(structuredClone(seen, { transfer: [seen] }), byteOffset, length));
 }
 
 /** Cheaper than `subarray` on a Buffer. */

@@ -121,4 +121,8 @@ export class NativeEngine implements Engine {
   prepareMemory(bytes: Uint8Array): number {
     return this.#addon.prepareMemory(bytes);
   }
+
+  detach(buffer: ArrayBuffer): void {
+    this.#addon.detach(buffer);
+  }
 }

@@ -224,6 +224,13 @@ Napi::Value prepareMemory(Call& call) {
   return call.number(gapToBoundary(bytes.data(), kCacheLine));
 }
 
+Napi::Value detach(Call& call) {
+  const Napi::Value buffer = call.value();
+  if (!buffer.IsArrayBuffer()) throw std::invalid_argument("argument 1 must be an ArrayBuffer");
+  buffer.As<Napi::ArrayBuffer>().Detach();
+  return call.env.Undefined();
+}
+
 Napi::Value setModified(Call& call) {
   const auto descriptor = static_cast<int>(call.integer(INT32_MAX));
   const auto seconds = static_cast<int64_t>(call.integer(uint64_t{1} << 40));
@@ -271,6 +278,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   define<transposeSymbolRows>(exports, "transposeRows");
   define<checksumSymbolRows>(exports, "checksumRows");
   define<prepareMemory>(exports, "prepareMemory");
+  define<detach>(exports, "detach");
   define<setModified>(exports, "setModified");
 
   Napi::Array names = Napi::Array::New(env);

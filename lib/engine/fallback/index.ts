@@ -74,4 +74,5 @@ export const fallbackEngine: api.Engine = {
   transposeRows,
   checksumRows,
   prepareMemory: () => 0,
+  detach: (buffer: ArrayBuffer): void => void structuredClone(buffer, { transfer: [buffer] }),
 };

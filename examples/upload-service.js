@@ -1,4 +1,4 @@
-// node upload-service.js <port>
+// node upload-service.js <port> [most bytes of an original]
 // POST /encode?repair=20%25 answers with the packet file of the upload, and POST /decode turns a packet file, even a
 // damaged one, back into the original. Nothing is written to a disk.
 import { createServer } from 'node:http';
@@ -6,8 +6,11 @@ import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { createPacketFileStream, readPacketFile } from 'raptor-fec';
 
-// An upload is held in memory, since a packet file starts with the digest of all of it.
-const MOST_BYTES = 256 * 2 ** 20;
+// An upload is held in memory, since a packet file starts with the digest of all of it. Collecting it makes copies, and
+// /decode holds the original too, so one request can take several times these limits. Nothing here limits how many
+// requests run at once, which a real service must do.
+const MOST_ORIGINAL_BYTES = Number(process.argv[3] ?? 64 * 2 ** 20);
+const MOST_PACKET_FILE_BYTES = 2 * MOST_ORIGINAL_BYTES;
 
 async function answer(request, response) {
   const { pathname, searchParams } = new URL(request.url, 'http://localhost');
@@ -15,12 +18,16 @@ async function answer(request, response) {
   if (request.method !== 'POST') return response.writeHead(405, { allow: 'POST' }).end();
   const length = request.headers['content-length'];
   if (length === undefined) return response.writeHead(411).end();
-  if (Number(length) > MOST_BYTES) return response.writeHead(413, { connection: 'close' }).end();
+  const mostBytes = pathname === '/encode' ? MOST_ORIGINAL_BYTES : MOST_PACKET_FILE_BYTES;
+  if (Number(length) > mostBytes) return response.writeHead(413, { connection: 'close' }).end();
   const upload = await buffer(request);
   if (pathname === '/decode')
-    return response.end(await readPacketFile(upload, { maxObjectSize: MOST_BYTES }));
+    return response.end(await readPacketFile(upload, { maxObjectSize: MOST_ORIGINAL_BYTES }));
   const packetFile = createPacketFileStream(upload, { repair: searchParams.get('repair') ?? '20%' });
-  response.writeHead(200, { 'content-length': await packetFile.byteLength() });
+  const packetFileLength = await packetFile.byteLength();
+  if (packetFileLength > MOST_PACKET_FILE_BYTES)
+    throw new Error('the packet file would be too large for /decode; ask for less repair');
+  response.writeHead(200, { 'content-length': packetFileLength });
   await pipeline(packetFile, response);
 }
 

@@ -30,3 +30,15 @@ test('the upload service protects an upload, restores it after damage, and refus
     expect([refusal.status, await refusal.text()]).toEqual([status, expect.stringContaining(message)]);
   }
 });
+
+test('the upload service decodes the largest upload that it encodes, and makes nothing that it would refuse', async () => {
+  const { port } = await listener(['examples/upload-service.js', '0', '20000']);
+  const post = (path, body) => fetch(`http://127.0.0.1:${port}${path}`, { method: 'POST', body });
+  const data = pattern(20_000);
+  const packetFile = Buffer.from(await (await post('/encode', data)).arrayBuffer());
+  expect(packetFile.length).toBeGreaterThan(data.length);
+  expectBytes(Buffer.from(await (await post('/decode', packetFile)).arrayBuffer()), data);
+  const refusal = await post('/encode?repair=150%25', data);
+  expect([refusal.status, await refusal.text()]).toEqual([400, expect.stringContaining('less repair')]);
+  expect((await post('/encode', pattern(20_001))).status).toBe(413);
+});

@@ -73,7 +73,8 @@ export function describe(value: unknown): string {
   if (typeof value === 'function') return 'a function';
   if (ArrayBuffer.isView(value) && value instanceof Uint8Array) return `${value.length} bytes`;
   if (typeof value !== 'object' || value === null) return String(value);
-  return `an instance of ${Object.prototype.toString.call(value).slice(8, -1)}`;
+  const tag = Object.prototype.toString.call(value).slice(8, -1);
+  return `an instance of ${(tag === 'Object' && Object.getPrototypeOf(value)?.constructor?.name) || tag}`;
 }
 
 export function invalid(

@@ -12,7 +12,11 @@ export {
   type PacketFileInputs,
 } from './packet-file/decode-file.js';
 export { type EncodeFileOptions, encodeFile, type FileResult } from './packet-file/encode-file.js';
-export { createPacketFileStream, type PacketFileStream } from './packet-file/packet-file-stream.js';
+export {
+  createPacketFileStream,
+  type PacketFileStream,
+  type PacketFileStreamOptions,
+} from './packet-file/packet-file-stream.js';
 export { type ReadPacketFileOptions, readPacketFile } from './packet-file/read-packet-file.js';
 export type { ReceivedBatch } from './receive/batch-cursor.js';
 export { BlockDecoder, type BlockDecoderOptions } from './receive/block-decoder.js';

@@ -6,12 +6,17 @@ import { disk } from './calls.js';
 /** A file is named by a path or by a `file:` URL. */
 export type Path = string | URL;
 
+const INPUT_NAMES: readonly string[] = ['input', 'each input', 'file'];
+const URL_READERS =
+  'packet files are read from URLs by decodeFile, readPacketFile, fetchRepair in raptor-fec/edge, and "raptor-fec decode"';
+
 export function toPath(name: string, path: Path): string {
   if (path instanceof URL && path.protocol === 'file:') return node.url.fileURLToPath(path);
   if (isHttpUrl(path)) {
+    const hint = INPUT_NAMES.includes(name) ? `; ${URL_READERS}` : '';
     throw new RaptorError(
       'ERR_RAPTOR_INVALID_ARGUMENT',
-      `${name} must be a local file, but is a URL; packet files are read from URLs by "raptor-fec decode", and by fetchRepair in raptor-fec/edge`,
+      `${name} must be a local file, but is an HTTP URL${hint}`,
     );
   }
   if (typeof path !== 'string' || path === '' || path.includes('\0'))
@@ -34,11 +39,16 @@ export function shellWord(path: string): string {
 
 export const NOT_UTF8 = 'is not valid UTF-8, which Node needs; rename it';
 
+function whyMissing(path: string, cause: unknown): string {
+  if (/^file:\//i.test(path))
+    return '; a string that starts with "file:" is taken as a path, so give the plain path, or in a program a URL object';
+  return messageOf(cause).includes('\uFFFD') ? `; its name probably ${NOT_UTF8}` : '';
+}
+
 /** Gives a system error our code and the user's path; the original is its `cause`. */
 export function ioError(action: string, path: string, cause: unknown): RaptorError {
   const reason = messageOf(cause).replace(/^(\w+): (.*?), \w+( '.*)?$/s, '$2 ($1)');
-  const isMisread = systemCode(cause) === 'ENOENT' && messageOf(cause).includes('\uFFFD');
-  const hint = isMisread ? `; its name probably ${NOT_UTF8}` : '';
+  const hint = systemCode(cause) === 'ENOENT' ? whyMissing(path, cause) : '';
   return new RaptorError('ERR_RAPTOR_IO', `cannot ${action} ${quoted(path)}: ${reason}${hint}`, { cause });
 }
 

@@ -32,10 +32,10 @@ export function memoryInput(name: string, bytes: Uint8Array): Input {
 }
 
 /** Tells a path or a URL from bytes, and refuses anything else. */
-export function isPath(name: string, input: Path | Uint8Array): input is Path {
+export function isPath(name: string, input: Path | Uint8Array, url = 'a URL'): input is Path {
   if (typeof input === 'string' || input instanceof URL) return true;
   if (isBytes(input)) return false;
-  throw invalid(name, 'a path, a URL, a Uint8Array or a Buffer', input);
+  throw invalid(name, `a path, ${url}, a Uint8Array or a Buffer`, input);
 }
 
 /** The order in which one decoding attempt reads the files. */

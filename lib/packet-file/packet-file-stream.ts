@@ -12,6 +12,12 @@ import { filePieces } from './file-pieces.js';
 import { isPath } from './inputs.js';
 import { fileOriginal, memoryOriginal, type Original } from './original.js';
 
+/** These are the options of `createPacketFileStream`. */
+export interface PacketFileStreamOptions extends EncodeOptions {
+  /** A packet file holds one block after another, so it cannot be interleaved. */
+  order?: 'blocks' | undefined;
+}
+
 /** This stream gives the bytes of a packet file. */
 export interface PacketFileStream extends Readable {
   /** Resolves with the length of the whole packet file, without reading the input. A failure destroys the stream. */
@@ -23,11 +29,11 @@ function ignore(): void {}
 /** Returns a stream of the bytes that `encodeFile` would write. `input` is read twice, and must not change until the end. */
 export function createPacketFileStream(
   input: Path | Uint8Array,
-  options: EncodeOptions = {},
+  options: PacketFileStreamOptions = {},
 ): PacketFileStream {
   checkOptions(options, [...ENCODE_OPTIONS, ...WORK_OPTIONS]);
   const runner = fileRunner(options);
-  const source = isPath('input', input) ? toPath('input', input) : memoryOriginal(input);
+  const source = isPath('input', input, 'a file URL') ? toPath('input', input) : memoryOriginal(input);
   const settings = { ...options };
   // The length of bytes is known already, so their options can be refused at once.
   let plan = typeof source === 'string' ? undefined : planFile(source.size, settings);

@@ -3,6 +3,7 @@ import { trailingPadding } from '../block/sub-blocks.js';
 import { checkType, isBytes, notBytesError } from '../checks.js';
 import type { Copier } from '../engine/copy-list.js';
 import { MAX_ESI, PAYLOAD_ID_LENGTH, readSbn } from '../rfc5053/payload-id.js';
+import { isBatch } from './batch-cursor.js';
 
 /** What is wrong with a packet of this block that has `length` bytes after its Payload ID (§5.3.2). */
 export function checkPayload(
@@ -54,8 +55,10 @@ export function checkPayloadId(
 }
 
 export function checkPacket(packet: Uint8Array): Uint8Array {
-  if (!isBytes(packet)) throw notBytesError('packet', packet);
-  return packet;
+  if (isBytes(packet)) return packet;
+  const error = notBytesError('packet', packet);
+  if (isBatch(packet)) error.message += '; give a batch to pushBatch';
+  throw error;
 }
 
 /** Is told why a packet was rejected. */

@@ -1,4 +1,5 @@
 import type { OpenBlock } from '../block/open-block.js';
+import { node } from '../builtins.js';
 import type { Runner } from '../engine/runner.js';
 import { untilAborted } from '../parallel.js';
 import type { Steps } from '../steps.js';
@@ -109,6 +110,8 @@ export async function receiveIterable(
     for (const block of decoder.sorter.blocks.values()) if (!block.isSolved) solvers.start(block);
   } catch (error) {
     runner.stop(error);
+    // Closing its iterator would destroy it too, but only once its next item has come.
+    if (items instanceof node.stream.Readable) items.destroy();
   } finally {
     // Threads may still be using the buffers.
     await solvers.idle();

@@ -73,5 +73,11 @@ export function decodeOti(bytes: Uint8Array): Oti {
 }
 
 export function toOti(oti: Oti | Uint8Array): Oti {
-  return isBytes(oti) ? decodeOti(oti) : checkOti(oti);
+  if (isBytes(oti)) return decodeOti(oti);
+  if (typeof oti === 'object' && oti !== null && oti.transferLength === undefined) {
+    const isPackets = Symbol.iterator in oti || Symbol.asyncIterator in oti;
+    const allowed = isPackets ? 'which comes before the packets' : 'which has a transferLength (F)';
+    throw invalid('oti', `an OTI, ${allowed}`, oti, CODE);
+  }
+  return checkOti(oti);
 }

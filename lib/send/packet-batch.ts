@@ -11,9 +11,13 @@ export interface PacketBatch {
   readonly packetSize: number;
   /** The batch has this many packets, and at least one. */
   readonly count: number;
-  /** Hands the memory to a later batch, which is faster than new memory. `bytes` and all views of it become empty, so call it only once nothing reads them any more. */
+  /**
+   * Hands the memory to a later batch, which is faster than new memory. `bytes` and all views of it become empty.
+   * The library cannot see a pending write of them to a socket or a file: if you close before that write's callback,
+   * it sends a later batch's bytes or freed memory, with no error. Not closing is always safe.
+   */
   close(): void;
-  /** Calls `close()`, so that `using` works. */
+  /** Calls `close()`, so that `using` works. Every write of `bytes` must have completed before the block ends. */
   [Symbol.dispose](): void;
 }
 
@@ -30,6 +34,11 @@ export class LentBatch extends Closable implements PacketBatch {
     this.packetSize = packetSize;
     this.count = count;
     this.#memory = memory;
+  }
+
+  /** Messages give this name, which is the one that users know. */
+  get [Symbol.toStringTag](): string {
+    return 'PacketBatch';
   }
 
   close(): void {

@@ -113,6 +113,18 @@ test("bytes that the library allocates suit web APIs, and a caller's `into` is n
   await typeCheck(at);
 });
 
+test('a packet file stream cannot be asked to interleave', async () => {
+  const at = exampleFolder();
+  writeFileSync(
+    at('order.ts'),
+    `import { createPacketFileStream } from 'raptor-fec';
+    createPacketFileStream('in', { order: 'blocks', repair: '20%' });
+    // @ts-expect-error: it would throw
+    createPacketFileStream('in', { order: 'interleaved' });`,
+  );
+  await typeCheck(at);
+});
+
 test('the declarations give Buffer no type argument, which TypeScript before 5.7 would refuse', () => {
   const code = textsIn('dist', '.d.ts').map((text) => text.replace(/\/\*\*.*?\*\//gs, ''));
   expect(code.join('\n')).not.toMatch(/\b(Buffer|Uint8Array)</);

@@ -154,7 +154,7 @@ test('bad arguments are refused at once, and a bad file by the stream or by byte
   detach(gone);
   for (const [input, options, message] of [
     [gone, {}, /detached/],
-    [new ArrayBuffer(9), {}, /input must be a path, a URL, a Uint8Array or a Buffer/],
+    [new ArrayBuffer(9), {}, /input must be a path, a file URL, a Uint8Array or a Buffer/],
     ['http://127.0.0.1/in', {}, /local file/],
     ['in', { overwrite: true }, /unknown option/],
     [pattern(9), { repair: 'lots' }, /repair must be/],

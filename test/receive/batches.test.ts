@@ -233,3 +233,35 @@ test('a batch of thousands of packets takes a few copies into the engine, and no
   calls.mockRestore();
   expectBytes(decoded, data);
 });
+
+test.each([0, 1])('an abort destroys a stream that stalls after %i packets', async (count) => {
+  const { oti, packets } = encodeSync(Buffer.alloc(50_000));
+  const controller = new AbortController();
+  const waiting = packets.slice(0, count);
+  const stream = new Readable({
+    objectMode: true,
+    read() {
+      if (waiting.length > 0) this.push(waiting.pop());
+      else setImmediate(() => controller.abort());
+    },
+  });
+  await expect(decode(oti, stream, { signal: controller.signal })).rejects.toMatchObject({
+    name: 'AbortError',
+  });
+  expect(stream.destroyed).toBe(true);
+});
+
+test('a batch that is given in the wrong place gets a message that names the right one', async () => {
+  const encoder = new Encoder(Buffer.alloc(5000));
+  const { oti } = encoder;
+  const [batch] = encoder.batches();
+  const toPushBatch = /an instance of PacketBatch; give a batch to pushBatch/;
+  expect(() => new Decoder(oti).push(batch)).toThrow(toPushBatch);
+  const fileDecoder = await FileDecoder.open(scratch()('out'), oti);
+  await expect(fileDecoder.push(batch)).rejects.toThrow(toPushBatch);
+  await fileDecoder.close();
+  const swapped = /oti must be an OTI, which comes before the packets/;
+  expect(() => decodeSync([batch], oti)).toThrow(swapped);
+  await expect(decode(encodeBatches(Buffer.alloc(9)), oti)).rejects.toThrow(swapped);
+  expect(() => decodeSync(encoder, [batch])).toThrow(/oti must be an OTI, .* an instance of Encoder/);
+});

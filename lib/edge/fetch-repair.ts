@@ -1,5 +1,5 @@
 import { checkSha256, wrongDigestError } from '../digest.js';
-import { ScratchBuffer } from '../engine/memory.js';
+import { ScratchBuffer, view } from '../engine/memory.js';
 import { Runner } from '../engine/runner.js';
 import type { FileDecoder } from '../file-decoder/file-decoder.js';
 import type { Traffic } from '../http/http-client.js';
@@ -20,7 +20,8 @@ function fromRepairFiles(readOrder: ReadOrder, runner: Runner): BlockFetcher {
     const scratch = new ScratchBuffer();
     const sink: SymbolSink = {
       received: open.received,
-      keep: (place, bytes) => {
+      keep: (place, records, offset) => {
+        const bytes = view(records, offset, open.block.symbolSize);
         open.add(place, bytes);
         keep({ isPiece: false, place, bytes });
         return undefined;

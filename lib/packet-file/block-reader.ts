@@ -1,19 +1,31 @@
 import { esiAt } from '../block/block-code.js';
 import type { BlockLayout } from '../block/layout.js';
+import type { OpenBlock } from '../block/open-block.js';
 import type { ReceivedSymbols } from '../block/received-symbols.js';
+import { CopyList } from '../engine/copy-list.js';
 import type { ScratchBuffer } from '../engine/memory.js';
-import { view } from '../engine/memory.js';
 import type { Runner } from '../engine/runner.js';
-import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
+import { PAYLOAD_ID_LENGTH, readEsi } from '../rfc5053/payload-id.js';
 import type { RecordRange } from './format.js';
 import { sliceRange } from './format.js';
 import type { PacketFileReader } from './reader.js';
+import { type Records, symbolsInRecord } from './records.js';
 
 /** Where the symbols of a block go. */
 export interface SymbolSink {
   readonly received: ReceivedSymbols;
-  /** Is called only with new symbols. If it returns a promise, the caller must wait for it before passing more. */
-  keep(id: number, symbol: Uint8Array): Promise<void> | undefined;
+  /**
+   * Takes a new symbol, which starts at `offset`. The caller flushes `copies` before `bytes` change. If it returns a
+   * promise, it has flushed them itself, and the caller must wait before passing more.
+   */
+  keep(id: number, bytes: Buffer, offset: number, copies: CopyList): Promise<void> | undefined;
+}
+
+export function sinkOf(open: OpenBlock): SymbolSink {
+  return {
+    received: open.received,
+    keep: (id, bytes, offset, copies) => void open.addRun(id, 1, bytes, offset, copies),
+  };
 }
 
 export interface Reading {
@@ -32,22 +44,26 @@ export async function isEnough({ runner }: Reading, { received }: SymbolSink): P
   return received.isDetermined || (received.surplus >= 0 && (await runner.run(received.determine())));
 }
 
-export async function keepPackets(
+export async function keepRecords(
   sink: SymbolSink,
-  packets: readonly Uint8Array[],
-  T: number,
+  { code, symbolSize: T }: BlockLayout,
+  { layout, bytes, starts }: Records,
 ): Promise<void> {
-  for (const packet of packets) {
-    let id = readPayloadId(packet, 0).esi;
+  const { received } = sink;
+  const copies = new CopyList();
+  for (let i = 0; i < starts.length; i++) {
+    const first = readEsi(bytes, starts[i]);
+    const end = first + symbolsInRecord(layout, code.K, first);
     for (
-      let start = PAYLOAD_ID_LENGTH;
-      start < packet.length && !sink.received.isDetermined;
-      start += T, id++
+      let id = first, at = starts[i] + PAYLOAD_ID_LENGTH;
+      id < end && !received.isDetermined;
+      id++, at += T
     ) {
-      const writing = sink.received.has(id) ? undefined : sink.keep(id, view(packet, start, T));
+      const writing = received.has(id) ? undefined : sink.keep(id, bytes, at, copies);
       if (writing !== undefined) await writing;
     }
   }
+  copies.flush();
 }
 
 /** Reads a range piece by piece, skipping records that are held already. `wanted` says how many to read next. */
@@ -73,11 +89,11 @@ async function readRange(
     while (start < run.count && isHeld(start)) start++;
     let end = Math.min(run.count, start + Math.min(most, Math.max(least, wanted())));
     while (end > start && isHeld(end - 1)) end--;
-    const packets =
+    const records =
       end > start ? await reader.read(sliceRange(range, start, end - start), reading.scratch) : undefined;
-    if (packets === undefined) return;
-    await keepPackets(sink, packets, block.symbolSize);
-    least = packets.length === 0 ? 2 * (end - start) : 1;
+    if (records === undefined) return;
+    await keepRecords(sink, block, records);
+    least = records.starts.length === 0 ? 2 * (end - start) : 1;
     start = end;
   }
 }
@@ -112,8 +128,8 @@ function searchFor(
   block: BlockLayout,
   sink: SymbolSink,
 ): Promise<boolean> {
-  return reader.search(block, async (packets) => {
-    await keepPackets(sink, packets, block.symbolSize);
+  return reader.search(block, async (records) => {
+    await keepRecords(sink, block, records);
     return isEnough(reading, sink);
   });
 }

@@ -16,7 +16,7 @@ import { HTTP_OPTIONS, HttpClient, type HttpOptions } from '../http/http-client.
 import type { Oti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
 import type { SymbolSink } from './block-reader.js';
-import { readBlock } from './block-reader.js';
+import { readBlock, sinkOf } from './block-reader.js';
 import { isSidecar } from './checksum-table.js';
 import type { FileResult } from './encode-file.js';
 import type { BlockContext } from './for-each-block.js';
@@ -120,8 +120,7 @@ class FileDecoding {
 
   #decodeWhole(block: BlockLayout, context: BlockContext): Promise<void> {
     return OpenBlock.use(block, async (open) => {
-      const sink: SymbolSink = { received: open.received, keep: (id, symbol) => void open.add(id, symbol) };
-      if (!(await this.#read(block, context, READ_WINDOW, sink))) return;
+      if (!(await this.#read(block, context, READ_WINDOW, sinkOf(open)))) return;
       await this.#runner.run(open.solve());
       await this.#deliver(open.bytes, block.offset, context);
     });

@@ -131,10 +131,16 @@ async function bestSupported(
   )) {
     const { layout } = candidate.header;
     let covered = 0;
-    await searchRecords(source, layout, { start: 0, end: source.size ?? REMOTE_REACH }, runner, (records) => {
-      covered += records.length * layout.recordLength;
-      return false;
-    });
+    await searchRecords(
+      source,
+      layout,
+      { start: 0, end: source.size ?? REMOTE_REACH },
+      runner,
+      ({ starts }) => {
+        covered += starts.length * layout.recordLength;
+        return false;
+      },
+    );
     if (covered > best.covered) best = { candidate, covered };
   }
   return best.candidate;

@@ -2,9 +2,9 @@ import { ReceivedSymbols } from '../block/received-symbols.js';
 import { ScratchBuffer } from '../engine/memory.js';
 import type { Runner } from '../engine/runner.js';
 import type { RaptorError, Shortfall } from '../errors.js';
-import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
+import { readEsi } from '../rfc5053/payload-id.js';
 import type { SymbolSink } from './block-reader.js';
-import { keepPackets } from './block-reader.js';
+import { keepRecords } from './block-reader.js';
 import { ChecksumReader } from './checksum-reader.js';
 import { isHealthySize, sidecarLength } from './checksum-table.js';
 import { forEachBlock } from './for-each-block.js';
@@ -12,6 +12,7 @@ import type { Header } from './format.js';
 import { sliceRange } from './format.js';
 import type { Input } from './inputs.js';
 import { PacketFileReader } from './reader.js';
+import { type Records, symbolsInRecord } from './records.js';
 import { readTimeRecord } from './time-record.js';
 
 export interface Inspection {
@@ -48,21 +49,24 @@ export async function inspect(reader: PacketFileReader, runner: Runner): Promise
       const seen = new Set<number>();
       let symbols = 0;
       const ranges = [layout.sourceRecords(block), layout.repairRecords(block)];
-      const take = async (packets: readonly Uint8Array[]): Promise<boolean> => {
-        for (const packet of packets) {
-          const { esi } = readPayloadId(packet, 0);
-          if (!seen.has(esi)) symbols += (packet.length - PAYLOAD_ID_LENGTH) / block.symbolSize;
+      const hasSeenAll = (): boolean => seen.size === ranges[0].run.count + ranges[1].run.count;
+      const take = async (records: Records): Promise<boolean> => {
+        for (const start of records.starts) {
+          const esi = readEsi(records.bytes, start);
+          if (!seen.has(esi)) symbols += symbolsInRecord(layout, block.code.K, esi);
           seen.add(esi);
         }
-        await keepPackets(sink, packets, block.symbolSize);
-        return seen.size === ranges[0].run.count + ranges[1].run.count;
+        await keepRecords(sink, block, records);
+        return hasSeenAll();
       };
       const step = Math.ceil(WINDOW / layout.recordLength);
       for (const range of reader.hasMoved ? [] : ranges.map((each) => reader.clip(each))) {
-        for (let start = 0; start < range.run.count; start += step)
-          await take((await reader.read(sliceRange(range, start, step), context.records)) ?? []);
+        for (let start = 0; start < range.run.count; start += step) {
+          const records = await reader.read(sliceRange(range, start, step), context.records);
+          if (records !== undefined) await take(records);
+        }
       }
-      if (!(await take([]))) await reader.search(block, take);
+      if (!hasSeenAll()) await reader.search(block, take);
       intactRecords += seen.size;
       leastSurplus = Math.min(leastSurplus, symbols - block.code.K);
       if (!(await runner.run(received.determine())))
@@ -105,7 +109,7 @@ async function hasAllRecords(reader: PacketFileReader): Promise<boolean> {
       for (const range of [layout.sourceRecords(block), layout.repairRecords(block)]) {
         for (let start = 0; start < range.run.count; start += step) {
           const part = sliceRange(range, start, step);
-          if ((await reader.read(part, scratch))?.length !== part.run.count) return false;
+          if ((await reader.read(part, scratch))?.starts.length !== part.run.count) return false;
         }
       }
     }

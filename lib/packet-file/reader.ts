@@ -3,9 +3,10 @@ import type { ByteRange } from '../byte-ranges.js';
 import { type OpenFile, withInput } from '../disk/files.js';
 import { quoted } from '../disk/paths.js';
 import type { ScratchBuffer } from '../engine/memory.js';
-import { borrow, giveBack, view } from '../engine/memory.js';
+import { borrow, giveBack } from '../engine/memory.js';
 import type { Runner } from '../engine/runner.js';
 import { hasCode, plural, RaptorError } from '../errors.js';
+import { readEsi, readSbn } from '../rfc5053/payload-id.js';
 import type { ByteSource } from './byte-source.js';
 import { localBytes, memoryBytes } from './byte-source.js';
 import type { Header, RecordRange } from './format.js';
@@ -13,7 +14,7 @@ import { HEADER_LENGTH, sliceRange } from './format.js';
 import type { FoundHeader } from './header-search.js';
 import { findHeader, REMOTE_REACH, readHeaderBytes } from './header-search.js';
 import { searchRecords } from './record-search.js';
-import { intactPackets, packetLengthAt } from './records.js';
+import { intactRecords, type Records } from './records.js';
 
 /** Bounds the memory of a search. Only a file whose records were shuffled one by one has more. */
 const MOST_STRETCHES = 2 ** 19;
@@ -89,29 +90,27 @@ export class PacketFileReader {
     return part;
   }
 
-  /** The intact packets of a clipped range, as views of `scratch`. Undefined means that no more can be read. */
-  async read(range: RecordRange, scratch: ScratchBuffer): Promise<Uint8Array[] | undefined> {
+  /** The intact records of a clipped range, in `scratch`. Undefined means that no more can be read. */
+  async read(range: RecordRange, scratch: ScratchBuffer): Promise<Records | undefined> {
     const { layout } = this.header;
     const target = scratch.take(range.run.count * layout.recordLength);
     const bytes = await this.source.read(target, layout.offsetOf(range.index) + this.#shift);
     if (bytes.length === 0 && this.source.size !== undefined) return undefined;
-    const packets = await this.#runner.run(intactPackets(layout, range, bytes));
-    this.#missed += range.run.count - packets.length;
-    return bytes.length === 0 ? undefined : packets;
+    const records = await this.#runner.run(intactRecords(layout, range, bytes));
+    this.#missed += range.run.count - records.starts.length;
+    return bytes.length === 0 ? undefined : records;
   }
 
   /** If records were missing from their places, looks for the block's, and gives them to `take` until that returns true. */
-  async search(block: BlockLayout, take: (packets: Uint8Array[]) => Promise<boolean>): Promise<boolean> {
+  async search(block: BlockLayout, take: (records: Records) => Promise<boolean>): Promise<boolean> {
     if (this.#missed === 0) return false;
     const { layout } = this.header;
     const { stretches, hasMoved } = await this.recordIndex();
     let isSatisfied = false;
     for (const stretch of (hasMoved && stretches.get(block.sbn)) || []) {
-      await searchRecords(this.source, layout, stretch, this.#runner, async (records) => {
-        const own = records.filter(({ bytes }) => bytes.readUInt16BE(0) === block.sbn);
-        isSatisfied = await take(
-          own.map(({ bytes }) => view(bytes, 0, packetLengthAt(layout, block.code.K, bytes.readUInt16BE(2)))),
-        );
+      await searchRecords(this.source, layout, stretch, this.#runner, async ({ bytes, starts }) => {
+        const own = starts.filter((start) => readSbn(bytes, start) === block.sbn);
+        isSatisfied = await take({ layout, bytes, starts: own });
         return isSatisfied;
       });
       if (isSatisfied) break;
@@ -157,12 +156,14 @@ export class PacketFileReader {
     const { layout } = this.header;
     const recordIndex: RecordIndex = { stretches: new Map(), records: 0, hasMoved: false };
     const end = this.source.size ?? layout.fileLength + REMOTE_REACH;
-    let previous = { sbn: -1, index: -1, stretch: { start: 0, end: 0 } };
+    const previous = { sbn: -1, index: -1 };
+    let stretch = { start: 0, end: 0 };
     let stretchCount = 0;
-    await searchRecords(this.source, layout, { start: 0, end }, this.#runner, (records) => {
-      for (const { index, position, bytes } of records) {
-        const sbn = bytes.readUInt16BE(0);
-        let { stretch } = previous;
+    await searchRecords(this.source, layout, { start: 0, end }, this.#runner, ({ bytes, starts }, offset) => {
+      for (const start of starts) {
+        const sbn = readSbn(bytes, start);
+        const index = layout.indexOf(sbn, readEsi(bytes, start));
+        const position = offset + start;
         if (sbn !== previous.sbn || index <= previous.index) {
           stretch = { start: position, end: position };
           const own = recordIndex.stretches.get(sbn) ?? [];
@@ -170,7 +171,8 @@ export class PacketFileReader {
           recordIndex.stretches.set(sbn, own);
         }
         stretch.end = position + layout.recordLength;
-        previous = { sbn, index, stretch };
+        previous.sbn = sbn;
+        previous.index = index;
         recordIndex.records++;
         recordIndex.hasMoved ||= position !== layout.offsetOf(index) + this.#shift;
       }

@@ -3,12 +3,14 @@
 import { node } from '../builtins.js';
 import type { ByteRange } from '../byte-ranges.js';
 import type { Runner } from '../engine/runner.js';
+import { readEsi, readSbn } from '../rfc5053/payload-id.js';
 import type { Steps } from '../steps.js';
 import type { ByteSource } from './byte-source.js';
 import { slideOver } from './byte-source.js';
 import { byteTable, multiply, zerosFactor } from './crc-algebra.js';
 import type { FileLayout } from './format.js';
 import { CRC_LENGTH } from './format.js';
+import type { Records } from './records.js';
 
 const BYTES_PER_STEP = 2 ** 18;
 const WINDOW = 2 ** 21;
@@ -39,7 +41,7 @@ class RecordFinder {
     for (let pauseAt = BYTES_PER_STEP; next <= last; ) {
       if (
         this.#startAt(bytes, next) !== ~bytes.readInt32BE(next + this.#width) ||
-        this.indexAt(bytes, next) < 0
+        this.#indexAt(bytes, next) < 0
       ) {
         // After a cut, the record before may have passed its CRC with the first bytes of this one.
         next = used;
@@ -61,8 +63,8 @@ class RecordFinder {
     return { starts, used };
   }
 
-  indexAt(bytes: Buffer, start: number): number {
-    return this.#layout.indexOf(bytes.readUInt16BE(start), bytes.readUInt16BE(start + 2));
+  #indexAt(bytes: Buffer, start: number): number {
+    return this.#layout.indexOf(readSbn(bytes, start), readEsi(bytes, start));
   }
 
   #startAt(bytes: Buffer, start: number): number {
@@ -77,7 +79,7 @@ class RecordFinder {
     let stored = bytes.readInt32BE(start + width) >>> 8;
     for (let at = start; at < stop; at++) {
       stored = (stored << 8) | bytes[at + width + 3];
-      if (stored === ~register && this.indexAt(bytes, at) >= 0) return at;
+      if (stored === ~register && this.#indexAt(bytes, at) >= 0) return at;
       register = table[(register ^ (stored >>> 24)) & 255] ^ (register >>> 8) ^ dropTable[bytes[at]];
     }
     this.#register = register;
@@ -85,20 +87,16 @@ class RecordFinder {
   }
 }
 
-export interface FoundRecord {
-  readonly index: number;
-  readonly position: number;
-  /** Valid only until the visit ends. */
-  readonly bytes: Buffer;
-}
-
-/** Shows `visit` the intact records between two offsets, some at a time, until it returns true. */
+/**
+ * Shows `visit` the intact records between two offsets, some at a time, until it returns true. `position` is where
+ * their `bytes` start in the file.
+ */
 export async function searchRecords(
   source: ByteSource,
   layout: FileLayout,
   { start, end }: ByteRange,
   runner: Runner,
-  visit: (records: FoundRecord[]) => Promise<boolean> | boolean,
+  visit: (records: Records, position: number) => Promise<boolean> | boolean,
 ): Promise<void> {
   const { recordLength } = layout;
   if (layout.recordCount === 0 || recordLength > end - start) return;
@@ -110,11 +108,6 @@ export async function searchRecords(
   );
   await slideOver(source, { start, end, window }, async (bytes, position) => {
     const { starts, used } = await runner.run(finder.find(bytes));
-    const records = starts.map((at) => ({
-      index: finder.indexAt(bytes, at),
-      position: position + at,
-      bytes: bytes.subarray(at, at + recordLength),
-    }));
-    return (await visit(records)) ? undefined : used;
+    return (await visit({ layout, bytes, starts }, position)) ? undefined : used;
   });
 }

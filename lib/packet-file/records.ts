@@ -1,7 +1,7 @@
 import { esiAt } from '../block/block-code.js';
 import { activeEngine } from '../engine/index.js';
 import { type Rows, rowsOf } from '../engine/interface.js';
-import { PAYLOAD_ID_LENGTH, readPayloadId } from '../rfc5053/payload-id.js';
+import { readEsi, readSbn } from '../rfc5053/payload-id.js';
 import type { Steps } from '../steps.js';
 import { CRC_LENGTH, type FileLayout, type RecordRange } from './format.js';
 
@@ -11,30 +11,29 @@ export function sealRecords(records: Rows): Steps {
   return activeEngine.checksumRows(width, { ...records, offset: records.offset + width }, records);
 }
 
-/** Leaves out the zeros that fill up a block's last source record. */
-export function packetLengthAt({ G, oti }: FileLayout, K: number, esi: number): number {
-  return PAYLOAD_ID_LENGTH + (esi < K ? Math.min(G, K - esi) : G) * oti.symbolSize;
+/** Intact records of one file, which lie in `bytes` at the offsets `starts`. They are valid only until its next read. */
+export interface Records {
+  readonly layout: FileLayout;
+  readonly bytes: Buffer;
+  readonly starts: readonly number[];
 }
 
-/**
- * The packets of the range's intact records: those that are complete in `bytes`, pass their CRC and have the
- * expected Payload ID.
- */
-export function* intactPackets(layout: FileLayout, range: RecordRange, bytes: Buffer): Steps<Uint8Array[]> {
+/** Leaves out the zeros that fill up a block's last source record. */
+export function symbolsInRecord({ G }: FileLayout, K: number, esi: number): number {
+  return esi < K ? Math.min(G, K - esi) : G;
+}
+
+/** The range's records that are complete in `bytes`, pass their CRC and have the expected Payload ID. */
+export function* intactRecords(layout: FileLayout, range: RecordRange, bytes: Buffer): Steps<Records> {
   const stride = layout.recordLength;
-  const { sbn, code } = range.block;
   const width = stride - CRC_LENGTH;
   const count = Math.min(range.run.count, Math.floor(bytes.length / stride));
   const checksums = Buffer.allocUnsafe(count * CRC_LENGTH);
   yield* activeEngine.checksumRows(width, rowsOf(checksums, CRC_LENGTH, count), rowsOf(bytes, stride, count));
-  const { buffer, byteOffset } = bytes;
-  const packets: Uint8Array[] = [];
-  for (let i = 0; i < count; i++) {
-    const esi = esiAt(range.run, i);
-    const id = readPayloadId(bytes, i * stride);
-    if (id.sbn !== sbn || id.esi !== esi) continue;
-    if (bytes.readInt32BE(i * stride + width) !== checksums.readInt32BE(i * CRC_LENGTH)) continue;
-    packets.push(new Uint8Array(buffer, byteOffset + i * stride, packetLengthAt(layout, code.K, esi)));
+  const starts: number[] = [];
+  for (let i = 0, start = 0; i < count; i++, start += stride) {
+    if (readSbn(bytes, start) !== range.block.sbn || readEsi(bytes, start) !== esiAt(range.run, i)) continue;
+    if (bytes.readInt32BE(start + width) === checksums.readInt32BE(i * CRC_LENGTH)) starts.push(start);
   }
-  return packets;
+  return { layout, bytes, starts };
 }

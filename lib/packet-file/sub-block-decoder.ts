@@ -1,6 +1,7 @@
 import type { BlockLayout } from '../block/layout.js';
 import { REDUNDANT, ReceivedSymbols } from '../block/received-symbols.js';
 import type { OpenFile } from '../disk/files.js';
+import type { CopyList } from '../engine/copy-list.js';
 import { activeEngine } from '../engine/index.js';
 import { rowsOf } from '../engine/interface.js';
 import { ScratchBuffer } from '../engine/memory.js';
@@ -38,11 +39,14 @@ export class SubBlockDecoder implements SymbolSink {
     this.#arriving = this.#first.take(this.#chunkSymbols * block.symbolSize);
   }
 
-  keep(id: number, symbol: Uint8Array): Promise<void> | undefined {
+  keep(id: number, bytes: Buffer, offset: number, copies: CopyList): Promise<void> | undefined {
     const input = this.received.record(id);
     if (input === REDUNDANT) return undefined;
-    this.#arriving.set(symbol, (this.#inputs.length % this.#chunkSymbols) * symbol.length);
-    return this.#inputs.push(input) % this.#chunkSymbols === 0 ? this.#writeChunk() : undefined;
+    const T = this.#block.symbolSize;
+    copies.add(bytes, offset, this.#arriving, (this.#inputs.length % this.#chunkSymbols) * T, T);
+    if (this.#inputs.push(input) % this.#chunkSymbols !== 0) return undefined;
+    copies.flush();
+    return this.#writeChunk();
   }
 
   /** Once the block is determined: hands over the block's bytes in order, all from one schedule. */

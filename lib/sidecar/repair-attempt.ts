@@ -7,8 +7,7 @@ import { createSha256 } from '../digest.js';
 import type { WriteCorrected } from '../disk/correct-file.js';
 import type { Runner } from '../engine/runner.js';
 import type { Shortfall } from '../errors.js';
-import type { SymbolSink } from '../packet-file/block-reader.js';
-import { isEnough, readBlock } from '../packet-file/block-reader.js';
+import { isEnough, readBlock, sinkOf } from '../packet-file/block-reader.js';
 import type { BlockContext } from '../packet-file/for-each-block.js';
 import { forEachBlock, hashInTurn } from '../packet-file/for-each-block.js';
 import type { ReadOrder } from '../packet-file/inputs.js';
@@ -78,7 +77,7 @@ export class RepairAttempt {
     const verdicts = await this.#finder.examine(open, this.#readOrder);
     const unchecked = countOf(verdicts, UNCHECKED);
     const reading = { runner: this.#runner, scratch: context.records, window: READ_WINDOW };
-    const sink: SymbolSink = { received, keep: (id, symbol) => void open.add(id, symbol) };
+    const sink = sinkOf(open);
     this.damagedBytes += bytesOf(countOf(verdicts, BAD));
     this.goodBytes += bytesOf(countOf(verdicts, GOOD));
     accept(open, verdicts, GOOD);

@@ -146,9 +146,10 @@ export class Inputs {
       const reader = await this.#open(input);
       if (reader === undefined) continue;
       const mismatch = mismatchOf(reader.name, reader.header, identity);
-      const message = `${reader.name} holds records that pass their CRC but gave the wrong SHA-256`;
-      if (mismatch !== undefined) this.#fail(mismatch);
-      else if (input === skipped.at(-1)) this.#fail(new RaptorError('ERR_RAPTOR_CORRUPT', message));
+      if (mismatch === undefined && input !== skipped.at(-1)) continue;
+      const message =
+        mismatch?.message ?? `${reader.name} holds records that pass their CRC but gave the wrong SHA-256`;
+      this.#fail(new RaptorError('ERR_RAPTOR_CORRUPT', message));
     }
   }
 

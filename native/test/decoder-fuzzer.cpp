@@ -4,20 +4,16 @@
 
 #include <algorithm>
 #include <bitset>
-#include <cstdlib>
 
 #include "core/precode.h"
 #include "kernels/select.h"
 #include "test/reference.h"
+#include "test/require.h"
 
 namespace raptor::test {
 namespace {
 
 constexpr uint32_t kRankedColumns = 256;
-
-void require(bool condition) {
-  if (!condition) std::abort();
-}
 
 // By plain elimination of the whole matrix.
 uint32_t plainDeficit(const Parameters& parameters, std::span<const Triple> triples) {

@@ -4,13 +4,13 @@ import { loadAddon } from './lib/addon/loader.js';
 const addon = loadAddon();
 if (typeof addon === 'string') throw new Error(`The tests need the addon, but ${addon}`);
 
-const project = (name: string, include: string[], { kernel = '', exclude = [] } = {}) => ({
+const project = (name: string, include: string[], { kernel = '', exclude = [], setupFiles = [] } = {}) => ({
   test: {
     name,
     include: include.map((path) => (path.endsWith('.ts') ? `test/${path}` : `test/${path}/**/*.test.ts`)),
     exclude,
     env: { RAPTOR_FEC_KERNEL: kernel },
-    setupFiles: ['test/support/setup.ts'],
+    setupFiles: ['test/support/setup.ts', ...setupFiles],
     testTimeout: 180_000,
     hookTimeout: 600_000,
   },
@@ -43,13 +43,19 @@ const everyday = [
   project('once', ['engine', 'disk', 'http', 'workers', 'queue', 'cli', 'docs']),
 ];
 
-// These need Linux or other programs, and share the folder of prebuilds, so each runs only in the mode of its name.
+// These need Linux or other programs, or share the folder of prebuilds, so each runs only in the mode of its name.
 const byMode = {
   system: [
     project('system', ['system'], { exclude: ['**/platforms/**', '**/target/**'] }),
     project('system-js', ['system/memory.test.ts'], { kernel: 'js' }),
   ],
   platforms: [project('platforms', ['system/platforms'])],
+  // For scripts/test-native.sh, which builds the addon with the sanitizers.
+  sanitized: [
+    project('sanitized', ['send/batches.test.ts', 'receive/batches.test.ts', 'engine/addon.test.ts'], {
+      setupFiles: ['test/support/sanitized.ts'],
+    }),
+  ],
 };
 
 export default defineConfig(({ mode }) => ({

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The C++ tests. Arguments pick among the modes below; the default is all of them.
+# The tests of the C++. Arguments pick among the modes below; the default is all of them.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
@@ -16,6 +16,14 @@ asan() {
   .cache/native/asan/unit-tests
 }
 
+# The same two on the addon, under the tests of batches and of its arguments. FUZZ_RUNS makes that longer.
+# Node is not built with ASan, so the runtime must be loaded first, and Node's own leaks are not ours to report.
+addon() {
+  build asan addon --CDSANITIZE=address,undefined
+  RAPTOR_FEC_PREBUILD=$PWD/.cache/native/asan LD_PRELOAD=$(c++ -print-file-name=libasan.so) \
+    ASAN_OPTIONS=detect_leaks=0:allocator_may_return_null=1 node_modules/.bin/vitest run --mode sanitized
+}
+
 # NEON, under qemu-user.
 arm64() {
   build arm64 unit-tests --CDCMAKE_SYSTEM_NAME=Linux --CDCMAKE_SYSTEM_PROCESSOR=aarch64 \
@@ -30,14 +38,19 @@ tsan() {
   setarch --addr-no-randomize .cache/native/tsan/unit-tests --gtest_filter='Threads.*'
 }
 
-# libFuzzer with ASan and UBSan: a short seeded run, or FUZZ_SECONDS of a random one.
+# libFuzzer with ASan and UBSan: a short seeded run of each target, or FUZZ_SECONDS of a random one.
 fuzz() {
-  build fuzz decoder-fuzzer --CDSANITIZE=address,undefined,fuzzer-no-link --cc clang --cxx clang++
-  local limits=(-seed=5053 -runs=1500)
+  run_fuzzer decoder-fuzzer 1500 200
+  run_fuzzer pieces-fuzzer 50000 40
+}
+
+run_fuzzer() {
+  local target=$1 limits=(-seed=5053 "-runs=$2") length=$3
+  build fuzz "$target" --CDSANITIZE=address,undefined,fuzzer-no-link --cc clang --cxx clang++
   [[ -z ${FUZZ_SECONDS:-} ]] || limits=("-max_total_time=$FUZZ_SECONDS")
-  setarch --addr-no-randomize .cache/native/fuzz/decoder-fuzzer "${limits[@]}" -max_len=200 -len_control=0 \
+  setarch --addr-no-randomize ".cache/native/fuzz/$target" "${limits[@]}" "-max_len=$length" -len_control=0 \
     -artifact_prefix=.cache/native/fuzz/ 2>&1 | tail -n 60 | grep -v 'NEW\|REDUCE'
 }
 
-(($#)) || set -- asan arm64 tsan fuzz
+(($#)) || set -- asan addon arm64 tsan fuzz
 for mode; do "$mode"; done

@@ -1,7 +1,8 @@
 import type { BlockLayout, ObjectLayout, Rejection } from '../block/layout.js';
 import { trailingPadding } from '../block/sub-blocks.js';
 import { checkType, isBytes, notBytesError } from '../checks.js';
-import type { Copier } from '../engine/copy-list.js';
+import { type Copier, copyAtOnce } from '../engine/copy-list.js';
+import { ownCopy } from '../engine/memory.js';
 import { MAX_ESI, PAYLOAD_ID_LENGTH, readSbn } from '../rfc5053/payload-id.js';
 import { isBatch } from './batch-cursor.js';
 
@@ -82,7 +83,8 @@ export class RejectionLog {
     if (this.#onReject === undefined) return 'rejected';
     // The caller's code may change the bytes, or look at the decoder.
     copies.flush();
-    this.#onReject(rejection, length === bytes.length ? bytes : bytes.subarray(start, start + length));
+    // A batch may lie in memory of ours, which the caller must never see.
+    this.#onReject(rejection, copies === copyAtOnce ? bytes : ownCopy(bytes.subarray(start, start + length)));
     return 'rejected';
   }
 

@@ -265,3 +265,18 @@ test('a batch that is given in the wrong place gets a message that names the rig
   await expect(decode(encodeBatches(Buffer.alloc(9)), oti)).rejects.toThrow(swapped);
   expect(() => decodeSync(encoder, [batch])).toThrow(/oti must be an OTI, .* an instance of Encoder/);
 });
+
+test('onReject is given a copy of a packet from a batch, even one that had to wait', async () => {
+  const data = noise(50_000, 1);
+  const kept = [];
+  const onReject = (_, packet) => kept.push(packet);
+  const decoder = await FileDecoder.open(scratch()('out'), new Encoder(data).oti, { onReject });
+  const junk = (byte) => ({ bytes: Buffer.alloc(20_000, byte), packetSize: 20_000 });
+  for (const byte of [0xfe, 0xff])
+    await Promise.all([decoder.addBytes(0, data.subarray(0, 500)), decoder.pushBatch(junk(byte))]);
+  await decoder.discard();
+  expect(kept.map((packet) => [packet[0], packet.buffer.byteLength])).toEqual([
+    [0xfe, 20_000],
+    [0xff, 20_000],
+  ]);
+});

@@ -5,10 +5,14 @@ import { describe, messageOf, RaptorError } from '../../errors.js';
 import type { Steps } from '../../steps.js';
 import type { Toi } from './lct.js';
 import { toToi } from './lct.js';
+import { type FileStamp, readFileStamp, readStamp, type SenderStamp } from './sender-stamp.js';
 
 const MOST_FDT_DEPTH = 16;
 const MOST_ATTRIBUTES = 256;
+/** The longest value that we use. */
 const LONGEST_VALUE = 4096;
+/** The parser takes tens of bytes for each character of an attribute. */
+const LONGEST_ELEMENT = 2 ** 18;
 const BYTES_PER_STEP = 8192;
 const MOST_TOI = 2n ** 112n - 1n;
 
@@ -37,21 +41,38 @@ export interface FdtInstance {
   readonly files: readonly FileDescription[];
   /** The File elements that have no usable TOI. */
   readonly unusable: number;
+  /** Present if it comes from our sender, and then `fileStamps` has an item for each file. */
+  readonly stamp: SenderStamp | undefined;
+  readonly fileStamps: readonly FileStamp[];
 }
 
 type Attributes = Readonly<Record<string, string | undefined>>;
 
+const FDT_NAMESPACE = /^urn:(ietf|3gpp):.*:fdt$/i;
 const NOT_INHERITED = ['TOI', 'Content-Location', 'Content-MD5'];
 
 function localName(name: string): string {
   return name.slice(name.indexOf(':') + 1);
 }
 
+/** The namespace of an element, given its attributes and those of its ancestors, innermost last. An undeclared prefix stands for itself. */
+function namespaceOf(name: string, scopes: readonly Attributes[]): string {
+  const prefix = name.slice(0, Math.max(0, name.indexOf(':')));
+  const declaration = prefix === '' ? 'xmlns' : `xmlns:${prefix}`;
+  return scopes.findLast((scope) => scope[declaration] !== undefined)?.[declaration] ?? prefix;
+}
+
 function digitsOf(text: string | undefined): string | undefined {
   return /^\+?(\d{1,40})$/.exec(text?.trim() ?? '')?.[1];
 }
 
-function md5Of(text: string): string | undefined {
+/** XML Schema's base64Binary may have spaces anywhere. */
+function withoutSpaces(text: string): string {
+  return text.replace(/\s/g, '');
+}
+
+function md5Of(spaced: string): string | undefined {
+  const text = withoutSpaces(spaced);
   if (/^[0-9a-f]{32}$/i.test(text)) return text.toLowerCase();
   return /^[\w+/-]{22}(==)?$/.test(text) ? Buffer.from(text, 'base64').toString('hex') : undefined;
 }
@@ -67,7 +88,9 @@ function describeFile(own: Attributes, common: Attributes): FileDescription | un
     if (value === undefined) problem ??= `its ${name} is ${describe(text)}, which cannot be read`;
     return value;
   };
-  const textOf = (name: string): string | undefined => read(name, (text) => text);
+  // A copy, since a slice would keep the whole FDT's text alive.
+  const textOf = (name: string): string | undefined =>
+    read(name, (text) => Buffer.from(text, 'utf16le').toString('utf16le'));
   const numberOf = (name: string): number | undefined =>
     read(name, (text) => (Number.isSafeInteger(Number(digitsOf(text))) ? Number(text) : undefined));
   const encoding = textOf('Content-Encoding')?.toLowerCase();
@@ -79,13 +102,14 @@ function describeFile(own: Attributes, common: Attributes): FileDescription | un
     contentLength,
     transferLength:
       numberOf('Transfer-Length') ?? (contentEncoding === undefined ? contentLength : undefined),
-    contentType: textOf('Content-Type'),
+    // It is only passed on, so one that is too long costs no file.
+    contentType: (own['Content-Type']?.length ?? 0) > LONGEST_VALUE ? undefined : textOf('Content-Type'),
     contentEncoding,
     md5: read('Content-MD5', md5Of),
     scheme: numberOf('FEC-OTI-FEC-Encoding-ID'),
     symbolSize: numberOf('FEC-OTI-Encoding-Symbol-Length'),
     longestBlock: numberOf('FEC-OTI-Maximum-Source-Block-Length'),
-    schemeInfo: textOf('FEC-OTI-Scheme-Specific-Info'),
+    schemeInfo: read('FEC-OTI-Scheme-Specific-Info', withoutSpaces),
   };
   return { ...fields, problem };
 }
@@ -96,10 +120,22 @@ function badFdt(problem: string): RaptorError {
 
 /** The text's encoding, from its byte order mark or its XML declaration (XML 1.0 §4.3.3). */
 function encodingOf(bytes: Buffer): string {
-  const start = bytes.toString('latin1', 0, 100);
+  const start = bytes.toString('latin1', 0, 200);
   if (start.startsWith('\xff\xfe')) return 'utf-16le';
   if (start.startsWith('\xfe\xff')) return 'utf-16be';
-  return /^<\?xml[^>]*encoding=["'](?!utf-16)([\w-]+)/i.exec(start)?.[1] ?? 'utf-8';
+  return /^<\?xml[^>]*encoding\s*=\s*["'](?!utf-16)([\w-]+)/i.exec(start)?.[1] ?? 'utf-8';
+}
+
+/** The parser's limit on one value is shared by the whole process, so it is raised only for this call. */
+function writeLong(parser: sax.SAXParser, text: string): void {
+  const settings = sax as unknown as { MAX_BUFFER_LENGTH: number };
+  const usual = settings.MAX_BUFFER_LENGTH;
+  settings.MAX_BUFFER_LENGTH = LONGEST_ELEMENT;
+  try {
+    parser.write(text);
+  } finally {
+    settings.MAX_BUFFER_LENGTH = usual;
+  }
 }
 
 /** Throws ERR_RAPTOR_FILE_FORMAT. The parser knows only XML's own five entities, and reads nothing but these bytes. */
@@ -107,31 +143,43 @@ export function* readFdt(bytes: Buffer): Steps<FdtInstance> {
   const options = { strictEntities: true, position: true };
   const parser = sax.parser(true, options);
   const files: FileDescription[] = [];
-  let [depth, attributeCount, unusable] = [0, 0, 0];
+  const fileStamps: FileStamp[] = [];
+  const scopes: Attributes[] = [];
+  let [attributeCount, attributeLength, unusable] = [0, 0, 0];
+  let fileStamp: FileStamp | undefined;
   // ATSC wraps the instance in an element of its own.
-  let instance: { attributes: Attributes; depth: number; isOpen: boolean } | undefined;
+  let instance: { attributes: Attributes; namespace: string; depth: number; isOpen: boolean } | undefined;
   parser.onerror = (error) => {
     throw badFdt(`it is not well-formed XML (${error.message.split('\n')[0].slice(0, 80)})`);
   };
   parser.ondoctype = () => {
     throw badFdt('it has a DTD, which is not allowed');
   };
-  parser.onattribute = () => {
+  parser.onattribute = ({ value }) => {
+    attributeLength += value.length;
+    if (attributeLength > LONGEST_ELEMENT)
+      throw badFdt(`an element has more than ${LONGEST_ELEMENT} characters`);
     if (++attributeCount > MOST_ATTRIBUTES)
       throw badFdt(`an element has more than ${MOST_ATTRIBUTES} attributes`);
   };
   parser.onopentag = ({ name, attributes }: sax.Tag) => {
-    attributeCount = 0;
-    if (++depth > MOST_FDT_DEPTH) throw badFdt(`it is nested more than ${MOST_FDT_DEPTH} deep`);
+    [attributeCount, attributeLength] = [0, 0];
+    const depth = scopes.push(attributes);
+    if (depth > MOST_FDT_DEPTH) throw badFdt(`it is nested more than ${MOST_FDT_DEPTH} deep`);
     if (instance === undefined && localName(name) === 'FDT-Instance')
-      instance = { attributes, depth, isOpen: true };
+      instance = { attributes, namespace: namespaceOf(name, scopes), depth, isOpen: true };
     if (!instance?.isOpen || depth !== instance.depth + 1 || localName(name) !== 'File') return;
+    // A vendor's own element may have this name too.
+    const namespace = namespaceOf(name, scopes);
+    if (namespace !== '' && namespace !== instance.namespace && !FDT_NAMESPACE.test(namespace)) return;
     const file = describeFile(attributes, instance.attributes);
+    fileStamp = readFileStamp(attributes, fileStamp);
     if (file === undefined) unusable++;
-    else files.push(file);
+    else fileStamps[files.push(file) - 1] = fileStamp;
   };
   parser.onclosetag = () => {
-    if (instance?.depth === depth--) instance.isOpen = false;
+    if (instance?.depth === scopes.length) instance.isOpen = false;
+    scopes.pop();
   };
 
   // Some senders include a C string's terminating zero, or pad the last symbol with zeros.
@@ -141,7 +189,7 @@ export function* readFdt(bytes: Buffer): Steps<FdtInstance> {
   try {
     const decoder = new TextDecoder(encoding, { fatal: true });
     for (let start = 0; start < text.length; start += BYTES_PER_STEP) {
-      parser.write(decoder.decode(text.subarray(start, start + BYTES_PER_STEP), { stream: true }));
+      writeLong(parser, decoder.decode(text.subarray(start, start + BYTES_PER_STEP), { stream: true }));
       yield;
     }
     parser.close();
@@ -154,5 +202,7 @@ export function* readFdt(bytes: Buffer): Steps<FdtInstance> {
     expires: expires === undefined ? undefined : Number(BigInt.asUintN(32, BigInt(expires))),
     files,
     unusable,
+    stamp: readStamp(instance.attributes),
+    fileStamps,
   };
 }

@@ -7,6 +7,7 @@ const EXT_CENC = 193;
 const FIRST_FIXED_EXTENSION = 128;
 const CLOSES_SESSION = 2;
 const HAS_SENDER_TIME = 0x80;
+const HAS_TIME_FRACTION = 0x40;
 const FLUTE_VERSION = 1;
 
 export const FDT_TOI = 0;
@@ -29,10 +30,16 @@ export interface AlcPacket {
   fti: Buffer | undefined;
   /** From EXT_CENC, where 0 means none. */
   contentEncoding: number | undefined;
-  /** From EXT_TIME, in NTP seconds. */
+  /** From EXT_TIME, in NTP seconds, perhaps with a fraction. */
   senderTime: number | undefined;
   /** The FEC Payload ID and the symbols. */
   readonly payload: Buffer;
+}
+
+/** RFC 5651 §5.2.2 */
+function readTime(bytes: Buffer, at: number, length: number): number {
+  const hasFraction = length >= 12 && bytes[at + 2] & HAS_TIME_FRACTION;
+  return bytes.readUInt32BE(at + 4) + (hasFraction ? bytes.readUInt32BE(at + 8) / 2 ** 32 : 0);
 }
 
 function readExtensions(bytes: Buffer, start: number, end: number, packet: AlcPacket): boolean {
@@ -48,7 +55,7 @@ function readExtensions(bytes: Buffer, start: number, end: number, packet: AlcPa
     else if (type === EXT_FTI) packet.fti = bytes.subarray(at + 2, at + length);
     else if (type === EXT_CENC) packet.contentEncoding = bytes[at + 1];
     else if (type === EXT_TIME && length >= 8 && bytes[at + 2] & HAS_SENDER_TIME)
-      packet.senderTime = bytes.readUInt32BE(at + 4);
+      packet.senderTime = readTime(bytes, at, length);
     at += length;
   }
   return at === end;

@@ -8,3 +8,12 @@ export function ntpSeconds(milliseconds: number): number {
 export function secondsBetween(earlier: number, later: number): number {
   return (later - earlier) | 0;
 }
+
+/** Milliseconds since 1970 for NTP seconds, in the era that is nearest to `near`. */
+export function millisecondsOf(seconds: number, near: number): number {
+  const whole = Math.floor(seconds);
+  return (
+    1000 * (Math.floor(near / 1000) + secondsBetween(ntpSeconds(near), whole)) +
+    Math.round(1000 * (seconds - whole))
+  );
+}

@@ -1,12 +1,13 @@
 import type { ByteRange } from '../byte-ranges.js';
 import { type Copier, copyAtOnce } from '../engine/copy-list.js';
+import { rowsOf } from '../engine/interface.js';
 import { borrow, copyBytes, giveBack, view } from '../engine/memory.js';
-import type { Steps } from '../steps.js';
+import { runSync, type Steps } from '../steps.js';
 import { EarlySymbols } from './early-symbols.js';
 import { Fragments } from './fragments.js';
 import type { BlockLayout } from './layout.js';
 import type { ReceivedSymbols } from './received-symbols.js';
-import { deinterleave } from './sub-blocks.js';
+import { deinterleave, interleave } from './sub-blocks.js';
 import { subSymbolsOf } from './symbol-places.js';
 import { SymbolStore } from './symbol-store.js';
 import { wantedBytes } from './wanted-bytes.js';
@@ -168,9 +169,21 @@ export class OpenBlock {
     return this.#isSolved ? this.#memory?.subarray(0, this.block.length) : undefined;
   }
 
+  /** The symbols that it holds. Once it is solved, those are all its source symbols. */
+  *symbols(): Generator<[id: number, symbol: Uint8Array]> {
+    const { block, solvedBytes } = this;
+    for (const id of this.#early?.ids() ?? []) yield [id, this.#early?.get(id) as Uint8Array];
+    yield* this.#store?.symbols() ?? [];
+    if (solvedBytes === undefined) return;
+    const T = block.symbolSize;
+    const source = Buffer.alloc(block.code.K * T);
+    runSync(interleave(block, solvedBytes, rowsOf(source, T, block.code.K)));
+    for (let id = 0; id < block.code.K; id++) yield [id, view(source, id * T, T)];
+  }
+
   copyTo(other: OpenBlock): void {
     this.#early?.copyTo(other, copyAtOnce);
-    this.#store?.copyTo(other.store);
+    for (const [id, symbol] of this.#store?.symbols() ?? []) other.store.add(id, symbol);
     for (const [start, piece] of this.#fragments ?? []) other.addPiece(start, piece);
   }
 

@@ -85,13 +85,10 @@ export class SymbolStore {
     return planned.lost === this.received.lost && planned.keptRepair.every((id) => this.received.has(id));
   }
 
-  /** Adds all its symbols to another store of the same block. */
-  copyTo(other: SymbolStore): void {
+  *symbols(): Generator<[id: number, symbol: Uint8Array]> {
     const T = this.#T;
-    for (let id = 0; id < this.#K; id++) {
-      if (this.received.has(id)) other.add(id, view(this.source, id * T, T));
-    }
-    for (const [id, symbol] of this.#repairSymbols()) other.add(id, symbol);
+    for (let id = 0; id < this.#K; id++) if (this.received.has(id)) yield [id, view(this.source, id * T, T)];
+    yield* this.#repairSymbols();
   }
 
   release(): void {

@@ -38,6 +38,11 @@ export class RangeSet {
     this.#edges.splice(from, to - from, ...(from % 2 === 0 ? [start] : []), ...(to % 2 === 0 ? [end] : []));
   }
 
+  /** It consists of this many ranges. */
+  get size(): number {
+    return this.#edges.length / 2;
+  }
+
   covers(start: number, end: number): boolean {
     const next = this.#edgesUpTo(start);
     return next % 2 === 1 && this.#edges[next] >= end;

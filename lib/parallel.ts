@@ -149,3 +149,18 @@ export class Semaphore {
     if (--this.#taken < this.#limit && first !== undefined) this.#admit(first);
   }
 }
+
+/** A queue for each key. Tasks of one key run one at a time, in the order of asking. */
+export class KeyedQueue {
+  readonly #queues = new Map<string, Semaphore>();
+
+  async run<Result>(key: string, task: () => Promise<Result>): Promise<Result> {
+    const queue = this.#queues.get(key) ?? new Semaphore();
+    this.#queues.set(key, queue);
+    try {
+      return await queue.run(task);
+    } finally {
+      if (queue.isIdle && this.#queues.get(key) === queue) this.#queues.delete(key);
+    }
+  }
+}

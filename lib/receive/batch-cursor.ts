@@ -86,6 +86,11 @@ export class BatchCursor {
     return true;
   }
 
+  /** Another cursor over the packets that are left. */
+  clone(): BatchCursor {
+    return new BatchCursor(this.bytes, this.#packetSize, this.#stride, this.#next, this.#end);
+  }
+
   /** Goes on with a copy of the packets that are left, in `memory`, which has `bytesLeft` bytes. */
   movedTo(memory: Uint8Array): BatchCursor {
     memory.set(this.bytes.subarray(this.#next, this.#end));

@@ -1,5 +1,10 @@
+import { checkBytes } from '../checks.js';
+import { invalid } from '../errors.js';
+import { BatchCursor, type ReceivedBatch } from '../receive/batch-cursor.js';
+
 /** Holds datagrams end to end in one buffer. */
 export interface DatagramBatch {
+  /** Holds the datagrams, end to end. */
   readonly bytes: Buffer;
   /** Says where each datagram ends. The next starts there. */
   readonly ends: Uint32Array;
@@ -8,4 +13,37 @@ export interface DatagramBatch {
 /** A view of each datagram. */
 export function datagramsOf({ bytes, ends }: DatagramBatch): Buffer[] {
   return Array.from(ends, (end, i) => bytes.subarray(i === 0 ? 0 : ends[i - 1], end));
+}
+
+/** A batch in either of its forms. */
+export interface Datagrams {
+  readonly bytes: Buffer;
+  readonly count: number;
+  readonly endOf: (index: number) => number;
+}
+
+function asBuffer(bytes: Uint8Array): Buffer {
+  return Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+export function oneDatagram(bytes: Uint8Array): Datagrams {
+  return { bytes: asBuffer(bytes), count: 1, endOf: () => bytes.length };
+}
+
+export function checkDatagrams(batch: DatagramBatch | ReceivedBatch): Datagrams {
+  if (typeof batch !== 'object' || batch === null || !('ends' in batch)) {
+    const { bytes } = BatchCursor.of(batch);
+    const { packetSize } = batch;
+    const { length } = bytes;
+    return {
+      bytes: asBuffer(bytes),
+      count: Math.ceil(length / packetSize),
+      endOf: (i) => Math.min(length, (i + 1) * packetSize),
+    };
+  }
+  const bytes = asBuffer(checkBytes("a batch's bytes", batch.bytes));
+  const { ends } = batch;
+  if (!(ends instanceof Uint32Array) || ends.some((end, i) => end > (ends[i + 1] ?? bytes.length)))
+    throw invalid('ends', "a Uint32Array of rising offsets within the batch's bytes", ends);
+  return { bytes, count: ends.length, endOf: (i) => ends[i] };
 }

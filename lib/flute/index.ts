@@ -1,3 +1,4 @@
+export type { DatagramBatch } from './datagram-batch.js';
 export type { FluteEvent, ReceiveResult } from './receiving/events.js';
 export { type ReceiveFilesOptions, receiveFiles } from './receiving/receive-files.js';
 export { FluteReceiver, type FluteReceiverOptions } from './receiving/receiver.js';

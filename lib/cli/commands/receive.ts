@@ -45,11 +45,21 @@ function printEvent(event: FluteEvent, asJson: boolean): void {
   console.log(printable(line));
 }
 
-function summarise({ received, failures }: ReceiveResult): string {
-  if (received === 0 && failures.length === 0) return 'no file was announced';
-  const countOf = (type: string): number => failures.filter((failure) => failure.type === type).length;
-  const problems = ['short', 'refused'].filter(countOf).map((type) => `${countOf(type)} ${type}`);
-  return [`${plural(received, 'file')} received`, ...problems].join(', ');
+function summarise(result: ReceiveResult): string {
+  const { received, short = 0, refused = 0, unannounced = 0, unclosedSessions = 0 } = result;
+  const total = received + short + refused + unannounced;
+  if (total === 0) return 'no file was announced';
+  const counts = [
+    unannounced > 0
+      ? `${received} of ${plural(total, 'file')} received`
+      : `${plural(received, 'file')} received`,
+    short > 0 && `${short} short`,
+    refused > 0 && `${refused} refused`,
+    unannounced > 0 && `${unannounced} lost with no trace`,
+  ];
+  const sessions = unclosedSessions === 1 ? 'the session was' : `${unclosedSessions} sessions were`;
+  const doubt = unclosedSessions > 0 ? `; ${sessions} not closed, so there may have been more files` : '';
+  return counts.filter(Boolean).join(', ') + doubt;
 }
 
 async function receive({ output, json = false, header, ...rest }: Flags): Promise<void> {
@@ -69,14 +79,19 @@ async function receive({ output, json = false, header, ...rest }: Flags): Promis
       }),
     ),
   );
-  if (!result.isWhole) reportError(summarise(result));
+  // A receiver that runs until it is stopped has not failed just because nothing came.
+  const hasFailed = rest.keepListening
+    ? result.short || result.refused || result.unannounced
+    : !result.isWhole;
+  if (hasFailed) reportError(summarise(result));
   else if (!json) console.log(summarise(result));
+  else if (result.unclosedSessions) printLine(summarise(result));
 }
 
 export function addReceive(program: Command): void {
   const command = program
     .command('receive')
-    .description('receive files that are sent by FLUTE; exits with 0 only if every announced file is whole')
+    .description('receive files that are sent by FLUTE; exits with 0 only if every file is whole')
     .requiredOption('--listen <host:port>', 'an address of this machine, or a multicast group to join')
     .requiredOption('-o, --output <folder>', 'gets the files, which replace any of the same name')
     .option('--tsi <n>', 'receive only this session (default: any)', parseCount)

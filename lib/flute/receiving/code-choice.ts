@@ -1,7 +1,9 @@
 // Settles how a file is coded, from its entry in the FDT and from a packet's header.
 import { messageOf, RaptorError } from '../../errors.js';
+import type { Oti } from '../../rfc5053/oti.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
 import type { AlcPacket } from '../wire/lct.js';
+import { pathProblem } from '../wire/location.js';
 import type { ObjectCode } from '../wire/object-code.js';
 import {
   codeFromFdt,
@@ -9,10 +11,11 @@ import {
   cutInto,
   longestBlockOf,
   NO_CODE,
+  RAPTOR,
   unsupportedScheme,
 } from '../wire/object-code.js';
 import { LIMITS } from './limits.js';
-import { ENCODING_NAMES } from './unzip.js';
+import { ENCODING_NAMES, encodingProblem } from './unzip.js';
 
 const DEFAULT_SYMBOL_SIZE = 1280;
 
@@ -30,6 +33,18 @@ function attemptCode(read: () => ObjectCode | undefined): ObjectCode | string | 
   } catch (error) {
     return `its OTI is impossible: ${messageOf(error)}`;
   }
+}
+
+function lackingOti(scheme: number, file: FileDescription): string {
+  const needed = {
+    'Transfer-Length': file.transferLength,
+    'FEC-OTI-Encoding-Symbol-Length': file.symbolSize,
+    ...(scheme === RAPTOR
+      ? { 'FEC-OTI-Scheme-Specific-Info': file.schemeInfo }
+      : { 'FEC-OTI-Maximum-Source-Block-Length': file.longestBlock }),
+  };
+  const absent = Object.entries(needed).flatMap(([name, value]) => (value === undefined ? name : []));
+  return `its packets cannot be decoded, since the FDT lacks ${absent.join(' and ')}, and no packet has had EXT_FTI`;
 }
 
 /**
@@ -55,7 +70,7 @@ export function chooseCode(description: FileDescription, packet: AlcPacket): Cod
     return agrees ? choice(inBand, fti) : undefined;
   }
   const listed = attemptCode(() => codeFromFdt(scheme, description));
-  return typeof listed === 'object' ? choice(listed) : (listed ?? inBand);
+  return typeof listed === 'object' ? choice(listed) : (listed ?? inBand ?? lackingOti(scheme, description));
 }
 
 /** For a file of which no packet has come. Unless the FDT says how, it can be cut in any way. */
@@ -67,6 +82,36 @@ export function codeForFetching(description: FileDescription): ObjectCode {
   const problem = blockProblem(code);
   if (problem !== undefined) throw new RaptorError('ERR_RAPTOR_TOO_LARGE', problem);
   return code;
+}
+
+export function sizeProblem(transferLength: number, diskLimit: number): string | undefined {
+  return transferLength > diskLimit
+    ? `it is larger than the limit on disk use, ${diskLimit} bytes`
+    : undefined;
+}
+
+/** Why a file cannot be received, as far as its entry in the FDT shows. */
+export function entryProblem(
+  description: FileDescription,
+  path: string,
+  diskLimit: number,
+): string | undefined {
+  const { problem, scheme = NO_CODE, contentEncoding, transferLength = 0 } = description;
+  const unsafe = pathProblem(path);
+  return (
+    problem ??
+    (unsafe && `its Content-Location ${unsafe}`) ??
+    unsupportedScheme(scheme) ??
+    encodingProblem(contentEncoding) ??
+    sizeProblem(transferLength, diskLimit)
+  );
+}
+
+/** The OTI that the FDT gives, if it gives a usable one. */
+export function listedOti(description: FileDescription): Oti | undefined {
+  const { scheme = description.schemeInfo === undefined ? NO_CODE : RAPTOR } = description;
+  const code = attemptCode(() => codeFromFdt(scheme, description));
+  return typeof code === 'object' && blockProblem(code) === undefined ? code.oti : undefined;
 }
 
 export function blockProblem({ oti }: ObjectCode): string | undefined {

@@ -7,7 +7,7 @@ import type { OpenFile } from '../../disk/files.js';
 import { piecesOf, withInput } from '../../disk/files.js';
 import { attempt } from '../../disk/paths.js';
 import { withTemporary } from '../../disk/temporary.js';
-import { RaptorError } from '../../errors.js';
+import { hasCode, RaptorError } from '../../errors.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
 import { LIMITS } from './limits.js';
 import type { OutputFolder } from './output-folder.js';
@@ -21,12 +21,11 @@ const HASH_STEP = 2 ** 17;
 /** An object that has been decoded: its bytes, or a file that may be moved. */
 export type WholeObject = Buffer | { readonly file: OpenFile; readonly path: string };
 
-export interface Order {
+/** Says what to make of an object. */
+export interface Delivery {
   readonly path: string;
   readonly description: FileDescription;
-  readonly isEncoded: boolean;
   readonly maxUnzippedSize: number | undefined;
-  isWanted(): boolean;
 }
 
 async function feed(hash: Hash, piece: Buffer): Promise<void> {
@@ -62,7 +61,9 @@ function wrongMd5(): RaptorError {
 /** Whether the folder has this very file already, as after a restart. */
 export async function isInPlace(
   folder: OutputFolder,
-  { path, description: { md5 }, isWanted }: Order,
+  path: string,
+  md5: string,
+  isWanted: () => boolean,
 ): Promise<boolean> {
   return (
     (await withInput(join(folder.root, path), (file) => md5OfPieces(piecesOf(file, PIECE), isWanted))) === md5
@@ -70,7 +71,7 @@ export async function isInPlace(
 }
 
 function unzippedLimit(
-  { description, maxUnzippedSize }: Order,
+  { description, maxUnzippedSize }: Delivery,
   transferLength: number,
 ): { limit: number; expected: number | undefined } {
   // By HTTP's rule, which some senders follow, Content-Length would be the zipped length.
@@ -83,7 +84,7 @@ function unzippedLimit(
 
 async function writeAndPlace(
   folder: OutputFolder,
-  order: Order,
+  delivery: Delivery,
   pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
   check?: (length: number) => void,
 ): Promise<number> {
@@ -97,7 +98,7 @@ async function writeAndPlace(
         await file.write(piece, length - piece.length);
       }
       check?.(length);
-      await folder.place(file, temporary, order.path, order.isWanted);
+      await folder.place(file, temporary, delivery.path);
       return length;
     } catch (error) {
       folder.refund(ENTRY_BYTES + length);
@@ -107,29 +108,40 @@ async function writeAndPlace(
 }
 
 /** Returns the file's length. */
-export async function deliver(folder: OutputFolder, order: Order, object: WholeObject): Promise<number> {
-  const { md5 } = order.description;
+export async function deliver(
+  folder: OutputFolder,
+  delivery: Delivery,
+  object: WholeObject,
+): Promise<number> {
+  const { md5 } = delivery.description;
   const pieces = Buffer.isBuffer(object)
     ? [object].filter(({ length }) => length > 0)
     : piecesOf(object.file, PIECE);
   const transferLength = Buffer.isBuffer(object) ? object.length : object.file.stats.size;
-  if (!order.isEncoded) {
+  if (delivery.description.contentEncoding === undefined) {
     // The disk can take the bytes while they are being hashed.
     const flushing = Buffer.isBuffer(object)
       ? undefined
-      : attempt('write', order.path, object.file.handle.sync());
+      : attempt('write', delivery.path, object.file.handle.sync());
     const [actual] = await Promise.all([md5 && md5OfPieces(pieces, () => true), flushing]);
     if (actual !== md5) throw wrongMd5();
-    if (Buffer.isBuffer(object)) return writeAndPlace(folder, order, [object]);
-    await folder.place(object.file, object.path, order.path, order.isWanted);
+    if (Buffer.isBuffer(object)) return writeAndPlace(folder, delivery, [object]);
+    await folder.place(object.file, object.path, delivery.path);
     return transferLength;
   }
-  const { limit, expected } = unzippedLimit(order, transferLength);
+  const { limit, expected } = unzippedLimit(delivery, transferLength);
   // 3GPP hashes the bytes that are sent, and other senders the unzipped file.
+  const tooLong = (error: unknown): never => {
+    if (expected === undefined || !hasCode(error, 'ERR_RAPTOR_TOO_LARGE')) throw error;
+    throw new RaptorError(
+      'ERR_RAPTOR_TOO_LARGE',
+      `it unzips to more than ${expected} bytes, which is its Content-Length`,
+    );
+  };
   const hashes = md5 === undefined ? [] : [createHash('md5'), createHash('md5')];
   return writeAndPlace(
     folder,
-    order,
+    delivery,
     hashing(unzip(hashing(pieces, hashes[0]), limit), hashes[1]),
     (length) => {
       if (md5 !== undefined && !hashes.some((hash) => hash.digest('hex') === md5)) throw wrongMd5();
@@ -139,5 +151,5 @@ export async function deliver(folder: OutputFolder, order: Order, object: WholeO
           `it unzips to ${length} bytes, but its Content-Length is ${expected}`,
         );
     },
-  );
+  ).catch(tooLong);
 }

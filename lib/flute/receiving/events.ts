@@ -80,10 +80,18 @@ export type FluteEvent =
 
 /** Says what became of the files that were announced. */
 export interface ReceiveResult {
-  /** Is true if at least one file was announced, and all are whole. */
+  /** Is true if at least one file was announced, all are whole, and none is known to have been lost unannounced. */
   readonly isWhole: boolean;
   /** This many files were received. */
   readonly received: number;
+  /** This many files are short. Like the next three counts, it is absent if it is zero. */
+  readonly short?: number;
+  /** This many files were refused. */
+  readonly refused?: number;
+  /** The sender meant to send this many more files, but nothing was heard of them. Only this package's sender says so. */
+  readonly unannounced?: number;
+  /** This many sessions neither said how many files they had nor were closed, so they may have had more. */
+  readonly unclosedSessions?: number;
   /** Lists the files that are short or were refused, up to 10,000 of them. */
   readonly failures: readonly (ShortEvent | RefusedEvent)[];
 }

@@ -1,5 +1,6 @@
 // Finishes short files over HTTP (3GPP TS 26.346 §9.3). The hosts are the user's, and a datagram gives only a path.
 
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { optionalInteger } from '../../checks.js';
 import { fetchRepair } from '../../edge/fetch-repair.js';
@@ -11,8 +12,9 @@ import type { Traffic } from '../../http/http-client.js';
 import { HttpClient, LONGEST_TIMER, toHttpUrl } from '../../http/http-client.js';
 import { HttpFailure } from '../../http/http-failure.js';
 import { inParallel } from '../../parallel.js';
+import type { FileDescription } from '../wire/fdt-reader.js';
 import { appendPath } from '../wire/location.js';
-import type { IncomingFile } from './incoming-file.js';
+import type { Transfer } from './transfer.js';
 
 /** These options say where a receiver finishes the files that are short when their session ends. */
 export interface HttpRepairOptions {
@@ -38,6 +40,15 @@ function isOutage(error: unknown): boolean {
   return error instanceof Error && isOutage(error.cause);
 }
 
+function plainForm(zipped: FileDescription): FileDescription {
+  return {
+    ...zipped,
+    contentEncoding: undefined,
+    transferLength: zipped.contentLength,
+    symbolSize: undefined,
+  };
+}
+
 interface Method {
   readonly bases: readonly URL[];
   readonly isOrigin: boolean;
@@ -54,35 +65,38 @@ export class HttpRepair {
     this.#repairFrom = [repairFrom].flat().map(toHttpUrl);
     this.#origin = [origin].flat().map(toHttpUrl);
     this.#wait = optionalInteger('repairWait', repairWait, 0, LONGEST_TIMER) ?? 2000;
+    // Each request and each wait listens to it, and several files are fetched at once.
+    setMaxListeners(0, signal);
     this.#options = {
       headers: Object.fromEntries(new HttpClient({ headers }, signal).headers ?? []),
       signal,
     };
   }
 
-  async finish(files: readonly IncomingFile[]): Promise<void> {
+  async finish(files: readonly Transfer[]): Promise<void> {
     const { signal } = this.#options;
     const methods = [
       { bases: this.#repairFrom, isOrigin: false, outages: 0 },
       { bases: this.#origin, isOrigin: true, outages: 0 },
     ].filter(({ bases }) => bases.length > 0);
-    if (methods.length === 0) return;
+    if (methods.length === 0 || files.length === 0) return;
     await sleep(Math.random() * this.#wait, undefined, { signal }).catch(() => undefined);
     await inParallel(files, FILES_AT_ONCE, async (file) => {
       for (const method of methods) {
         // An origin that lacks the zipped bytes may still have the file itself.
-        const { contentEncoding, contentLength } = file.description;
+        const { contentEncoding, contentLength } = file.newest.description;
         const hasPlainForm = method.isOrigin && contentEncoding !== undefined && contentLength !== undefined;
         for (const asPlain of hasPlainForm ? [false, true] : [false])
-          if (file.isOpen && !signal?.aborted && method.outages < MOST_OUTAGES)
+          if (file.isAbandoned && !signal?.aborted && method.outages < MOST_OUTAGES)
             await this.#try(file, method, asPlain);
       }
     });
   }
 
-  async #try(file: IncomingFile, method: Method, asPlain: boolean): Promise<void> {
-    const { md5, contentEncoding } = file.description;
-    const isZipped = contentEncoding !== undefined && !asPlain;
+  async #try(file: Transfer, method: Method, asPlain: boolean): Promise<void> {
+    const description = asPlain ? plainForm(file.newest.description) : file.newest.description;
+    const { md5 } = description;
+    const isZipped = description.contentEncoding !== undefined;
     const path = `${file.path}${isZipped ? '.gz' : ''}${method.isOrigin ? '' : '.raptor'}`;
     const urls = method.bases.map((base) => appendPath(base, path));
     // A zipped file's digest may be of either form, so it is checked only when the file is delivered.
@@ -93,12 +107,12 @@ export class HttpRepair {
         ? fetchSourceBy(digest, decoder, urls, this.#options)
         : fetchRepair(decoder, urls, this.#options);
     try {
-      await file.finishBy(fetch, asPlain);
+      await file.finishBy(fetch, description);
       method.outages = 0;
     } catch (error) {
       if (this.#options.signal?.aborted) return;
       method.outages = isOutage(error) ? method.outages + 1 : 0;
-      file.noteProblem(messageOf(error));
+      file.problem = file.problem === undefined ? messageOf(error) : `${file.problem}; ${messageOf(error)}`;
     }
   }
 }

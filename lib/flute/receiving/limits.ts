@@ -10,10 +10,20 @@ export const LIMITS = {
   fdtBytes: 16 * MiB,
   /** The packets of all FDT instances. */
   fdtPacketBytes: 40 * MiB,
+  /** The instances that a session has read, and keeps in order to know them again. */
+  readFdtBytes: 4 * MiB,
   /** Large or zipped instances that wait to be read. */
   fdtsWaiting: 8,
   /** The entries of all announced files, which is room for about 50,000. */
   entryBytes: 64 * MiB,
+  /** A session keeps this many entries of finished files. Of older ones it keeps only a checksum. */
+  finishedEntries: 4096,
+  /** The unfinished versions of one path. */
+  openVersions: 64,
+  /** What is remembered of the versions that have been written. */
+  writtenBytes: 16 * MiB,
+  /** What our senders have said of their lists of files. */
+  listBytes: 4 * MiB,
   /** A file up to this size is decoded in memory. */
   smallFileBytes: MiB,
   /** A sender can pick symbols that make a larger block slow to solve, which must not happen on the event loop. */
@@ -23,8 +33,8 @@ export const LIMITS = {
   /** The large files that are open. */
   filesOnDisk: 64,
   openBlocks: 65_536,
-  /** The files that wait to be compared with what the folder has. */
-  checksWaiting: 20_000,
+  /** The names of the unfinished files on disk. Past this, the disk is asked each time. */
+  savedNames: 100_000,
   blockBytes: 64 * MiB,
   /** What waits for the disk. Past the first figure `push` asks its caller to wait, and past the second it drops. */
   backlogToWait: MiB / 2,
@@ -40,55 +50,3 @@ export const OVERHEAD_BYTES = 256;
 
 /** Fewer datagrams than this, with no FDT, are taken for noise. */
 export const STRAY_DATAGRAMS = 16;
-
-/** The first of the items that has the highest score. */
-export function highest<Item>(items: Iterable<Item>, scoreOf: (item: Item) => number): Item | undefined {
-  let best: Item | undefined;
-  for (const item of items) if (best === undefined || scoreOf(item) > scoreOf(best)) best = item;
-  return best;
-}
-
-/** Holds bytes for a session, and can give some up. */
-export interface Holder {
-  /** Frees something, and tells its allowance. */
-  evict(): void;
-}
-
-/** Shares some memory among sessions. The one that holds most pays for any excess, so a flood harms only itself. */
-export class Allowance {
-  readonly #limit: number;
-  readonly #held = new Map<Holder, number>();
-  #total = 0;
-
-  constructor(limit: number) {
-    this.#limit = limit;
-  }
-
-  /** For what the holder has added already. That may be evicted at once. */
-  take(holder: Holder, bytes: number): void {
-    this.giveBack(holder, -bytes);
-    this.reserve(holder, 0);
-  }
-
-  /** For what the holder is about to add. */
-  reserve(holder: Holder, bytes: number): void {
-    while (this.#total > Math.max(0, this.#limit - bytes))
-      highest(this.#held, ([, held]) => held)?.[0].evict();
-    this.giveBack(holder, -bytes);
-  }
-
-  /** Whether there is no room, and no other holder has clearly more. */
-  hasShare(holder: Holder, bytes: number): boolean {
-    return (
-      this.#total + bytes > this.#limit &&
-      (this.#held.get(holder) ?? 0) + bytes >= Math.max(...this.#held.values())
-    );
-  }
-
-  giveBack(holder: Holder, bytes: number): void {
-    const held = (this.#held.get(holder) ?? 0) - bytes;
-    if (held === 0) this.#held.delete(holder);
-    else this.#held.set(holder, held);
-    this.#total -= bytes;
-  }
-}

@@ -1,23 +1,28 @@
-// The decoder of one file, in memory or on disk, behind one interface whose `push` never waits.
+// The decoder of one object, in memory or on disk, behind one interface whose `push` never waits.
 
 import type { AnyDecoder } from '../../edge/trial-decode.js';
+import type { BatchCursor } from '../../receive/batch-cursor.js';
 import type { WholeObject } from './delivery.js';
 
 export interface StoreOwner {
-  onWhole(): void;
+  readonly onWhole: () => void;
   /** Packets have been dropped, but the store can go on. */
-  onTrouble(error: unknown): void;
+  readonly onTrouble: (error: unknown) => void;
 }
 
 export interface ObjectStore {
   /** It copies what it keeps. */
-  push(packet: Buffer): void;
-  /** A quick lower bound. */
+  push(packets: BatchCursor): void;
+  /** A lower bound, which may take planning. */
   readonly missingBytes: number;
-  /** Resolves once all packets so far have reached the decoder. */
+  /** A rough figure that takes none. */
+  readonly roughlyMissing: number;
+  /** Resolves once all packets so far, and those of earlier receivers, have reached the decoder. */
   idle(): Promise<void>;
-  decoder(): Promise<AnyDecoder>;
-  /** Lends the whole object. The store is closed afterwards, unless `use` fails. */
+  /** Lends the decoder to something that may finish it. */
+  lend(use: (decoder: AnyDecoder) => Promise<unknown>): Promise<void>;
+  /** Lends the whole object. It must be closed afterwards. */
   finish(use: (object: WholeObject) => Promise<void>): Promise<void>;
+  /** With `keepsState`, a later store of the same name goes on from here. */
   close(keepsState: boolean): Promise<void>;
 }

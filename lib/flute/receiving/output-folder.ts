@@ -3,17 +3,19 @@ import { lstat, mkdir, readdir, rm, rmdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { makeFolder, publish, syncFolder } from '../../disk/atomic-output.js';
 import type { FileFacts, OpenFile } from '../../disk/files.js';
-import { factsOf } from '../../disk/files.js';
+import { copyFile, factsOf, withInput } from '../../disk/files.js';
 import { attempt, ioError, quoted } from '../../disk/paths.js';
 import { settlePermissions } from '../../disk/permissions.js';
+import { withTemporary } from '../../disk/temporary.js';
 import { walk } from '../../disk/walk.js';
 import { RaptorError, systemCode } from '../../errors.js';
-import { Semaphore } from '../../parallel.js';
+import { KeyedQueue } from '../../parallel.js';
 import { WORK_FOLDER } from '../wire/location.js';
+import { LIMITS } from './limits.js';
 
 const STALE_MILLISECONDS = 7 * 24 * 3_600_000;
-/** A large file's state, or a temporary file. Anything else in the work folder is not ours to remove. */
-const WORK_NAME = /^([0-9a-f]{32}\.raptor-partial|\.raptor-[0-9a-f-]{25}\.tmp)$/;
+/** A large file's state, a small file's packets, or a temporary file. Anything else in the work folder is not ours to remove. */
+const WORK_NAME = /^(([0-9a-f]{32})\.(raptor-partial|packets)|\.raptor-[0-9a-f-]{25}\.tmp)$/;
 const MEASURING_PAUSE_MILLISECONDS = 60_000;
 /** What any file or folder takes of a disk, at least. */
 export const ENTRY_BYTES = 4096;
@@ -47,10 +49,13 @@ function obstacle(path: string, stats: BigIntStats, wanted: string): RaptorError
 export class OutputFolder {
   readonly root: string;
   readonly diskLimit: number;
+  /** Orders the work on each unfinished file, by its name. */
+  readonly states: KeyedQueue = new KeyedQueue();
   #used = 0;
   #measuredAt = Number.NEGATIVE_INFINITY;
   #opening: Promise<void> | undefined;
-  readonly #renames = new Map<string, Semaphore>();
+  /** Absent until the folder is open, and once there are too many. */
+  #savedNames: Set<string> | undefined;
 
   constructor(root: string, diskLimit: number) {
     this.root = resolve(root);
@@ -62,6 +67,7 @@ export class OutputFolder {
     this.#opening ??= (async () => {
       await makeFolder(this.root);
       const work = await this.#descend([WORK_FOLDER], true);
+      const saved = new Set<string>();
       for (const name of await readdir(work).catch(() => [])) {
         const path = join(work, name);
         const stats = await examine(path);
@@ -70,9 +76,12 @@ export class OutputFolder {
           entries.map(async (entry) => Number((await examine(join(path, entry)))?.mtimeMs ?? 0)),
         );
         const newest = times.reduce((a, b) => Math.max(a, b), Number(stats?.mtimeMs));
-        if (WORK_NAME.test(name) && Date.now() - newest > STALE_MILLISECONDS)
+        const [isOurs, , state] = WORK_NAME.exec(name) ?? [];
+        if (isOurs && Date.now() - newest > STALE_MILLISECONDS)
           await attempt('remove', path, rm(path, { recursive: true, force: true }));
+        else if (state !== undefined) saved.add(state);
       }
+      if (saved.size <= LIMITS.savedNames) this.#savedNames = saved;
       this.#used += await sizeUnder(work);
     })();
     return this.#opening;
@@ -82,6 +91,16 @@ export class OutputFolder {
   async workPath(name: string): Promise<string> {
     await this.open();
     return join(await this.#descend([WORK_FOLDER], true), name);
+  }
+
+  /** Is false if nothing is on disk under this name, which saves asking the disk about each file. */
+  mayHaveSaved(name: string): boolean {
+    return this.#savedNames?.has(name) ?? true;
+  }
+
+  noteSaved(name: string, isSaved: boolean): void {
+    if (!isSaved) this.#savedNames?.delete(name);
+    else if ((this.#savedNames?.add(name).size ?? 0) > LIMITS.savedNames) this.#savedNames = undefined;
   }
 
   /** Counts bytes that are about to be written, or throws. */
@@ -110,22 +129,27 @@ export class OutputFolder {
     return stats && factsOf(stats);
   }
 
-  /** Gives a finished file its name, unless it is no longer wanted by then. Files of one path go in turn. */
-  async place(file: OpenFile, temporary: string, path: string, isWanted: () => boolean): Promise<void> {
-    const turns = this.#renames.get(path) ?? new Semaphore();
-    this.#renames.set(path, turns);
-    try {
-      await turns.run(async () => {
-        if (!isWanted()) return;
-        const replaced = await this.inspect(path, true);
-        // Bytes from the network never get a set-user-ID bit.
-        await settlePermissions(file, [], replaced && { ...replaced, mode: replaced.mode & 0o777 });
-        await publish(file, temporary, join(this.root, path), true);
-        this.refund(replaced?.size ?? 0);
+  /** Gives a finished file its name. */
+  async place(file: OpenFile, temporary: string, path: string): Promise<void> {
+    const target = join(this.root, path);
+    const replaced = await this.inspect(path, true);
+    const move = async (from: OpenFile, name: string): Promise<void> => {
+      // Bytes from the network never get a set-user-ID bit.
+      await settlePermissions(from, [], replaced && { ...replaced, mode: replaced.mode & 0o777 });
+      await publish(from, name, target, true);
+    };
+    await move(file, temporary).catch(async (error) => {
+      if (systemCode(error.cause) !== 'EXDEV') throw error;
+      // The target's folder is on another file system, so the bytes must first be copied beside it.
+      await withInput(temporary, async (original) => {
+        this.spend(original.stats.size);
+        await withTemporary(target, 0o666, async (copy, name) => {
+          await copyFile(original, copy);
+          await move(copy, name);
+        }).finally(() => this.refund(original.stats.size));
       });
-    } finally {
-      if (turns.isIdle) this.#renames.delete(path);
-    }
+    });
+    this.refund(replaced?.size ?? 0);
   }
 
   /** Removes the folder of unfinished files, if it is empty. */
@@ -148,9 +172,10 @@ export class OutputFolder {
         await syncFolder(parent);
         stats = await examine(folder);
       }
-      if (stats !== undefined && !stats.isDirectory()) throw obstacle(folder, stats, 'folder');
+      if (stats === undefined) break;
+      if (!stats.isDirectory()) throw obstacle(folder, stats, 'folder');
     }
-    return folder;
+    return join(this.root, ...parts);
   }
 
   /** Files that have been moved away no longer count. */

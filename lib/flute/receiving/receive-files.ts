@@ -2,6 +2,7 @@ import type { Socket } from 'node:dgram';
 import { checkOptions, checkSignal, checkType } from '../../checks.js';
 import type { Path } from '../../disk/paths.js';
 import { invalid } from '../../errors.js';
+import { oneDatagram } from '../datagram-batch.js';
 import type { Endpoint, NetworkInterface } from '../udp.js';
 import {
   findInterface,
@@ -82,13 +83,13 @@ function listenUntilOver(
   options: ReceiveFilesOptions,
 ): Promise<void> {
   const { keepListening, signal } = options;
-  const { reporter } = receiver.workshop;
+  const { reporter } = receiver;
   const granted = enlargeBuffer(socket);
   let [bytes, seen, silence, lastTick, hasAdvised] = [0, 0, 0, performance.now(), false];
   socket.on('error', (error) => reporter.warn(networkError('receive', error).message));
   socket.on('message', (datagram, { address }) => {
     bytes += datagram.length;
-    receiver.take(datagram, address);
+    receiver.take(oneDatagram(datagram), address);
   });
   return new Promise((resolve) => {
     const timer = setInterval(() => {
@@ -102,8 +103,7 @@ function listenUntilOver(
       // Unless a timeout was given, a sender may take any time to start.
       const { timeout = seen < STRAY_DATAGRAMS ? Number.POSITIVE_INFINITY : DEFAULT_TIMEOUT } = options;
       const isSilent = silence > timeout + TICK_MILLISECONDS;
-      if (!(signal?.aborted || receiver.hasFailed || (!keepListening && (receiver.isOver || isSilent))))
-        return;
+      if (!(signal?.aborted || reporter.failure || (!keepListening && (receiver.isOver || isSilent)))) return;
       clearInterval(timer);
       resolve();
     }, TICK_MILLISECONDS);
@@ -121,9 +121,9 @@ export async function receiveFiles(folder: Path, options: ReceiveFilesOptions): 
   const endpoint = await resolveEndpoint(place);
   const socket = await listenOn(endpoint, findInterface(via, endpoint));
   try {
-    await receiver.workshop.folder.open();
+    await receiver.storage.folder.open();
     const listening = listenUntilOver(socket, receiver, options);
-    receiver.workshop.reporter.emit({
+    receiver.reporter.emit({
       type: 'listening',
       address: endpoint.address,
       port: socket.address().port,

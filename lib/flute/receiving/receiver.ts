@@ -1,21 +1,27 @@
 import { ByteCache } from '../../byte-cache.js';
 import { checkBytes, checkOptions, checkType, optionalInteger } from '../../checks.js';
-import type { Path } from '../../disk/paths.js';
-import { toPath } from '../../disk/paths.js';
+import { type Path, toPath } from '../../disk/paths.js';
 import { pause } from '../../engine/event-loop.js';
 import type { Progress } from '../../engine/runner.js';
 import { closedError } from '../../errors.js';
 import { LONGEST_TIMER } from '../../http/http-client.js';
+import { inParallel } from '../../parallel.js';
+import type { ReceivedBatch } from '../../receive/batch-cursor.js';
+import { type Clock, SteadyTime, SYSTEM_CLOCK } from '../clock.js';
+import { checkDatagrams, type DatagramBatch, type Datagrams, oneDatagram } from '../datagram-batch.js';
 import type { AlcPacket } from '../wire/lct.js';
-import { parseAlc } from '../wire/lct.js';
+import { highest } from './budget.js';
+import { forEachRun } from './datagram-runs.js';
 import type { EndedEvent, FluteEvent, ReceiveResult } from './events.js';
-import type { HttpRepairOptions } from './http-repair.js';
-import { HTTP_REPAIR_OPTIONS, HttpRepair } from './http-repair.js';
-import { highest, LIMITS } from './limits.js';
+import { HTTP_REPAIR_OPTIONS, HttpRepair, type HttpRepairOptions } from './http-repair.js';
+import { LIMITS } from './limits.js';
+import { Outcomes } from './outcomes.js';
 import { OutputFolder } from './output-folder.js';
 import { Reporter } from './reporter.js';
-import { Session } from './session.js';
-import { Workshop } from './workshop.js';
+import { Session, SessionBudgets } from './session.js';
+import { Storage } from './storage.js';
+import type { Transfer } from './transfer.js';
+import { Transfers } from './transfers.js';
 
 /** These are the options of a `FluteReceiver`. */
 export interface FluteReceiverOptions extends HttpRepairOptions {
@@ -47,63 +53,62 @@ export const DEFAULT_TIMEOUT = 10_000;
 export const TICK_MILLISECONDS = 50;
 const TICKS_PER_PROGRESS = 4;
 const PUSHES_PER_STEP = 64;
+const ENDINGS_AT_ONCE = 8;
 const NO_WAIT = Promise.resolve();
 
 /** Turns the datagrams of FLUTE sessions into files in a folder. It opens no socket, and trusts no datagram. */
 export class FluteReceiver {
   /** @internal */
-  readonly workshop: Workshop;
+  readonly reporter: Reporter;
+  /** @internal */
+  readonly storage: Storage;
   /** @internal The datagrams that belonged to a session. */
   datagrams = 0;
   readonly #tsi: number | undefined;
   readonly #timeout: number;
   readonly #onProgress: FluteReceiverOptions['onProgress'];
+  readonly #clock: Clock;
   readonly #cancelling = new AbortController();
   readonly #repair: HttpRepair;
+  readonly #outcomes = new Outcomes();
+  readonly #transfers: Transfers;
+  readonly #budgets = new SessionBudgets();
   /** By the sender's address and the TSI (RFC 5651 §5.1). */
   readonly #sessions = new Map<string, Session>();
   /** The last datagrams of these sessions must not open them again. */
   readonly #closed = new ByteCache<string, true>(LIMITS.sessions);
-  readonly #endings = new Set<Promise<void>>();
-  #last: { source: string; session: Session } | undefined;
-  #timer: NodeJS.Timeout | undefined;
+  #last: Session | undefined;
+  #stopTicking: (() => void) | undefined;
   #ticks = 0;
   #pushes = 0;
   #hasEndedSession = false;
-  #failure: { readonly error: unknown } | undefined;
   #result: Promise<ReceiveResult> | undefined;
 
   /** The folder is made if it is absent. Files in it are replaced by those that come. */
-  constructor(folder: Path, options: FluteReceiverOptions = {}) {
+  constructor(folder: Path, options?: FluteReceiverOptions);
+  /** @internal */
+  constructor(folder: Path, options: FluteReceiverOptions, clock: Clock);
+  constructor(folder: Path, options: FluteReceiverOptions = {}, clock: Clock = SYSTEM_CLOCK) {
     checkOptions(options, RECEIVER_OPTIONS);
     checkType('onEvent', options.onEvent, 'function');
     checkType('onProgress', options.onProgress, 'function');
     const sizeOf = (name: 'maxDiskUse' | 'maxUnzippedSize'): number | undefined =>
       optionalInteger(name, options[name], 1, Number.MAX_SAFE_INTEGER);
-    const fail = (error: unknown): void => {
-      this.#failure ??= { error };
-    };
     const output = new OutputFolder(toPath('folder', folder), sizeOf('maxDiskUse') ?? LIMITS.diskBytes);
-    this.workshop = new Workshop(
-      output,
-      new Reporter(options.onEvent, fail),
-      sizeOf('maxUnzippedSize'),
-      fail,
-    );
+    const time = new SteadyTime(clock);
+    this.reporter = new Reporter(options.onEvent, time);
+    this.storage = new Storage(output, time, (message) => this.reporter.warn(message));
+    this.#transfers = new Transfers(this.storage, this.reporter, this.#outcomes, sizeOf('maxUnzippedSize'));
     this.#tsi = optionalInteger('tsi', options.tsi, 0, 2 ** 48 - 1);
     this.#timeout = optionalInteger('timeout', options.timeout, 1, LONGEST_TIMER) ?? DEFAULT_TIMEOUT;
     this.#onProgress = options.onProgress;
+    this.#clock = clock;
     this.#repair = new HttpRepair(options, this.#cancelling.signal);
   }
 
   /** @internal Whether a session with files has ended, and no other has any. */
   get isOver(): boolean {
-    return this.#hasEndedSession && ![...this.#sessions.values()].some(({ files }) => files.hasAnnounced);
-  }
-
-  /** @internal */
-  get hasFailed(): boolean {
-    return this.#failure !== undefined;
+    return this.#hasEndedSession && ![...this.#sessions.values()].some(({ table }) => table.hasAnnounced);
   }
 
   /**
@@ -111,25 +116,38 @@ export class FluteReceiver {
    * promise resolves once there is room for more. If you do not wait for it, datagrams may be dropped when the disk is behind.
    */
   push(datagram: Uint8Array, source = ''): Promise<void> {
-    this.take(datagram, source);
-    return this.workshop.room() ?? (++this.#pushes % PUSHES_PER_STEP === 0 ? pause() : undefined) ?? NO_WAIT;
+    this.take(oneDatagram(checkBytes('datagram', datagram)), source);
+    return (
+      this.storage.backlog.room() ?? (++this.#pushes % PUSHES_PER_STEP === 0 ? pause() : undefined) ?? NO_WAIT
+    );
+  }
+
+  /** Takes many datagrams from one address, each as `push` would, which is faster. They have either one size, or a list of their ends. */
+  pushBatch(batch: DatagramBatch | ReceivedBatch, source = ''): Promise<void> {
+    this.take(checkDatagrams(batch), source);
+    return this.storage.backlog.room() ?? pause() ?? NO_WAIT;
   }
 
   /** @internal For a socket, which cannot wait. */
-  take(datagram: Uint8Array, source: string): void {
+  take(datagrams: Datagrams, source: string): void {
     if (this.#result !== undefined) throw closedError('receiver');
-    const bytes = checkBytes('datagram', datagram);
-    const packet = parseAlc(
-      Buffer.isBuffer(bytes) ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length),
-    );
-    if (packet === undefined || packet.tsi !== (this.#tsi ?? packet.tsi) || this.hasFailed) return;
-    const session = this.#sessionOf(packet, source);
-    if (session === undefined) return;
-    this.datagrams++;
-    session.push(packet);
+    const now = this.storage.time.now();
+    forEachRun(datagrams, (header, payloads, count) => {
+      const isWanted = header.tsi === (this.#tsi ?? header.tsi) && this.reporter.failure === undefined;
+      const session = isWanted && this.#result === undefined ? this.#sessionOf(header, source) : undefined;
+      if (session === undefined) return;
+      this.datagrams += count;
+      session.push(header, payloads, count, now);
+    });
   }
 
-  /** Ends all sessions, and finishes their short files over HTTP if it can. Large files that stay short are kept for a later receiver. */
+  /** @internal Resolves once all that has come has reached the disk, unless it is waiting for time to pass. */
+  async idle(): Promise<void> {
+    await this.#transfers.idle();
+    await this.storage.saveDue();
+  }
+
+  /** Ends all sessions, and finishes their short files over HTTP if it can. Files that stay short are kept for a later receiver. */
   end(): Promise<ReceiveResult> {
     this.#result ??= this.#endAll();
     return this.#result;
@@ -142,7 +160,7 @@ export class FluteReceiver {
   }
 
   #sessionOf({ tsi, closesSession, payload }: AlcPacket, source: string): Session | undefined {
-    if (this.#last?.session.tsi === tsi && this.#last.source === source) return this.#last.session;
+    if (this.#last?.id.tsi === tsi && this.#last.id.source === source) return this.#last;
     const key = `${tsi} ${source}`;
     let session = this.#sessions.get(key);
     if (session === undefined) {
@@ -152,35 +170,36 @@ export class FluteReceiver {
         const [least] = highest(this.#sessions, ([, { datagrams }]) => -datagrams) as [string, Session];
         this.#endSession(least, 'displaced');
       }
-      session = new Session(tsi, this.workshop);
+      session = new Session({ tsi, source }, this.#budgets, this.#transfers, this.#outcomes.lists);
       this.#sessions.set(key, session);
-      this.#timer ??= setInterval(() => this.#tick(), TICK_MILLISECONDS).unref();
+      this.#stopTicking ??= this.#clock.every(TICK_MILLISECONDS, () => this.#tick());
     }
-    this.#last = { source, session };
+    this.#last = session;
     return session;
   }
 
   #tick(): void {
+    const now = this.storage.time.now();
     for (const [key, session] of this.#sessions) {
-      const cause = session.endedBy(this.#timeout);
-      session.silentMilliseconds += TICK_MILLISECONDS;
+      const cause = session.tick(TICK_MILLISECONDS, this.#timeout, now);
       if (cause !== undefined) this.#endSession(key, cause);
     }
+    void this.storage.saveDue();
     if (++this.#ticks % TICKS_PER_PROGRESS === 0) this.#reportProgress();
     if (this.#sessions.size > 0) return;
-    clearInterval(this.#timer);
-    this.#timer = undefined;
+    this.#stopTicking?.();
+    this.#stopTicking = undefined;
   }
 
   #reportProgress(): void {
     if (this.#onProgress === undefined) return;
-    const all = [...this.#sessions.values()].map(({ files }) => files.progress);
+    const all = [...this.#sessions.values()].map(({ table }) => table.progress);
     const sumOf = (field: keyof Progress): number => all.reduce((sum, progress) => sum + progress[field], 0);
     try {
       if (sumOf('totalBytes') > 0)
         this.#onProgress({ bytes: sumOf('bytes'), totalBytes: sumOf('totalBytes') });
     } catch (error) {
-      this.workshop.fail(error);
+      this.reporter.fail(error);
     }
   }
 
@@ -189,26 +208,37 @@ export class FluteReceiver {
     this.#sessions.delete(key);
     this.#last = undefined;
     if (cause === 'closed') this.#closed.set(key, true, 1);
-    this.#hasEndedSession ||= session.files.hasAnnounced && cause !== 'displaced';
-    if (cause === 'displaced') for (const file of session.files.unfinished) file.isPushedOut = true;
-    const ending: Promise<void> = session
-      .end(cause === 'displaced' ? undefined : (files) => this.#repair.finish(files))
-      .then(() => {
-        if (session.files.hasAnnounced)
-          this.workshop.reporter.emit({ type: 'ended', tsi: session.tsi, cause });
-      })
-      .catch(this.workshop.fail)
-      .finally(() => this.#endings.delete(ending));
-    this.#endings.add(ending);
+    this.#hasEndedSession ||= session.table.hasAnnounced && cause !== 'displaced';
+    this.#transfers.waitFor(this.#windUp(session, cause));
+  }
+
+  async #windUp(session: Session, cause: EndedEvent['cause']): Promise<void> {
+    const transfers = await session.end();
+    const forEach = (task: (transfer: Transfer) => Promise<void>): Promise<void> =>
+      inParallel(transfers, ENDINGS_AT_ONCE, (transfer) => task(transfer).then(pause));
+    if (cause === 'displaced') {
+      for (const transfer of transfers) transfer.endNow();
+    } else {
+      await forEach((transfer) => transfer.useSaved());
+      // A server has only the newest version.
+      const { paths } = this.#transfers;
+      await this.#repair.finish(
+        transfers.filter((transfer) => transfer.isAbandoned && !paths.hasNewerPending(transfer)),
+      );
+    }
+    await forEach((transfer) => transfer.end());
+    if (!session.table.hasAnnounced) return;
+    if (cause !== 'closed' && session.stamp === undefined) this.#outcomes.unclosedSessions++;
+    this.reporter.emit({ type: 'ended', tsi: session.id.tsi, cause });
   }
 
   async #endAll(): Promise<ReceiveResult> {
-    clearInterval(this.#timer);
+    this.#stopTicking?.();
     for (const [key, session] of this.#sessions)
       this.#endSession(key, session.isClosing ? 'closed' : 'stopped');
-    await Promise.all(this.#endings);
-    await this.workshop.folder.tidy();
-    if (this.#failure !== undefined) throw this.#failure.error;
-    return this.workshop.reporter.result;
+    await this.idle();
+    await this.storage.folder.tidy();
+    if (this.reporter.failure !== undefined) throw this.reporter.failure.error;
+    return this.#outcomes.result;
   }
 }

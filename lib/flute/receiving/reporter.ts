@@ -1,52 +1,51 @@
 import { ByteCache } from '../../byte-cache.js';
-import type { FluteEvent, ReceiveResult, RefusedEvent, ShortEvent } from './events.js';
+import { plural } from '../../errors.js';
+import type { SteadyTime } from '../clock.js';
+import type { FluteEvent } from './events.js';
 
-const MOST_FAILURES = 10_000;
 const WARNINGS_PER_SECOND = 10;
+const MOST_REMEMBERED = 1000;
+/** Trouble that goes on, or comes back, is told again after this long. */
+const QUIET_MILLISECONDS = 10 * 60_000;
 
-/** Hands events to the caller, and keeps the score. */
+/** Hands events to the caller. */
 export class Reporter {
+  /** The first error that is the program's, and not the sender's or the disk's. It stops the receiver. */
+  failure: { readonly error: unknown } | undefined;
   readonly #onEvent: ((event: FluteEvent) => void) | undefined;
-  readonly #onThrow: (error: unknown) => void;
-  /** By path, so that a file that comes in a later session no longer counts. */
-  readonly #failures = new Map<string, ShortEvent | RefusedEvent>();
-  #hasUnlistedFailures = false;
-  #received = 0;
-  readonly #recentWarnings = new ByteCache<string, true>(1000);
+  readonly #time: SteadyTime;
+  readonly #warnings = new ByteCache<string, { toldAt: number; count: number }>(MOST_REMEMBERED);
   #second = { start: 0, warnings: 0 };
 
-  constructor(onEvent: ((event: FluteEvent) => void) | undefined, onThrow: (error: unknown) => void) {
+  constructor(onEvent: ((event: FluteEvent) => void) | undefined, time: SteadyTime) {
     this.#onEvent = onEvent;
-    this.#onThrow = onThrow;
+    this.#time = time;
   }
 
-  get result(): ReceiveResult {
-    const failures = [...this.#failures.values()];
-    const isWhole = this.#received > 0 && failures.length === 0 && !this.#hasUnlistedFailures;
-    return { isWhole, received: this.#received, failures };
-  }
+  readonly fail = (error: unknown): void => {
+    this.failure ??= { error };
+  };
 
   emit(event: FluteEvent): void {
-    if (event.type === 'received') {
-      this.#received++;
-      if (this.#failures.get(event.path)?.location === event.location) this.#failures.delete(event.path);
-    } else if (event.type === 'short' || event.type === 'refused') {
-      if (this.#failures.size < MOST_FAILURES) this.#failures.set(event.path, event);
-      else this.#hasUnlistedFailures = true;
-    }
     try {
       this.#onEvent?.(event);
     } catch (error) {
-      this.#onThrow(error);
+      this.fail(error);
     }
   }
 
-  /** Says each thing once, and only a few things in a second, since datagrams can cause any number. */
+  /** Says each thing seldom, and only a few things in a second, since datagrams can cause any number. */
   warn(message: string): void {
-    if (performance.now() - this.#second.start > 1000)
-      this.#second = { start: performance.now(), warnings: 0 };
-    if (this.#recentWarnings.get(message) || this.#second.warnings++ >= WARNINGS_PER_SECOND) return;
-    this.#recentWarnings.set(message, true, 1);
-    this.emit({ type: 'warning', message });
+    const now = this.#time.now();
+    const known = this.#warnings.get(message);
+    if (known !== undefined) known.count++;
+    if (known !== undefined && now - known.toldAt < QUIET_MILLISECONDS) return;
+    if (now - this.#second.start > 1000) this.#second = { start: now, warnings: 0 };
+    if (this.#second.warnings++ >= WARNINGS_PER_SECOND) return;
+    this.#warnings.set(message, { toldAt: now, count: known?.count ?? 1 }, 1);
+    this.emit({
+      type: 'warning',
+      message: known ? `${message} (${plural(known.count, 'time')} so far)` : message,
+    });
   }
 }

@@ -1,127 +1,157 @@
-import { pause } from '../../engine/event-loop.js';
 import { Runner } from '../../engine/runner.js';
 import { plural, RaptorError } from '../../errors.js';
-import { inParallel } from '../../parallel.js';
-import type { Steps } from '../../steps.js';
-import { runSync } from '../../steps.js';
-import { readFdt } from '../wire/fdt-reader.js';
-import type { AlcPacket } from '../wire/lct.js';
-import { FDT_TOI } from '../wire/lct.js';
-import { ntpSeconds, secondsBetween } from '../wire/ntp.js';
+import { Semaphore } from '../../parallel.js';
+import { BatchCursor } from '../../receive/batch-cursor.js';
+import { runSync, type Steps } from '../../steps.js';
+import { type FdtInstance, readFdt } from '../wire/fdt-reader.js';
+import { type AlcPacket, FDT_TOI, type Toi } from '../wire/lct.js';
+import type { SenderStamp } from '../wire/sender-stamp.js';
+import { Budget } from './budget.js';
 import { EarlyPackets } from './early-packets.js';
-import { FdtCollector } from './fdt-collector.js';
-import { FileTable } from './file-table.js';
-import type { IncomingFile } from './incoming-file.js';
+import { FdtCollector, type WholeFdt } from './fdt-collector.js';
 import { LIMITS, STRAY_DATAGRAMS } from './limits.js';
+import { SenderClock } from './sender-clock.js';
+import type { SentLists } from './sent-lists.js';
+import { ToiTable } from './toi-table.js';
+import type { Transfer } from './transfer.js';
+import type { Transfers } from './transfers.js';
 import { unzip } from './unzip.js';
-import type { Workshop } from './workshop.js';
+import type { HeardFdt, SessionId } from './versions.js';
 
 /** A plain FDT up to this size is read at once, so that the packets after it need not wait. */
 const SMALL_FDT = 2 ** 15;
 const FILES_PER_STEP = 64;
 /** After a session is closed, datagrams may still be on their way. It ends after this much silence. */
 const LINGER_MILLISECONDS = { whole: 100, short: 1000 };
+/** An FDT that expired longer ago than this may be a stray copy, so it is used only once the sender has gone on. */
+const LONG_EXPIRED_MILLISECONDS = 3_600_000;
+const RECONSIDERING_MILLISECONDS = 500;
 
-/** Receives the datagrams of one sender that have one TSI. */
+/** Holds the limits that all sessions of a receiver share. */
+export class SessionBudgets {
+  readonly early: Budget = new Budget(LIMITS.earlyBytes);
+  readonly fdtPackets: Budget = new Budget(LIMITS.fdtPacketBytes);
+  readonly entries: Budget = new Budget(LIMITS.entryBytes);
+  /** Large or zipped FDTs are read one at a time. */
+  readonly fdtReading: Semaphore = new Semaphore();
+}
+
+/** Reads the FDTs of one sender and TSI, keeps that sender's clock, and passes each packet on by its TOI. */
 export class Session {
-  readonly tsi: number;
-  readonly files: FileTable;
+  readonly id: SessionId;
+  readonly table: ToiTable;
   datagrams = 0;
-  /** Counted by the receiver's timer, so that a stall of our own is not taken for silence. */
-  silentMilliseconds = 0;
-  readonly #workshop: Workshop;
+  isClosing = false;
+  /** That of the last FDT, if it was our sender's. */
+  stamp: SenderStamp | undefined;
+  /** Counted in ticks, so that a stall of our own is not taken for silence. */
+  #silentMilliseconds = 0;
+  readonly #transfers: Transfers;
+  readonly #lists: SentLists;
+  readonly #fdtReading: Semaphore;
   readonly #early: EarlyPackets;
   readonly #fdts: FdtCollector;
+  readonly #clock: SenderClock;
   readonly #readings = new Set<Promise<void>>();
-  isClosing = false;
-  /** How far the sender's clock is ahead of ours, by EXT_TIME. */
-  #skewSeconds = 0;
+  #hasHadExpiredFdt = false;
 
-  constructor(tsi: number, workshop: Workshop) {
-    this.tsi = tsi;
-    this.files = new FileTable(tsi, workshop);
-    this.#workshop = workshop;
-    this.#early = new EarlyPackets(workshop.early);
-    this.#fdts = new FdtCollector(workshop.fdtPackets);
+  constructor(id: SessionId, budgets: SessionBudgets, transfers: Transfers, lists: SentLists) {
+    this.id = id;
+    this.table = new ToiTable(id, transfers, budgets.entries);
+    this.#transfers = transfers;
+    this.#lists = lists;
+    this.#fdtReading = budgets.fdtReading;
+    this.#early = new EarlyPackets(budgets.early);
+    this.#fdts = new FdtCollector(budgets.fdtPackets);
+    this.#clock = new SenderClock(transfers.storage.time);
   }
 
-  /** Says why the session is over, if it is. */
-  endedBy(timeout: number): 'closed' | 'silence' | undefined {
+  /** Takes `count` datagrams that all have `header`, which is the first of them. */
+  push(header: AlcPacket, payloads: BatchCursor, count: number, now: number): void {
+    this.datagrams += count;
+    this.#silentMilliseconds = 0;
+    if (header.senderTime !== undefined) this.#clock.hear(header.senderTime, now);
+    if (header.toi !== FDT_TOI) this.#pushData(header, payloads, now);
+    else if (header.fdtId !== undefined) this.#pushFdt(header, header.fdtId, now);
+    this.isClosing ||= header.closesSession;
+  }
+
+  /** Lets time pass, and says why the session is over, if it is. */
+  tick(milliseconds: number, timeout: number, now: number): 'closed' | 'silence' | undefined {
+    for (const toi of this.#early.due(now)) this.#useEarly(toi, now);
+    const silence = this.#silentMilliseconds;
+    this.#silentMilliseconds += milliseconds;
     if (this.#readings.size > 0) return undefined;
-    const linger = LINGER_MILLISECONDS[this.files.unfinished.size === 0 ? 'whole' : 'short'];
-    if (this.isClosing && this.silentMilliseconds >= Math.min(timeout, linger)) return 'closed';
-    return this.silentMilliseconds >= timeout ? 'silence' : undefined;
+    if (this.isClosing && silence >= Math.min(timeout, LINGER_MILLISECONDS[this.#hasAll ? 'whole' : 'short']))
+      return 'closed';
+    return silence >= timeout ? 'silence' : undefined;
   }
 
-  push(packet: AlcPacket): void {
-    const now = Date.now();
-    this.datagrams++;
-    this.silentMilliseconds = 0;
-    if (packet.senderTime !== undefined)
-      this.#skewSeconds = secondsBetween(ntpSeconds(now), packet.senderTime);
-    if (packet.toi !== FDT_TOI) this.#pushData(packet, now);
-    else if (packet.fdtId !== undefined) this.#pushFdt(packet, packet.fdtId);
-    this.isClosing ||= packet.closesSession;
-  }
-
-  /** `repair` gets a chance at the files that are short. */
-  async end(repair: ((files: readonly IncomingFile[]) => Promise<void>) | undefined): Promise<void> {
+  /** Uses what is still waiting, and returns the transfers that it was feeding. */
+  async end(): Promise<Transfer[]> {
     await Promise.all(this.#readings);
-    const strays = this.#early.tois.filter((toi) => this.files.get(toi) === undefined).length;
+    const now = this.#transfers.storage.time.now();
+    for (const toi of this.#early.due(Number.POSITIVE_INFINITY)) this.#useEarly(toi, now);
+    const strays = this.#early.tois.filter(
+      (toi) => !this.table.unfinished(toi) && !this.table.isFinished(toi),
+    ).length;
     if (strays > 0 && this.datagrams >= STRAY_DATAGRAMS)
       this.#warn(
         `packets of ${plural(strays, 'object')} came, but no FDT described ${strays === 1 ? 'it' : 'them'}`,
       );
     this.#early.clear();
     this.#fdts.clear();
-    await inParallel([...this.files.unfinished], 8, async (file) => {
-      file.writeIfEmpty(!file.isPushedOut);
-      await file.settled();
-      await pause();
-    });
-    if (this.files.unfinished.size > 0) await repair?.([...this.files.unfinished]);
-    await this.files.end();
+    return this.table.close();
+  }
+
+  get #hasAll(): boolean {
+    return this.table.isAllFinished && (this.stamp === undefined || this.#lists.isAllAnnounced(this.stamp));
   }
 
   #warn(message: string): void {
-    this.#workshop.reporter.warn(`session ${this.tsi}: ${message}`);
+    this.#transfers.reporter.warn(`session ${this.id.tsi}: ${message}`);
   }
 
-  #pushData(packet: AlcPacket, now: number): void {
-    const file = this.files.get(packet.toi);
-    if (file?.isDone || packet.payload.length === 0) return;
-    if (file === undefined || now > file.expiresAt || !file.take(packet, now)) this.#early.add(packet);
-    else this.#useEarly(file, now);
+  #pushData(header: AlcPacket, payloads: BatchCursor, now: number): void {
+    const { toi } = header;
+    const announcement = this.table.unfinished(toi);
+    if (header.payload.length === 0 || (announcement === undefined && this.table.isFinished(toi))) return;
+    const copy = this.#early.has(toi) ? payloads.clone() : undefined;
+    if (announcement === undefined || !announcement.take(header, payloads, now)) {
+      this.#early.add(header, payloads, now);
+    } else if (copy !== undefined) {
+      this.#early.describe(toi, announcement.md5 !== undefined, now);
+      this.#early.compare(toi, copy, now);
+    }
   }
 
-  #useEarly(file: IncomingFile, now: number): void {
-    const packets = this.#early.take(file.description.toi);
-    if (packets.length === 0) return;
-    // One of them may bring the OTI that the others need.
-    for (const packet of packets.filter((each) => !file.take(each, now)))
-      if (!file.take(packet, now)) this.#early.add(packet);
+  #useEarly(toi: Toi, now: number): void {
+    const announcement = this.table.unfinished(toi);
+    const payloadOf = ({ payload }: AlcPacket): BatchCursor => new BatchCursor(payload, payload.length);
+    const isLeft = (packet: AlcPacket): boolean =>
+      announcement?.take(packet, payloadOf(packet), now) === false;
+    // One of them may bring the OTI that the others need, so they are tried twice.
+    for (const packet of this.#early.take(toi).filter(isLeft).filter(isLeft))
+      this.#early.add(packet, payloadOf(packet), now);
   }
 
-  #pushFdt(packet: AlcPacket, id: number): void {
+  #pushFdt(packet: AlcPacket, id: number, now: number): void {
     const ignore = (error: unknown): void => {
       if (error instanceof RaptorError) this.#warn(`an FDT was ignored: ${error.message}`);
-      else this.#workshop.fail(error);
+      else this.#transfers.reporter.fail(error);
     };
     try {
-      const bytes = this.#fdts.add(packet);
-      if (bytes === undefined) return;
-      const { fdtTurns } = this.#workshop;
-      const isZipped = (packet.contentEncoding ?? 0) !== 0;
-      if (!isZipped && bytes.length <= SMALL_FDT && this.#readings.size === 0) {
-        runSync(this.#read(bytes, id, packet.closesSession));
-      } else if (
-        fdtTurns.length >= LIMITS.fdtsWaiting &&
-        (bytes.length > SMALL_FDT || fdtTurns.length >= 64 * LIMITS.fdtsWaiting)
-      ) {
-        this.#fdts.forget(packet);
+      const whole = this.#fdts.add(packet, id);
+      if (whole === undefined) return;
+      const isSmall = whole.bytes.length <= SMALL_FDT;
+      if (isSmall && !whole.isZipped && this.#readings.size === 0) {
+        // A sender that was started again at once has taken over the session.
+        if (runSync(this.#read(whole, whole.bytes, id, now)) && !packet.closesSession) this.isClosing = false;
+      } else if (this.#fdtReading.length >= (isSmall ? 64 : 1) * LIMITS.fdtsWaiting) {
+        whole.forget();
       } else {
-        const reading: Promise<void> = fdtTurns
-          .run(() => this.#readSlowly(bytes, isZipped, id))
+        const reading: Promise<void> = this.#fdtReading
+          .run(() => this.#readSlowly(whole, id, now))
           .catch(ignore)
           .finally(() => this.#readings.delete(reading));
         this.#readings.add(reading);
@@ -131,32 +161,73 @@ export class Session {
     }
   }
 
-  async #readSlowly(bytes: Buffer, isZipped: boolean, id: number): Promise<void> {
+  async #readSlowly(whole: WholeFdt, id: number, now: number): Promise<void> {
     const pieces: Buffer[] = [];
-    for await (const piece of isZipped ? unzip([bytes], LIMITS.fdtBytes) : [bytes]) pieces.push(piece);
-    await new Runner({}).run(this.#read(Buffer.concat(pieces), id, true));
+    for await (const piece of whole.isZipped ? unzip([whole.bytes], LIMITS.fdtBytes) : [whole.bytes])
+      pieces.push(piece);
+    await new Runner({}).run(this.#read(whole, Buffer.concat(pieces), id, now));
   }
 
-  *#read(xml: Buffer, id: number, mayBeClosing: boolean): Steps {
-    const { expires, files, unusable } = yield* readFdt(xml);
-    const now = Date.now();
-    const seconds =
-      expires === undefined
-        ? Number.POSITIVE_INFINITY
-        : secondsBetween(ntpSeconds(now) + this.#skewSeconds, expires);
-    if (seconds < 0) {
-      this.#warn('an FDT was ignored: it has expired; if it is new, the clocks of the two ends differ');
-      return;
+  /** Returns whether the instance was used. */
+  *#read(whole: WholeFdt, xml: Buffer, id: number, now: number): Steps<boolean> {
+    const instance = yield* readFdt(xml);
+    const { files, unusable, stamp } = instance;
+    const fdt = this.#heard(instance, id, now);
+    const usableUntil = this.#usableUntil(fdt);
+    if (usableUntil === undefined) {
+      whole.forget();
+      return false;
     }
     if (unusable > 0) this.#warn(`an FDT has ${plural(unusable, 'File element')} with no usable TOI`);
-    // A sender that was started again at once has taken over the session.
-    if (!mayBeClosing) this.isClosing = false;
-    const edition = { id, expiresAt: now + 1000 * (seconds + 1) };
+    this.stamp = stamp;
+    if (stamp !== undefined) this.#lists.add(stamp, fdt.issuedAt, instance.fileStamps);
+    whole.onRepeat(
+      this.#repeatListener(
+        fdt,
+        files.map(({ toi }) => toi),
+      ),
+    );
     for (const [index, description] of files.entries()) {
-      this.files.add(description, edition);
-      const file = this.files.get(description.toi);
-      if (file !== undefined) this.#useEarly(file, now);
+      // What waits was sent for the description that this one may replace.
+      if (this.#early.isComparing(description.toi)) this.#useEarly(description.toi, now);
+      this.table.add(description, fdt, usableUntil);
+      this.#early.describe(description.toi, description.md5 !== undefined, now);
       if (index % FILES_PER_STEP === 0) yield;
     }
+    return true;
+  }
+
+  #heard({ expires, stamp }: FdtInstance, id: number, now: number): HeardFdt {
+    const issuedAt = stamp === undefined ? now : this.#clock.fromMilliseconds(stamp.issued);
+    const expiresAt =
+      expires === undefined ? Number.POSITIVE_INFINITY : this.#clock.fromNtp(expires + 1, now);
+    return { session: this.id, id, stamp, issuedAt, expiresAt, firstHeard: now, lastHeard: now };
+  }
+
+  /** Gives nothing for an instance that is not to be used yet. */
+  #usableUntil({ expiresAt, firstHeard }: HeardFdt): number | undefined {
+    if (expiresAt >= firstHeard) return expiresAt;
+    const isUsed = this.#hasHadExpiredFdt || firstHeard - expiresAt < LONG_EXPIRED_MILLISECONDS;
+    this.#hasHadExpiredFdt = true;
+    this.#warn(
+      isUsed
+        ? 'an FDT has expired, but is used, since it is still being sent; the clocks of the two ends probably differ'
+        : 'an FDT has long expired, and is used only if it comes again; the clocks of the two ends may differ',
+    );
+    return isUsed ? Number.POSITIVE_INFINITY : undefined;
+  }
+
+  #repeatListener(fdt: HeardFdt, tois: readonly Toi[]): () => void {
+    let reconsideredAt = fdt.firstHeard;
+    return () => {
+      const now = this.#transfers.storage.time.now();
+      fdt.lastHeard = now;
+      if (now - reconsideredAt < RECONSIDERING_MILLISECONDS) return;
+      reconsideredAt = now;
+      for (const toi of tois) {
+        this.table.reconsider(toi);
+        this.#early.describe(toi, this.table.unfinished(toi)?.md5 !== undefined, now);
+      }
+    };
   }
 }

@@ -2,6 +2,7 @@
 import { checkInteger } from '../../checks.js';
 import { MAX_SOURCE_SYMBOLS } from '../../engine/parameters.js';
 import { invalid } from '../../errors.js';
+import { BatchCursor } from '../../receive/batch-cursor.js';
 import { derive } from '../../rfc5053/derivation.js';
 import { otiFromFdt } from '../../rfc5053/fdt.js';
 import type { Oti } from '../../rfc5053/oti.js';
@@ -126,4 +127,14 @@ export function packetsOf({ oti, plainBlocks }: ObjectCode, payload: Buffer): Bu
     symbol = next;
   }
   return packets;
+}
+
+/** Like `packetsOf`, for many payloads. Raptor's are packets already, and stay one batch. */
+export function batchesOf(code: ObjectCode, payloads: BatchCursor): BatchCursor[] {
+  if (code.plainBlocks === undefined) return [payloads];
+  const packets: Buffer[] = [];
+  const { buffer, byteOffset } = payloads.bytes;
+  while (payloads.next())
+    packets.push(...packetsOf(code, Buffer.from(buffer, byteOffset + payloads.start, payloads.length)));
+  return packets.map((packet) => new BatchCursor(packet, packet.length));
 }

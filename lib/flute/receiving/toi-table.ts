@@ -1,0 +1,190 @@
+import { crc32 } from '../../engine/index.js';
+import type { Progress } from '../../engine/runner.js';
+import type { FileDescription } from '../wire/fdt-reader.js';
+import type { Toi } from '../wire/lct.js';
+import { Announcement, type Announcer } from './announcement.js';
+import type { Budget, Holder } from './budget.js';
+import { LIMITS, OVERHEAD_BYTES } from './limits.js';
+import { OpenStores } from './open-stores.js';
+import type { Transfer } from './transfer.js';
+import type { Transfers } from './transfers.js';
+import { type HeardFdt, idsAhead, isNewer, REORDERING_MILLISECONDS, type SessionId } from './versions.js';
+
+const CHECKSUM_COST = 64;
+const FIXED_FIELDS = [
+  'location',
+  'contentLength',
+  'transferLength',
+  'contentEncoding',
+  'md5',
+  'scheme',
+  'symbolSize',
+  'schemeInfo',
+] as const;
+
+/** A later FDT may add to a description, but one that changes it means another object. */
+function agrees(a: FileDescription, b: FileDescription): boolean {
+  return FIXED_FIELDS.every(
+    (field) => a[field] === undefined || b[field] === undefined || a[field] === b[field],
+  );
+}
+
+/** Whether a newer instance comes from a sender that has started again, and so may mean other bytes by the same words. */
+function isRestart(newer: HeardFdt, older: HeardFdt, md5: string | undefined): boolean {
+  if (newer.stamp?.run !== older.stamp?.run) return true;
+  if (md5 !== undefined || newer.stamp !== undefined) return false;
+  const ahead = idsAhead(newer, older);
+  return ahead < 0 || (ahead === 0 && newer.firstHeard > older.lastHeard + REORDERING_MILLISECONDS);
+}
+
+function costOf({ location, contentType = '' }: FileDescription): number {
+  return 5 * OVERHEAD_BYTES + 4 * location.length + 2 * contentType.length;
+}
+
+function checksumOf({ location, md5, contentLength }: FileDescription, fdt: HeardFdt): number {
+  return crc32(Buffer.from(`${fdt.stamp?.run} ${md5} ${contentLength} ${location}`)) >> 1;
+}
+
+/** Maps each TOI of a session to its announcement. */
+export class ToiTable implements Announcer, Holder {
+  readonly stores: OpenStores;
+  readonly diskLimit: number;
+  hasAnnounced = false;
+  readonly #session: SessionId;
+  readonly #transfers: Transfers;
+  readonly #budget: Budget;
+  /** A TOI is in one of these three, and moves from each to the next. */
+  readonly #unfinished = new Map<Toi, Announcement>();
+  readonly #finished = new Map<Toi, Announcement>();
+  readonly #checksums = new Map<Toi, number>();
+  #announcedBytes = 0;
+
+  constructor(session: SessionId, transfers: Transfers, budget: Budget) {
+    this.#session = session;
+    this.#transfers = transfers;
+    this.#budget = budget;
+    this.stores = new OpenStores(transfers.storage);
+    this.diskLimit = transfers.storage.folder.diskLimit;
+  }
+
+  get isAllFinished(): boolean {
+    for (const { transfer } of this.#unfinished.values()) if (transfer?.isOpen) return false;
+    return true;
+  }
+
+  /** Of the bytes that are sent. */
+  get progress(): Progress {
+    let missing = 0;
+    for (const { transfer } of this.#unfinished.values()) missing += transfer?.roughlyMissing ?? 0;
+    return { bytes: Math.max(0, this.#announcedBytes - missing), totalBytes: this.#announcedBytes };
+  }
+
+  unfinished(toi: Toi): Announcement | undefined {
+    return this.#unfinished.get(toi);
+  }
+
+  isFinished(toi: Toi): boolean {
+    return this.#finished.has(toi) || this.#checksums.has(toi);
+  }
+
+  /** Takes a file's entry in an FDT. */
+  add(description: FileDescription, fdt: HeardFdt, usableUntil: number): void {
+    const { toi } = description;
+    if (this.#checksums.has(toi) && this.#checksums.get(toi) === checksumOf(description, fdt)) return;
+    const version = { first: fdt, latest: fdt, serial: this.#transfers.nextSerial() };
+    const known = this.#unfinished.get(toi) ?? this.#finished.get(toi);
+    const isLatest = known === undefined || isNewer(version, known.version);
+    if (known !== undefined && agrees(known.description, description)) {
+      if (!isLatest || !isRestart(fdt, known.version.latest, known.md5)) {
+        this.#renew(known, description, isLatest ? fdt : known.version.latest, usableUntil);
+        return;
+      }
+    }
+    if (!isLatest) return;
+    const announcement = new Announcement(description, version, usableUntil, this);
+    this.#forget(toi);
+    this.hasAnnounced = true;
+    this.#announcedBytes += description.transferLength ?? 0;
+    this.#budget.reserve(this, costOf(description));
+    this.#start(announcement);
+    // The new one has joined first, so a transfer that both are of goes on.
+    if (known !== undefined) this.#abandon(known);
+  }
+
+  /** For a TOI whose FDT has been heard again. */
+  reconsider(toi: Toi): void {
+    const known = this.#finished.get(toi);
+    if (known === undefined || !this.#transfers.isNewestAfterAll(known)) return;
+    this.#finished.delete(toi);
+    this.#start(known);
+  }
+
+  onFinished(announcement: Announcement): void {
+    const { toi } = announcement.description;
+    if (this.#unfinished.get(toi) !== announcement) return;
+    this.#unfinished.delete(toi);
+    this.#finished.set(toi, announcement);
+    if (this.#finished.size > LIMITS.finishedEntries) this.#shortenOldest();
+  }
+
+  /** What is known of finished files goes before any file that is not. */
+  evict(): void {
+    if (this.#finished.size > 0) {
+      this.#shortenOldest();
+    } else if (this.#checksums.size > 0) {
+      const [oldest] = this.#checksums.keys();
+      this.#forget(oldest);
+    } else {
+      const [[toi, oldest]] = this.#unfinished;
+      this.#transfers.reporter.warn(`session ${this.#session.tsi} has announced more files than can be held`);
+      this.#forget(toi);
+      this.#abandon(oldest);
+    }
+  }
+
+  /** Forgets everything, and returns the transfers that it was feeding. */
+  close(): Transfer[] {
+    const transfers = new Set<Transfer>();
+    for (const announcement of [...this.#unfinished.values()]) {
+      if (announcement.transfer !== undefined) transfers.add(announcement.transfer);
+      announcement.transfer?.leave(announcement);
+    }
+    for (const toi of [...this.#finished.keys(), ...this.#checksums.keys()]) this.#forget(toi);
+    return [...transfers];
+  }
+
+  #start(announcement: Announcement): void {
+    this.#unfinished.set(announcement.description.toi, announcement);
+    this.#transfers.add(announcement);
+  }
+
+  #renew(known: Announcement, added: FileDescription, latest: HeardFdt, usableUntil: number): void {
+    const before = costOf(known.description);
+    known.describe(added);
+    known.version = { ...known.version, latest };
+    known.usableUntil = Math.max(known.usableUntil, usableUntil);
+    this.reconsider(added.toi);
+    this.#budget.take(this, costOf(known.description) - before);
+  }
+
+  #abandon(announcement: Announcement): void {
+    const { transfer } = announcement;
+    transfer?.leave(announcement);
+    transfer?.endNow();
+  }
+
+  #shortenOldest(): void {
+    const [[toi, { description, version }]] = this.#finished;
+    this.#forget(toi);
+    this.#checksums.set(toi, checksumOf(description, version.first));
+    this.#budget.giveBack(this, -CHECKSUM_COST);
+  }
+
+  #forget(toi: Toi): void {
+    const known = this.#unfinished.get(toi) ?? this.#finished.get(toi);
+    if (known !== undefined) this.#budget.giveBack(this, costOf(known.description));
+    if (this.#checksums.delete(toi)) this.#budget.giveBack(this, CHECKSUM_COST);
+    this.#unfinished.delete(toi);
+    this.#finished.delete(toi);
+  }
+}

@@ -28,7 +28,7 @@ const inOrder = (datagrams, loss, seed) => {
 
 function firstFdt(datagrams) {
   const length = datagrams[0].readUIntBE(18, 6);
-  const xml = Buffer.concat(datagrams.slice(0, 99).map((each) => each.subarray(36))).toString(
+  const xml = Buffer.concat(datagrams.slice(0, 99).map((each) => each.subarray(48))).toString(
     'utf8',
     0,
     length,
@@ -97,7 +97,13 @@ test('it writes what every stack reads', async () => {
   // Every header is compared whole, with one that was built field by field.
   const id = datagrams[0].readUInt32BE(12) % 2 ** 20;
   const headers = {
-    0: { extensions: [extFdt(id, 1), extFti(Buffer.byteLength(xml), 1280, datagrams[0].readUInt32BE(28))] },
+    0: {
+      extensions: [
+        extFdt(id, 1),
+        extFti(Buffer.byteLength(xml), 1268, datagrams[0].readUInt32BE(28)),
+        Buffer.from('0203c0000000000000000000', 'hex'),
+      ],
+    },
     [big.TOI]: { codepoint: 1 },
     [tiny.TOI]: { codepoint: 0 },
   };
@@ -105,9 +111,10 @@ test('it writes what every stack reads', async () => {
   for (const each of datagrams) {
     const toi = toiOf(each);
     const header = datagram({ tsi: 7, toi, flags: each[1] & 2, ...headers[toi] });
-    expect(each.toString('hex', 0, header.length)).toBe(header.toString('hex'));
+    const length = header.length - (toi === 0 ? 8 : 0);
+    expect(each.toString('hex', 0, length)).toBe(header.toString('hex', 0, length));
   }
-  expect(datagrams[0].readUInt32BE(28) * 1280).toBeGreaterThanOrEqual(Buffer.byteLength(xml));
+  expect(datagrams[0].readUInt32BE(28) * 1268).toBeGreaterThanOrEqual(Buffer.byteLength(xml));
   expect(xml).toContain('xmlns="urn:IETF:metadata:2005:FLUTE:FDT"');
   expect(Number(/Expires="(\d+)"/.exec(xml)[1])).toBeGreaterThan(ntp(3600));
   expect(big).toEqual({
@@ -128,7 +135,7 @@ test('it writes what every stack reads', async () => {
   const closes = datagrams.map((each) => (each[1] & 2) !== 0);
   expect(closes.slice(closes.indexOf(true))).toEqual(Array(9).fill(true));
   const wide = await datagramsOf({ name: 'a', data }, { tsi: 65_536 });
-  expect(wide[0].toString('hex', 0, 16)).toBe('10a00900000000000001000000000000');
+  expect(wide[0].toString('hex', 0, 16)).toBe('10a00c00000000000001000000000000');
   expect((await datagramsOf({ name: 'a', data }))[0].readUInt32BE(12)).not.toBe(
     datagrams[0].readUInt32BE(12),
   );

@@ -5,6 +5,7 @@ import { randomInt } from 'node:crypto';
 import type { BlockLayout } from '../../block/layout.js';
 import { partition, rfcLayout } from '../../rfc5053/partition.js';
 import { RAPTOR } from '../wire/object-code.js';
+import type { FileStamp } from '../wire/sender-stamp.js';
 import type { OutgoingFile } from './outgoing-file.js';
 import type { Redundancy } from './redundancy.js';
 
@@ -14,13 +15,13 @@ const WINDOW_BYTES = 40 * 2 ** 20;
 /** A block with more to send than this is read again, for a further window. */
 const RUN_BYTES = 13 * 2 ** 20;
 
-export interface NumberedFile {
+export interface NumberedFile extends FileStamp {
   readonly file: OutgoingFile;
   readonly toi: number;
 }
 
 /** A range of one block's packets. `first` counts from the start of the first round. */
-export interface Part extends NumberedFile {
+export interface Part extends Pick<NumberedFile, 'file' | 'toi'> {
   /** Absent for an empty file. */
   readonly block: BlockLayout | undefined;
   readonly first: number;
@@ -33,7 +34,7 @@ export interface Window {
   readonly bytes: number;
 }
 
-interface BlockRound extends NumberedFile {
+interface BlockRound extends Pick<NumberedFile, 'file' | 'toi'> {
   readonly block: BlockLayout | undefined;
   readonly packets: number;
 }
@@ -57,13 +58,17 @@ function memoryOf(block: BlockRound): number {
 }
 
 /** Numbers the files, and puts them in groups. It throws if a file cannot have the repair that was asked for. */
-export function groupFiles(files: readonly OutgoingFile[], redundancy: Redundancy): NumberedFile[][] {
+export function groupFiles(
+  files: readonly OutgoingFile[],
+  numbers: Uint32Array,
+  redundancy: Redundancy,
+): NumberedFile[][] {
   // Random, because a receiver that remembers an earlier session would mistake a reused TOI for the old file.
   const firstToi = randomInt(1, Math.max(2, 2 ** 16 - files.length));
   const groups: NumberedFile[][] = [];
   let room = 0;
   for (const [index, file] of files.entries()) {
-    const numbered = { file, toi: firstToi + index };
+    const numbered = { file, toi: firstToi + index, number: numbers[index], revision: 0 };
     const memory = blocksOf(numbered, redundancy).reduce((sum, block) => sum + memoryOf(block), 0);
     if (groups.length === 0 || memory > room || groups[groups.length - 1].length === FILES_PER_GROUP) {
       groups.push([]);

@@ -10,6 +10,7 @@ import { type DatagramBatch, datagramsOf } from '../datagram-batch.js';
 import { closing, writeLct } from '../wire/lct.js';
 import { NO_CODE } from '../wire/object-code.js';
 import { FdtInstance, fdtIds } from './fdt-instance.js';
+import { stampOf } from './file-list.js';
 import type { FluteInput, NamedInput } from './inputs.js';
 import { checkInputs, listInputs } from './inputs.js';
 import type { FluteSenderOptions, SenderSettings } from './options.js';
@@ -67,7 +68,7 @@ export class FluteSender {
     this.#runner.stop(STOPPED);
   }
 
-  /** @internal The datagrams, some at a time. */
+  /** Gives the same datagrams as `datagrams`, some at a time, which is faster. A batch stays valid for as long as it is kept. */
   async *batches(): AsyncGenerator<DatagramBatch, void, undefined> {
     if (this.#hasStarted) throw closedError('sender');
     this.#hasStarted = true;
@@ -86,9 +87,10 @@ export class FluteSender {
   async *#transmit(): AsyncGenerator<DatagramBatch> {
     const { redundancy } = this.#settings;
     const files = await this.#files.prepare(await listInputs(this.#inputs));
+    const { stamp, numbers } = stampOf(files, this.#settings.baseUrl);
     const ids = fdtIds();
-    const instances = groupFiles(files, redundancy).map(
-      (group) => new FdtInstance(group, this.#settings, ids),
+    const instances = groupFiles(files, numbers, redundancy).map(
+      (group) => new FdtInstance(group, stamp, this.#settings, ids),
     );
     const progress = { bytes: 0, totalBytes: files.reduce((sum, { oti }) => sum + oti.transferLength, 0) };
     this.counts.files = files.length;

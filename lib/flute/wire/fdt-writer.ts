@@ -8,19 +8,22 @@ const ESCAPES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;'
 
 export type FileAttributes = Readonly<Record<string, string | number | undefined>>;
 
-function element(attributes: FileAttributes): string {
+function written(attributes: FileAttributes): string {
   const pairs = Object.entries(attributes).flatMap(([name, value]) =>
     value === undefined
       ? []
       : ` ${name}="${String(value).replace(/[&<>"]/g, (character) => ESCAPES[character])}"`,
   );
-  return `<File${pairs.join('')}>${DELIMITER}${DELIMITER}</File>`;
+  return pairs.join('');
 }
 
-/** The values must be free of control characters. `expires` is in NTP seconds. */
-export function writeFdt(files: readonly FileAttributes[], expires: number): Buffer {
-  const body = files.map(element).join('') + SCHEMA_VERSION + DELIMITER;
+/** The values must be free of control characters. */
+export function writeFdt(instance: FileAttributes, files: readonly FileAttributes[]): Buffer {
+  const body =
+    files.map((file) => `<File${written(file)}>${DELIMITER}${DELIMITER}</File>`).join('') +
+    SCHEMA_VERSION +
+    DELIMITER;
   return Buffer.from(
-    `<?xml version="1.0" encoding="UTF-8"?><FDT-Instance ${NAMESPACES} Expires="${expires}">${body}</FDT-Instance>`,
+    `<?xml version="1.0" encoding="UTF-8"?><FDT-Instance ${NAMESPACES}${written(instance)}>${body}</FDT-Instance>`,
   );
 }

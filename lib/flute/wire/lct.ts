@@ -1,5 +1,7 @@
 // The LCT header of an ALC packet: RFC 5651 §5 for FLUTE 2, and RFC 3451 §5 for FLUTE 1.
 
+import { ntpSeconds } from './ntp.js';
+
 const EXT_TIME = 2;
 const EXT_FTI = 64;
 const EXT_FDT = 192;
@@ -10,6 +12,8 @@ const HAS_SENDER_TIME = 0x80;
 const HAS_TIME_FRACTION = 0x40;
 const FLUTE_VERSION = 1;
 
+/** EXT_TIME with SCT-High and SCT-Low. */
+export const TIME_EXTENSION_LENGTH = 12;
 export const FDT_TOI = 0;
 export const FDT_ID_LIMIT: number = 2 ** 20;
 
@@ -105,15 +109,27 @@ export function writeLct(
 ): Buffer {
   const width = tsi < 2 ** 16 && toi < 2 ** 16 ? 2 : 4;
   const extensionsAt = 8 + 2 * width;
-  const header = Buffer.alloc(extensionsAt + (fdt === undefined ? 0 : 6 + fdt.fti.length));
+  const header = Buffer.alloc(
+    extensionsAt + (fdt === undefined ? 0 : 6 + fdt.fti.length + TIME_EXTENSION_LENGTH),
+  );
   header.set([0x10, width === 2 ? 0x10 : 0xa0, header.length / 4, codepoint]);
   header.writeUIntBE(tsi, 8, width);
   header.writeUIntBE(toi, 8 + width, width);
   if (fdt !== undefined) {
     header.writeUInt32BE(EXT_FDT * 2 ** 24 + FLUTE_VERSION * FDT_ID_LIMIT + fdt.id, extensionsAt);
     header.set([EXT_FTI, (2 + fdt.fti.length) / 4, ...fdt.fti], extensionsAt + 4);
+    header.set(
+      [EXT_TIME, TIME_EXTENSION_LENGTH / 4, HAS_SENDER_TIME | HAS_TIME_FRACTION],
+      header.length - TIME_EXTENSION_LENGTH,
+    );
   }
   return header;
+}
+
+/** Sets the time in the header of an FDT packet from `writeLct`, which ends at `end`. */
+export function writeTime(bytes: Buffer, end: number, milliseconds: number): void {
+  bytes.writeUInt32BE(ntpSeconds(milliseconds), end - 8);
+  bytes.writeUInt32BE(Math.floor(((milliseconds % 1000) / 1000) * 2 ** 32), end - 4);
 }
 
 /** A copy of a header that also closes the session. */

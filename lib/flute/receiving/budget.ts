@@ -23,6 +23,10 @@ export class Budget {
     this.#limit = limit;
   }
 
+  get total(): number {
+    return this.#total;
+  }
+
   /** For what the holder has added already. That may be evicted at once. */
   take(holder: Holder, bytes: number): void {
     this.giveBack(holder, -bytes);
@@ -56,6 +60,10 @@ export class Budget {
 export class Backlog {
   #bytes = 0;
   #room: { promise: Promise<void>; resolve: () => void } | undefined;
+
+  get total(): number {
+    return this.#bytes;
+  }
 
   get isFull(): boolean {
     return this.#bytes > LIMITS.backlogToDrop;

@@ -144,6 +144,8 @@ export class FluteReceiver {
   /** @internal Resolves once all that has come has reached the disk, unless it is waiting for time to pass. */
   async idle(): Promise<void> {
     await this.#transfers.idle();
+    // The first call may only join a round that has passed over some.
+    await this.storage.saveDue();
     await this.storage.saveDue();
   }
 

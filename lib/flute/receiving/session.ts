@@ -198,7 +198,7 @@ export class Session {
   }
 
   #heard({ expires, stamp }: FdtInstance, id: number, now: number): HeardFdt {
-    const issuedAt = stamp === undefined ? now : this.#clock.fromMilliseconds(stamp.issued);
+    const issuedAt = Math.min(now, stamp === undefined ? now : this.#clock.fromMilliseconds(stamp.issued));
     const expiresAt =
       expires === undefined ? Number.POSITIVE_INFINITY : this.#clock.fromNtp(expires + 1, now);
     return { session: this.id, id, stamp, issuedAt, expiresAt, firstHeard: now, lastHeard: now };

@@ -107,6 +107,9 @@ export class Transfers implements TransferOwner {
     const delivery = { path, description: object.description, maxUnzippedSize: this.#maxUnzippedSize };
     const write = async (): Promise<void> => {
       if (transfer.isDone || this.paths.isOutdated(transfer)) return;
+      // The packets of a file that is sent again may be faster than the look in the folder.
+      const isAgain = transfer.md5 !== undefined && transfer.md5 === this.paths.written(path)?.md5;
+      if (isAgain && (await this.#findInPlace(transfer))) return;
       let length = 0;
       await store.finish(async (whole) => {
         length = await deliver(folder, delivery, whole);
@@ -163,18 +166,26 @@ export class Transfers implements TransferOwner {
 
   /** This only saves work, since the path is checked again before anything is written. */
   async #lookInFolder(transfer: Transfer): Promise<void> {
-    const { folder } = this.storage;
-    const { path, md5 } = transfer;
     if (!transfer.isOpen) return;
-    await this.paths.inTurn(path, async () => {
-      const existing = await folder.inspect(path).catch((error) => {
+    await this.paths.inTurn(transfer.path, async () => {
+      try {
+        if (transfer.isOpen && (await this.#findInPlace(transfer))) transfer.drop();
+      } catch (error) {
         if (!hasCode(error, 'ERR_RAPTOR_FORBIDDEN')) throw error;
         if (transfer.isOpen) transfer.refuse(messageOf(error));
-      });
-      if (md5 === undefined || !existing || existing.size !== transfer.newest.facts.length) return;
-      if (!(await isInPlace(folder, path, md5, () => transfer.isOpen)) || !transfer.isOpen) return;
-      this.#reportReceived(transfer, 'folder', existing.size);
-      transfer.drop();
+      }
     });
+  }
+
+  /** Reports the file as received if the folder has it already. */
+  async #findInPlace(transfer: Transfer): Promise<boolean> {
+    const { folder } = this.storage;
+    const { path, md5 } = transfer;
+    const existing = await folder.inspect(path);
+    if (md5 === undefined || existing === undefined || existing.size !== transfer.newest.facts.length)
+      return false;
+    const isThere = (await isInPlace(folder, path, md5, () => !transfer.isDone)) && !transfer.isDone;
+    if (isThere) this.#reportReceived(transfer, 'folder', existing.size);
+    return isThere;
   }
 }

@@ -135,15 +135,20 @@ export function expectFiles(folder, expected) {
   expect(digests(filesIn(folder))).toEqual(digests(expected));
 }
 
-/** Runs a receiver over some datagrams. `of(type)` lists the events of a type. */
-export async function receive(datagrams, { folder = scratch()(), ...options } = {}) {
+/** Runs a receiver over datagrams, pairs of a datagram and its source, and functions to call between them. `of(type)` lists the events of a type. */
+export async function receive(datagrams, { folder = scratch()(), clock, ...options } = {}) {
   const events = [];
-  const receiver = new FluteReceiver(folder, {
-    repairWait: 0,
-    ...options,
-    onEvent: (event) => events.push(event),
-  });
-  for (const each of datagrams) await (typeof each === 'function' ? each(events) : receiver.push(each));
+  const receiver = new FluteReceiver(
+    folder,
+    {
+      repairWait: 0,
+      ...options,
+      onEvent: (event) => events.push(event),
+    },
+    clock,
+  );
+  for (const each of datagrams)
+    await (typeof each === 'function' ? each(events, receiver) : receiver.push(...[each].flat()));
   const result = await receiver.end();
   return { ...result, folder, of: (type) => events.filter((event) => event.type === type) };
 }

@@ -4,7 +4,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { scratch } from '../support/programs.js';
 import { World } from '../support/simulation/world.js';
 
-const RUNS = Number(process.env.FLUTE_RUNS ?? 30);
+const RUNS = Number(process.env.FLUTE_RUNS ?? 25);
 const FIRST_SEED = Number(process.env.FLUTE_SEED ?? 1);
 
 test('the promises hold in a simulation', { timeout: 180_000 + 3000 * RUNS }, async () => {
@@ -24,6 +24,6 @@ test('the promises hold in a simulation', { timeout: 180_000 + 3000 * RUNS }, as
     rmSync(at(String(seed)), { recursive: true });
   }
   if (process.env.FLUTE_RUNS !== undefined) console.log(totals);
-  for (const name of ['received', 'replaced', 'restarts', 'kills', 'whole', 'unclosed'])
+  for (const name of ['received', 'replaced', 'restarts', 'kills', 'whole', 'unannounced', 'unclosed'])
     expect(totals[name], name).toBeGreaterThan(0);
 });

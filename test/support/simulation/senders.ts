@@ -18,7 +18,11 @@ export class Catalogue {
   constructor(random, clock) {
     this.random = random;
     this.clock = clock;
-    this.paths = range(0, 2 + random.below(6)).map((i) => (i % 3 ? `file${i}` : `folder/file${i}`));
+    // Many files take several FDTs, so that some can be lost whole.
+    this.hasMany = random.chance(0.2);
+    this.paths = range(0, this.hasMany ? 90 : 2 + random.below(6)).map((i) =>
+      i % 3 ? `file${i}` : `folder/file${i}`,
+    );
   }
 
   /** Often a new version, unless another sender is busy with the path. */
@@ -39,7 +43,9 @@ export class Catalogue {
           ? 0
           : old > 0 && random.chance(0.5)
             ? old
-            : random.oneOf(...sizes);
+            : this.hasMany
+              ? sizes[0]
+              : random.oneOf(...sizes);
       list.push({ path, index: list.length, bytes: noise(length, random.below(2 ** 30)) });
       this.versions.set(path, list);
     }

@@ -8,7 +8,7 @@ export const LONGEST_DELAY = 300;
 export const TIMEOUT = 10_000;
 const HOUR = 3_600_000;
 /** Nothing orders the versions of two senders but time, so they are made further apart than the link can reorder. */
-const APART = 3000;
+const APART = 2500;
 
 /** The versions that each path has had, oldest first. */
 export class Catalogue {
@@ -18,6 +18,8 @@ export class Catalogue {
   constructor(random, clock) {
     this.random = random;
     this.clock = clock;
+    this.changes = random.oneOf(0.05, 0.5, 1);
+    this.isReceiverSteady = random.chance(0.4);
     // Many files take several FDTs, so that some can be lost whole.
     this.hasMany = random.chance(0.2);
     this.paths = range(0, this.hasMany ? 90 : 2 + random.below(6)).map((i) =>
@@ -25,12 +27,22 @@ export class Catalogue {
     );
   }
 
-  /** Often a new version, unless another sender is busy with the path. */
+  /** Two versions are on the link at once only where the receiver can tell their order. */
+  #mayChange(path, sender) {
+    const longAgo = this.clock.time - APART;
+    return [...(this.#lastSent.get(path) ?? [])].every(
+      ([other, { from, until }]) =>
+        other === sender ||
+        until < longAgo ||
+        (this.isReceiverSteady && other.isOurs && sender.isOurs && from < longAgo),
+    );
+  }
+
+  /** The path's newest version, which may be a new one. */
   pick(path, sender) {
     const { random } = this;
     const list = this.versions.get(path) ?? [];
-    const others = [...(this.#lastSent.get(path) ?? [])].filter(([other]) => other !== sender);
-    if (list.length === 0 || (random.chance(0.5) && others.every(([, at]) => at < this.clock.time - APART))) {
+    if (list.length === 0 || (random.chance(this.changes) && this.#mayChange(path, sender))) {
       const old = list.at(-1)?.bytes.length ?? 0;
       const sizes = [
         20 + random.below(900),
@@ -49,12 +61,13 @@ export class Catalogue {
       list.push({ path, index: list.length, bytes: noise(length, random.below(2 ** 30)) });
       this.versions.set(path, list);
     }
-    this.noteSent(path, sender, Number.POSITIVE_INFINITY);
+    const times = { from: this.clock.time, until: Number.POSITIVE_INFINITY };
+    this.#lastSent.set(path, (this.#lastSent.get(path) ?? new Map()).set(sender, times));
     return list.at(-1);
   }
 
-  noteSent(path, sender, until) {
-    this.#lastSent.set(path, (this.#lastSent.get(path) ?? new Map()).set(sender, until));
+  noteSent(path, sender) {
+    this.#lastSent.get(path).get(sender).until = this.clock.time;
   }
 
   somePaths() {
@@ -64,15 +77,16 @@ export class Catalogue {
 }
 
 /** This package's sender, started again and again. It may be stopped or killed, and its clock may be set meanwhile. */
-export async function* ourSender(sender, random, catalogue, clock) {
+export async function* ourSender(sender, random, catalogue) {
   let paths = catalogue.somePaths();
-  for (let runs = 1 + random.below(4); runs > 0; runs--) {
+  const habits = random.oneOf({}, { repair: '3%' }, { gzip: true }, { fec: 'none' });
+  for (let runs = 2 + random.below(3); runs > 0; runs--) {
     if (random.chance(0.4)) paths = catalogue.somePaths();
     const run = { sender, isOurs: true, versions: paths.map((path) => catalogue.pick(path, sender)) };
     const options = {
       tsi: sender.tsi,
       carousel: random.oneOf(1, 1, 2),
-      ...random.oneOf({}, {}, { repair: '3%' }, { gzip: true }, { fec: 'none' }),
+      ...(random.chance(0.8) ? habits : {}),
     };
     const source = new FluteSender(
       run.versions.map(({ path, bytes }) => ({ name: path, data: bytes })),
@@ -81,7 +95,7 @@ export async function* ourSender(sender, random, catalogue, clock) {
     const [ending, after, interval] = [
       random.oneOf('end', 'end', 'stop', 'kill'),
       random.below(random.oneOf(150, 900)),
-      1 + random.below(8),
+      1 + random.below(20),
     ];
     let count = 0;
     for await (const bytes of source.datagrams()) {
@@ -90,7 +104,7 @@ export async function* ourSender(sender, random, catalogue, clock) {
       yield { run, bytes };
       yield interval;
     }
-    for (const path of paths) catalogue.noteSent(path, sender, clock.time);
+    for (const path of paths) catalogue.noteSent(path, sender);
     // At 10 ms for each id, its ids wrap after 2.9 hours.
     const gap = random.oneOf(20, 500, 5000, 30_000, 1.5 * HOUR, 2.9 * HOUR, 50 * HOUR);
     yield gap;
@@ -111,13 +125,16 @@ function otherObject(toi, { path, bytes }, { tsi, hasMd5, isRaptor }) {
 }
 
 /** Another stack. It gives no clock and no count, has an FDT for each file, and starts from the same ids each time. */
-export async function* otherSender(sender, random, catalogue, clock) {
+export async function* otherSender(sender, random, catalogue) {
   const habits = { tsi: sender.tsi, hasMd5: random.chance(0.6), isRaptor: random.chance(0.5) };
   const [firstId, lifetime] = [random.oneOf(1, 2 ** 20 - 2), random.oneOf(10, 3600, 'constant')];
-  for (let runs = 1 + random.below(3), toi = 1; runs > 0; runs--) {
+  for (let runs = 2 + random.below(2), toi = 1; runs > 0; runs--) {
     const run = { sender, isOurs: false, versions: [] };
-    for (let step = 0, steps = 1 + random.below(6); step < steps; step++, toi++) {
-      const version = catalogue.pick(random.oneOf(...catalogue.paths), sender);
+    for (let step = 0, steps = 2 + random.below(7); step < steps; step++, toi++) {
+      const version = catalogue.pick(
+        random.chance(0.6) ? catalogue.paths[0] : random.oneOf(...catalogue.paths),
+        sender,
+      );
       run.versions.push(version);
       const [file, packets] = otherObject(toi, version, habits);
       const xml = fdt([file], { Expires: lifetime === 'constant' ? 4_294_944_000 : ntp(lifetime) });
@@ -128,7 +145,7 @@ export async function* otherSender(sender, random, catalogue, clock) {
           yield 2;
         }
       }
-      catalogue.noteSent(version.path, sender, clock.time);
+      catalogue.noteSent(version.path, sender);
       yield random.oneOf(0, 0, 1000, 4000);
     }
     if (random.chance(0.5))

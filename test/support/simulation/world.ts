@@ -16,7 +16,7 @@ const HOUR = 3_600_000;
 /** Returns, for each datagram, the delays after which its copies arrive. */
 function badLink(random) {
   const [loss, bursts, cuts] = [
-    random.oneOf(0, 0.05, 0.15, 0.4),
+    random.oneOf(0, 0.05, 0.15, 0.3, 0.45),
     random.oneOf(0, 0.01),
     random.oneOf(0, 0, 0.002),
   ];
@@ -66,11 +66,11 @@ export class World {
         source: `192.0.2.${i >> 1}`,
         tsi: 1 + (i % 2),
         skew: random.oneOf(0, 15_000, -25 * HOUR),
-        due: random.below(3000),
+        due: random.below(8000),
       };
-      return Object.assign(sender, {
-        steps: random.oneOf(ourSender, ourSender, otherSender)(sender, random, this.catalogue, this.clock),
-      });
+      sender.isOurs = random.chance(0.6);
+      sender.steps = (sender.isOurs ? ourSender : otherSender)(sender, random, this.catalogue);
+      return sender;
     });
   }
 
@@ -112,7 +112,7 @@ export class World {
     await this.receiver.push(item.bytes, item.run.sender.source);
     if (++this.counts.datagrams % 50 === 0) this.#checkDiskUse();
     if (random.chance(0.02)) await this.receiver.idle();
-    if (!random.chance(0.002)) return;
+    if (this.catalogue.isReceiverSteady || !random.chance(0.002)) return;
     const mishap = random.oneOf('restart', 'restart', 'restart', 'clock', 'clock', 'kill');
     this.#inFlight.length = 0;
     if (mishap === 'kill') return this.#kill();

@@ -10,6 +10,7 @@ import { TIMEOUT } from './senders.js';
 export class Arrivals {
   /** By path, the newest version of which enough has arrived. */
   whole = new Map();
+  wholeCount = 0;
   /** The runs of which the present receiver has had an FDT, and the senders that it has heard close. */
   heardRuns = new Set();
   closers = new Set();
@@ -70,7 +71,8 @@ export class Arrivals {
     if (object === undefined) return;
     const { code, decoder, version } = object;
     for (const packet of packetsOf(code, payload)) decoder.push(packet);
-    if (decoder.done)
-      this.whole.set(version.path, Math.max(version.index, this.whole.get(version.path) ?? -1));
+    if (!decoder.done || version.index <= this.whole.get(version.path)) return;
+    this.whole.set(version.path, version.index);
+    this.wholeCount++;
   }
 }

@@ -2,7 +2,7 @@
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { expect } from 'vitest';
+import { expect, vi } from 'vitest';
 import { FluteReceiver } from '../../../lib/flute/index.js';
 import { range } from '../data.js';
 import { bytesOnDisk, filesIn } from '../flute.js';
@@ -108,9 +108,13 @@ export class World {
   async #deliver(item) {
     const { random, clock } = this;
     await clock.advanceTo(item.due);
+    const owed = this.arrivals.wholeCount;
     this.arrivals.add(item, clock.time);
     await this.receiver.push(item.bytes, item.run.sender.source);
     if (++this.counts.datagrams % 50 === 0) this.#checkDiskUse();
+    // Always waiting would hide races, and never waiting would let later packets make up for lost ones.
+    if (this.arrivals.wholeCount > owed && random.chance(0.5))
+      await vi.waitFor(() => this.#checkArrived(), { timeout: 20_000, interval: 2 });
     if (random.chance(0.02)) await this.receiver.idle();
     if (this.catalogue.isReceiverSteady || !random.chance(0.002)) return;
     const mishap = random.oneOf('restart', 'restart', 'restart', 'clock', 'clock', 'kill');
@@ -168,6 +172,14 @@ export class World {
     this.counts.replaced += Number(index > before);
   }
 
+  #checkArrived() {
+    for (const [path, index] of this.maxDiskUse === undefined ? this.arrivals.whole : [])
+      expect(
+        this.#versionAt(path),
+        `${path} has the newest version that arrived whole`,
+      ).toBeGreaterThanOrEqual(index);
+  }
+
   #checkDiskUse() {
     if (this.maxDiskUse !== undefined)
       expect(bytesOnDisk(this.folder) - this.usedAtStart).toBeLessThanOrEqual(this.maxDiskUse);
@@ -175,7 +187,7 @@ export class World {
 
   async #stop() {
     const result = await this.receiver.end();
-    const { whole, heardRuns, closers } = this.arrivals;
+    const { heardRuns, closers } = this.arrivals;
     this.#checkDiskUse();
     const { memory, placesOnDisk, backlog, openBlocks } = this.receiver.storage;
     expect(
@@ -183,11 +195,7 @@ export class World {
       'all that was taken is given back',
     ).toEqual([0, 0, 0, 0]);
     for (const path of Object.keys(filesIn(this.folder))) this.#versionAt(path);
-    for (const [path, index] of this.maxDiskUse === undefined ? whole : [])
-      expect(
-        this.#versionAt(path),
-        `${path} has the newest version that arrived whole`,
-      ).toBeGreaterThanOrEqual(index);
+    this.#checkArrived();
     const runs = [...heardRuns];
     for (const { path, index } of result.isWhole
       ? runs.flatMap(({ isOurs, versions }) => (isOurs ? versions : []))

@@ -372,3 +372,14 @@ test('batches of either form give what single datagrams give', async () => {
     expectFiles(at(name), files);
   }
 });
+
+test('an empty file needs no packet, though another sender has announced it zipped', async () => {
+  const empty = Buffer.alloc(0);
+  const zipped = { ...withMd5(empty), 'Content-Encoding': 'gzip', 'Transfer-Length': 20 };
+  const steps = [
+    ...session('a', empty, zipped),
+    ...session('a', empty, withMd5(empty), { tsi: 2 }),
+    seen('received'),
+  ];
+  await expectReceives(steps, { a: empty });
+});

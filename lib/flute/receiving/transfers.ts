@@ -60,6 +60,7 @@ export class Transfers implements TransferOwner {
       md5 === undefined || reason ? undefined : this.paths.pending(path).find((each) => each.md5 === md5);
     if (known !== undefined) {
       known.join(announcement);
+      known.writeEmpty(description, false);
       return;
     }
     this.reporter.emit({ type: 'announced', ...announcement.facts });

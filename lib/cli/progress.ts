@@ -1,9 +1,30 @@
 import type { Progress } from '../engine/runner.js';
 import type { Traffic } from '../http/http-client.js';
-import { formatSize } from './values.js';
+import { formatDuration, formatSize } from './values.js';
 
 const REDRAW_MILLISECONDS = 100;
 const CLEAR_LINE = '\r\x1b[K';
+
+/** The speed is taken over the last few seconds, and is shown once there is enough to go by. */
+const SPEED_MILLISECONDS = { least: 500, most: 5000 };
+
+/** Gives the end of a progress bar's line: the speed and the time left. */
+export class SpeedMeter {
+  #samples: { readonly at: number; readonly bytes: number }[] = [];
+
+  describe({ bytes, totalBytes }: Progress, now: number): string {
+    // A carousel starts each round from zero.
+    if (bytes < (this.#samples.at(-1)?.bytes ?? 0)) this.#samples = [];
+    const samples = this.#samples;
+    samples.push({ at: now, bytes });
+    while (samples.length > 2 && now - samples[1].at >= SPEED_MILLISECONDS.most) samples.shift();
+    const elapsed = now - samples[0].at;
+    const speed = (1000 * (bytes - samples[0].bytes)) / elapsed;
+    if (elapsed < SPEED_MILLISECONDS.least || speed === 0) return '';
+    const left = totalBytes > bytes ? `, ${formatDuration((totalBytes - bytes) / speed)} left` : '';
+    return `, ${formatSize(Math.round(speed))}/s${left}`;
+  }
+}
 
 let isDrawn = false;
 
@@ -19,6 +40,7 @@ export async function withProgress<Result>(
   work: (onProgress: (progress: Progress) => void) => Promise<Result>,
 ): Promise<Result> {
   const { stderr } = process;
+  const meter = new SpeedMeter();
   let nextDraw = performance.now() + REDRAW_MILLISECONDS;
   try {
     return await work(({ bytes, totalBytes }) => {
@@ -26,7 +48,8 @@ export async function withProgress<Result>(
       nextDraw = performance.now() + REDRAW_MILLISECONDS;
       const done = Math.min(1, bytes / totalBytes || 0);
       const bar = '#'.repeat(Math.round(24 * done)).padEnd(24, '-');
-      const line = `${label} [${bar}] ${Math.floor(100 * done)}% of ${formatSize(totalBytes)}`;
+      const pace = meter.describe({ bytes, totalBytes }, performance.now());
+      const line = `${label} [${bar}] ${Math.floor(100 * done)}% of ${formatSize(totalBytes)}${pace}`;
       stderr.write(CLEAR_LINE + line.slice(0, (stderr.columns || 80) - 1));
       isDrawn = true;
     });

@@ -43,7 +43,33 @@ export function parseRate(text: string): number {
     /^(\d+(?:\.\d+)?)\s*([kKmMgG]?)(?:b|bps|b\/s|[bB]its?(?:\/s)?)?$/.exec(normalize(text)) ?? [];
   const rate = Number(digits) * 1000 ** ['', 'k', 'm', 'g'].indexOf(prefix?.toLowerCase());
   if (rate >= 1000) return rate;
-  throw new InvalidArgumentError('Expected at least 1000 bits per second, such as 500k, 40M or 1.5Gbit/s.');
+  throw new InvalidArgumentError(
+    `Expected at least 1000 bits per second, such as 500k, 40M or 1.5Gbit/s.${likelyRate(text)}`,
+  );
+}
+
+function likelyRate(text: string): string {
+  const [, digits, prefix, binary] =
+    /^(\d+(?:\.\d+)?)\s*([kKmMgG]?)(i?)(?:B|[bB]ytes?)(?:\/s|ps)?$/.exec(normalize(text)) ?? [];
+  const rate =
+    8 * Number(digits) * (binary ? 1024 : 1000) ** ['', 'k', 'm', 'g'].indexOf(prefix?.toLowerCase());
+  return rate >= 1000 ? ` For that many bytes, write ${formatRate(rate).replace(/ |bit\/s/g, '')}.` : '';
+}
+
+/** One of some lower-case words, in any case. */
+export function parseChoice(...choices: string[]): (text: string) => string {
+  return (text) => {
+    const word = normalize(text).toLowerCase();
+    if (choices.includes(word)) return word;
+    throw new InvalidArgumentError(`Allowed choices are ${choices.join(', ')}.`);
+  };
+}
+
+export function formatDuration(seconds: number): string {
+  const whole = Math.ceil(seconds);
+  if (whole < 60) return `${whole}s`;
+  if (whole < 3600) return `${Math.floor(whole / 60)}m ${whole % 60}s`;
+  return `${Math.floor(whole / 3600)}h ${Math.floor(whole / 60) % 60}m`;
 }
 
 export function formatRate(bitsPerSecond: number): string {

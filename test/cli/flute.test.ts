@@ -1,5 +1,6 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
-import { expect, test, vi } from 'vitest';
+import { existsSync, mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { SpeedMeter } from '../../lib/cli/progress.js';
 import { parseRate } from '../../lib/cli/values.js';
 import { receiveFiles, sendFiles } from '../../lib/flute/index.js';
 import { bufferAdvice } from '../../lib/flute/receiving/receive-files.js';
@@ -7,11 +8,14 @@ import { noise } from '../support/data.js';
 import { serveFolder } from '../support/edges.js';
 import {
   datagram,
+  datagramsOf,
   expectFiles,
   filesOfSizes,
   named,
+  receive,
   session,
   startReceiver,
+  toiOf,
   udpSocket,
 } from '../support/flute.js';
 import { cli, fails, scratch, succeeds } from '../support/programs.js';
@@ -135,13 +139,111 @@ test('a sender needs no listener, and a port that is taken is an error', async (
   expect(await cli(['send', at('in', '1-900.bin'), '--to', to, '--rate', '9M'])).toMatchObject(succeeds);
 });
 
+test('habits from other programs work, and the summary says what burst is survived', async () => {
+  const at = inputFolder();
+  const { to, outcome } = await startReceiver(at('out'), [], { listen: 'udp://@127.0.0.1:0' });
+  const sending = cli([
+    'send',
+    '--to',
+    `udp://${to}`,
+    '--rate',
+    '1M',
+    '--profile',
+    '3GPP',
+    '--carousel',
+    at('in', '1-900.bin'),
+  ]);
+  onTestFinished(() => void sending.child.kill('SIGKILL'));
+  let seen = 0;
+  await vi.waitUntil(() => existsSync(at('out', '1-900.bin')) && ++seen > 10, { timeout: 20_000 });
+  sending.child.kill('SIGINT');
+  expect(await sending).toMatchObject({
+    status: 0,
+    stdout: expect.stringMatching(/^sent 1 file in .*a burst of 7 lost datagrams/),
+  });
+  expect((await outcome).status).toBe(0);
+});
+
+test('a link to nothing in a folder is named and left out, and the others are sent', async () => {
+  const at = inputFolder();
+  const to = `127.0.0.1:${(await udpSocket()).address().port}`;
+  const options = { to, rate: 1e9 };
+  expect(Object.keys(await sendFiles(at('in'), options))).toEqual([
+    'files',
+    'rounds',
+    'datagrams',
+    'bytes',
+    'seconds',
+  ]);
+  symlinkSync('absent', at('in', 'link'));
+  expect(await sendFiles(at('in'), options)).toMatchObject({
+    files: 3,
+    omissions: [{ path: at('in', 'link') }],
+  });
+  expect(await cli(['send', at('in'), '--to', to, '--rate', '1G'])).toMatchObject({
+    status: 1,
+    stdout: expect.stringMatching(/^sent 3 files, 1 left out/),
+    stderr: expect.stringMatching(/left out: .*link/),
+  });
+});
+
+test('a very low rate gets a warning, and a round that is stopped in its last batch does not count', async () => {
+  const [warnings, slow, cut] = [[], new AbortController(), new AbortController()];
+  const idle = `127.0.0.1:${(await udpSocket(() => slow.abort())).address().port}`;
+  const input = { name: 'a', data: noise(9000, 1) };
+  await sendFiles(input, {
+    to: idle,
+    rate: 1000,
+    signal: slow.signal,
+    onWarning: ({ message }) => warnings.push(message),
+  });
+  expect(warnings).toEqual([expect.stringMatching(/takes \d+ seconds.*longer timeout/)]);
+  const to = `127.0.0.1:${(await udpSocket((each) => toiOf(each) > 0 && cut.abort())).address().port}`;
+  expect(await sendFiles(input, { to, rate: 300_000, signal: cut.signal })).toMatchObject({
+    files: 1,
+    rounds: 0,
+  });
+});
+
+test('repair files that are cut otherwise get the flag that mends them', async () => {
+  const at = inputFolder();
+  const name = '2-1200000.bin';
+  const datagrams = (await datagramsOf(at('in', name))).slice(0, 900);
+  const repairFrom = `http://${await serveFolder(at())}/repair`;
+  await cli(['pregenerate', at('in'), '-o', at('repair')]);
+  const [{ reason }] = (await receive(datagrams, { repairFrom })).failures;
+  const flags = /"raptor-fec pregenerate (.*)"/.exec(reason)[1].split(' ');
+  await cli(['pregenerate', at('in'), '-o', at('repair'), ...flags]);
+  expect(await receive(datagrams, { repairFrom })).toMatchObject({ received: 1 });
+  expect((await cli(['receive', '--help'])).stdout).toContain(`pregenerate ${flags.join(' ')}`);
+});
+
+test('a progress bar gives the recent speed and the time left', () => {
+  const meter = new SpeedMeter();
+  const at = (seconds, mebibytes) =>
+    meter.describe({ bytes: mebibytes * 2 ** 20, totalBytes: 400 * 2 ** 20 }, 1000 * seconds);
+  expect([at(0, 0), at(1, 2), at(10, 100), at(20, 300), at(21, 0)]).toEqual([
+    '',
+    ', 2.0 MiB/s, 3m 19s left',
+    ', 10.9 MiB/s, 28s left',
+    ', 20.0 MiB/s, 5s left',
+    '',
+  ]);
+});
+
 const send = (...flags) => ['send', 'package.json', '--to', '127.0.0.1:9', '--rate', '1M', ...flags];
 test.each([
   [['send', 'package.json', '--rate', '1M'], '--to'],
   [['receive', '-o', 'out'], '--listen'],
   [send('--to', '4000'), '--to must be a host and a port.*but is 4000'],
   [send('--to', '::1:4000'), '--to must be'],
-  [['receive', '-o', 'out', '--listen', ':4000'], '--listen must be'],
+  [['receive', '-o', 'out', '--listen', ':4000'], '--listen must be.*write 127.0.0.1:4000.*0.0.0.0:4000'],
+  [['receive', '-o', 'out', '--listen', '4000'], 'write 127.0.0.1:4000'],
+  [send('--rate', '40MB/s'), 'For that many bytes, write 320M'],
+  [send('--to', '[::1%absent0]:9'), 'zone.*absent0'],
+  [send('--profile', 'dvb'), 'choices are 3gpp'],
+  [send('--carousel', 'twice'), 'whole number'],
+  [['send', '--to', '127.0.0.1:9', '--rate', '1M'], 'missing required argument'],
   [send('--rate', '40MB'), 'bits per second'],
   [send('--ttl', '0'), '--ttl must be'],
   [send('--interface', 'absent0'), '--interface must be'],

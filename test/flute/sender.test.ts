@@ -1,6 +1,7 @@
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { mkdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { datagramsOf as splitBatch } from '../../lib/flute/datagram-batch.js';
 import { FluteSender } from '../../lib/flute/index.js';
 import { Pacer } from '../../lib/flute/sending/pacer.js';
 import { otiFromFdt } from '../../lib/index.js';
@@ -26,17 +27,27 @@ const inOrder = (datagrams, loss, seed) => {
   return datagrams.filter((each) => survivors.has(each));
 };
 
-function firstFdt(datagrams) {
-  const length = datagrams[0].readUIntBE(18, 6);
-  const xml = Buffer.concat(datagrams.slice(0, 99).map((each) => each.subarray(48))).toString(
-    'utf8',
-    0,
-    length,
-  );
+/** Each different FDT instance, in the order of its first packet. */
+function fdtsOf(datagrams) {
+  const instances = new Map();
+  for (const each of datagrams.filter(isFdt)) {
+    const id = each.readUInt32BE(12);
+    if (!instances.has(id)) instances.set(id, []);
+    instances.get(id)[each.readUInt16BE(46)] = each.subarray(48);
+  }
   const attributesIn = (text) =>
     Object.fromEntries([...text.matchAll(/([\w-]+)="([^"]*)"/g)].map((match) => match.slice(1)));
-  return { xml, files: xml.match(/<File [^>]*>/g).map(attributesIn) };
+  return [...instances.values()].map((pieces) => {
+    const xml = Buffer.concat(pieces).toString();
+    return {
+      xml,
+      ...attributesIn(/<FDT-Instance[^>]*>/.exec(xml)[0]),
+      files: xml.match(/<File [^>]*>/g).map(attributesIn),
+    };
+  });
 }
+
+const firstFdt = (datagrams) => fdtsOf(datagrams)[0];
 
 test.each([
   [{}, 0.08],
@@ -190,15 +201,147 @@ test('an endless carousel renews its FDT, and closes the session when it is stop
   expect(datagrams.at(-1)[1] & 2).toBe(2);
 });
 
-test('a file that changes is an error, after the session has been closed', async () => {
+function folderOf(files) {
   const at = scratch();
-  writeFileSync(at('a'), noise(9000, 1));
-  let last;
-  const send = async () => {
-    for await (last of new FluteSender(at('a'), { carousel: 5 }).datagrams()) writeFileSync(at('a'), 'other');
-  };
-  await expect(send()).rejects.toEqual(coded('LENGTH', /changed while/));
-  expect(last[1] & 2).toBe(2);
+  for (const [name, data] of Object.entries(files)) writeFileSync(at(name), data);
+  return at;
+}
+
+/** Calls `onBatch` with the number of batches so far, and keeps every batch. */
+async function sendWith(inputs, options, onBatch = () => {}) {
+  const [batches, warnings] = [[], []];
+  const sender = new FluteSender(inputs, { ...options, onWarning: ({ message }) => warnings.push(message) });
+  for await (const batch of sender.batches()) onBatch(batches.push(batch), sender);
+  return { sender, warnings, datagrams: batches.flatMap(splitBatch) };
+}
+
+test('an FDT packet has the time of its batch, and a renewed instance keeps its stamp', async () => {
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.UTC(2030, 0, 1) + 250 });
+  onTestFinished(() => vi.useRealTimers());
+  const { datagrams } = await sendWith(named(filesOfSizes(9)), { carousel: 3 }, (count) => {
+    if (count === 1) vi.setSystemTime(Date.now() + 13 * 3_600_000);
+  });
+  const start = Date.UTC(2030, 0, 1) / 1000 + 2_208_988_800;
+  const times = datagrams
+    .filter(isFdt)
+    .map((each) => each.readUInt32BE(36) + each.readUInt32BE(40) / 2 ** 32);
+  expect([...new Set(times)]).toEqual([start + 0.25, start + 13 * 3600 + 0.25]);
+  expect(fdtsOf(datagrams).map(({ Issued }) => Number(Issued))).toEqual(
+    Array(2).fill(Date.UTC(2030, 0, 1) + 250),
+  );
+});
+
+test('two senders of one list agree on its numbers and digests, in whatever order they have it', async () => {
+  const [a, b, c] = named(filesOfSizes(5, 6, 7));
+  const stampOf = async (...inputs) => fdtsOf(await datagramsOf(inputs))[0];
+  const [first, second, changed, fewer] = [
+    await stampOf(a, b, c),
+    await stampOf(c, a, b),
+    await stampOf(a, b, { ...c, data: a.data }),
+    await stampOf(a, b),
+  ];
+  expect(second).toMatchObject({ Files: '3', Names: first.Names, Contents: first.Contents });
+  expect(second.files.map((file) => file.Number)).toEqual(['2', '0', undefined]);
+  expect(second.Run).not.toBe(first.Run);
+  expect(Number(second.Issued)).toBeGreaterThan(Number(first.Issued));
+  expect([
+    changed.Names === first.Names,
+    changed.Contents === first.Contents,
+    fewer.Names === first.Names,
+  ]).toEqual([true, false, false]);
+});
+
+test.each([{}, { gzip: true }, { repair: 0 }])(
+  'a carousel with %j sends a changed file anew, and leaves out one that has gone',
+  async (options) => {
+    const files = filesOfSizes(9000, 700, ...range(1, 40));
+    const at = folderOf(files);
+    const newer = noise(50_000, 99);
+    const { sender, warnings, datagrams } = await sendWith(at(), { carousel: 4, ...options }, (count) => {
+      if (count !== 2) return;
+      writeFileSync(at('0-9000.bin'), newer);
+      rmSync(at('1-700.bin'));
+      utimesSync(at('2-1.bin'), 5, 5);
+    });
+    expect((await expectReceives(datagrams, { ...files, '0-9000.bin': newer })).isWhole).toBe(true);
+    expect(warnings).toEqual([expect.stringMatching(/^left out: .*1-700.bin.*ENOENT/)]);
+    expect(sender.omissions).toEqual([{ path: at('1-700.bin'), reason: expect.stringContaining('ENOENT') }]);
+    const fdts = fdtsOf(datagrams);
+    const revised = fdts.find(({ files }) => files[0].Revision === '1');
+    expect(Number(revised.Issued)).toBeGreaterThan(Number(fdts[0].Issued));
+    expect(new Set(fdts.flatMap(({ files }) => files.map(({ TOI }) => TOI))).size).toBe(42);
+    expect(revised.files.map((file) => file['Content-Location'])).not.toContain('file:///1-700.bin');
+    expect(fdtsOf(datagrams.filter((each) => each[1] & 2))).toMatchObject([{ Changes: '1', Files: '41' }]);
+  },
+);
+
+test('a carousel whose only file goes waits for it to come back', async () => {
+  const at = folderOf({ a: 'old' });
+  const [datagrams, comeBack] = [[], () => setImmediate(() => writeFileSync(at('a'), 'newer'))];
+  const sender = new FluteSender(at('a'), { carousel: true, onWarning: comeBack });
+  for await (const each of sender.datagrams()) {
+    if (datagrams.push(each) === 1) rmSync(at('a'));
+    if (each.subarray(16).equals(Buffer.from('newer'))) sender.stop();
+    expect(datagrams.length).toBeLessThan(500);
+  }
+  await expectReceives(datagrams, { a: Buffer.from('newer') });
+  expect(sender.omissions).toEqual([]);
+});
+
+test('in a single round, a file that changes before its turn goes as it is then, and one that changes during it is left out', async () => {
+  // With these, b is in the second group.
+  const others = filesOfSizes(...range(1, 32));
+  const at = folderOf({ ...others, a: noise(64_000, 1), b: 'old' });
+  // So much repair takes several windows, each of which reads the file again.
+  const { sender, datagrams } = await sendWith(at(), { repair: 30_000, maxPayloadSize: 1400 }, (count) => {
+    if (count === 1) for (const name of ['a', 'b']) writeFileSync(at(name), 'newer');
+  });
+  expect(sender.omissions).toEqual([{ path: at('a'), reason: expect.stringContaining('changed while') }]);
+  await expectReceives(datagrams, { ...others, a: noise(64_000, 1), b: Buffer.from('newer') });
+});
+
+test('a missing file that the caller names is an error before any datagram', async () => {
+  const at = folderOf({ a: 'a' });
+  await expect(new FluteSender([at('a'), at('b')]).batches().next()).rejects.toEqual(coded('IO', /ENOENT/));
+});
+
+test.each([
+  [100, 35],
+  [4000, 7],
+  [20_000, 2.5],
+])(
+  'many files of %i bytes take at most %f times their size, and survive the loss that is planned for',
+  async (size, most) => {
+    const files = filesOfSizes(...Array(128).fill(size));
+    const datagrams = await datagramsOf(named(files));
+    expect(datagrams.reduce((sum, { length }) => sum + length, 0) / 128 / size).toBeLessThan(most);
+    await expectReceives(inOrder(datagrams, 0.09, 1), files);
+  },
+);
+
+test('a payload size that is given holds for small files too, and no datagram is more than 40 bytes longer', async () => {
+  const datagrams = await datagramsOf(named(filesOfSizes(...Array(33).fill(9000))), {
+    maxPayloadSize: 1280,
+    tsi: 70_000,
+  });
+  expect(Math.max(...datagrams.map(({ length }) => length))).toBe(1320);
+  expect(new Set(datagrams.filter((each) => each[2] === 4).map(({ length }) => length))).toEqual(
+    new Set([1300]),
+  );
+});
+
+test.each([
+  [[400_000], 40],
+  [[100], 7],
+  [[300_000, 500_000, 900_000], 40],
+  [Array(64).fill(9000), 100],
+])('the burst that is said to be survived is: %#', async (sizes, least) => {
+  const files = filesOfSizes(...sizes);
+  const { sender, datagrams } = await sendWith(named(files), {});
+  const { burst } = sender.counts;
+  expect(burst).toBeGreaterThanOrEqual(least);
+  for (const share of [0, 0.3, 0.7])
+    await expectReceives(datagrams.toSpliced(Math.floor(share * (datagrams.length - burst)), burst), files);
 });
 
 const some = { name: 'a', data: noise(9000, 1) };

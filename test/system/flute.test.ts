@@ -1,5 +1,5 @@
 // FLUTE over real sockets. Multicast stays inside network namespaces that each test makes for itself.
-import { existsSync, mkdirSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { noise } from '../support/data.js';
 import { expectFiles, filesOfSizes, startReceiver, udpSocket } from '../support/flute.js';
@@ -37,10 +37,94 @@ async function privateNetwork(losses) {
     await vi.waitUntil(async () => (await ip(`-n ${host} link show wire`)).includes('state UP'), {
       timeout: 10_000,
     });
-  return hosts.map(
-    (host) => (args) => run('ip', ['netns', 'exec', host, process.execPath, command, ...args], { env }),
-  );
+  return hosts.map((host) => {
+    const start = (args) => {
+      const running = run('ip', ['netns', 'exec', host, process.execPath, command, ...args], { env });
+      onTestFinished(() => void running.child.kill('SIGKILL'));
+      return running;
+    };
+    return Object.assign(start, { ip: (line) => ip(`-n ${host} ${line}`) });
+  });
 }
+
+function says({ child }, text) {
+  let heard = '';
+  child.stderr.on('data', (piece) => (heard += piece));
+  return vi.waitUntil(() => heard.includes(text), { timeout: 20_000 });
+}
+
+test.each([
+  ['no interface', () => []],
+  ['a name', () => ['--interface', 'wire']],
+  ['an address', (host) => ['--interface', `192.0.2.${host}`]],
+])('given %s, both ends wait for a link that is down', async (_, flags) => {
+  const files = filesOfSizes(500, 40_000);
+  const at = inputFolder(files);
+  const [sender, receiver] = await privateNetwork([0, 0]);
+  for (const host of [sender, receiver]) await host.ip('link set wire down');
+  const receiving = receiver(['receive', '--listen', '239.255.0.1:4000', '-o', at('out'), ...flags(2)]);
+  const sending = sender(['send', at('in'), '--to', '239.255.0.1:4000', '--rate', '2M', ...flags(1)]);
+  const listening = says(receiving, 'listening on');
+  await Promise.all([sending, receiving].map((each) => says(each, 'waiting for the link')));
+  const connect = async (host) => {
+    await host.ip('link set wire up');
+    await host.ip('route add default dev wire');
+  };
+  await connect(receiver);
+  await listening;
+  await connect(sender);
+  expect([(await sending).status, (await receiving).status]).toEqual([0, 0]);
+  expectFiles(at('out'), files);
+});
+
+test('Ctrl-C or a timeout ends the wait for a link', async () => {
+  const at = inputFolder(filesOfSizes(500));
+  const [host] = await privateNetwork([0]);
+  await host.ip('link set wire down');
+  const sending = host(['send', at('in'), '--to', '192.0.2.2:4000', '--rate', '2M']);
+  await says(sending, 'waiting for the link');
+  sending.child.kill('SIGINT');
+  expect(await sending).toMatchObject({
+    status: 130,
+    stdout: expect.stringMatching(/^stopped.* 0 datagrams/),
+  });
+  expect(
+    await host(['receive', '--listen', '239.255.0.1:4000', '-o', at('out'), '--timeout', '300ms']),
+  ).toMatchObject({ status: 1, stderr: expect.stringContaining('ENODEV') });
+});
+
+test.each(['ff02::1', 'ff15::1'])('the zone of [%s%%wire] chooses the interface', async (group) => {
+  const files = filesOfSizes(40_000);
+  const at = inputFolder(files);
+  const [sender, receiver] = await privateNetwork([0, 0]);
+  // Without the zone, each would use a link that leads nowhere.
+  for (const host of [sender, receiver]) {
+    await host.ip('link add name other up type veth peer name end');
+    await host.ip('link set end up');
+    await host.ip('-6 route add multicast ff00::/8 dev other table local metric 1');
+  }
+  const listen = `[${group}%wire]:4000`;
+  const { outcome } = await startReceiver(at('out'), ['--timeout', '8s'], { listen, start: receiver });
+  await sender(['send', at('in'), '--to', listen, '--rate', '5M']);
+  expect((await outcome).status).toBe(0);
+  expectFiles(at('out'), files);
+});
+
+test('a FIFO, a Latin-1 name and a file that cannot be read are named, and the others are sent', async () => {
+  const files = filesOfSizes(500, 40_000);
+  const at = inputFolder(files);
+  await output('mkfifo', [at('in', 'pipe')]);
+  writeFileSync(Buffer.concat([Buffer.from(at('in', 'caf')), Buffer.of(0xe9)]), 'x');
+  // Permissions do not stop root, but nobody can read a loop of links.
+  symlinkSync('loop', at('in', 'loop'));
+  const { to, outcome } = await startReceiver(at('out'));
+  const { status, stdout, stderr } = await cli(['send', at('in'), '--to', to, '--rate', '5M']);
+  expect([status, stdout]).toEqual([1, expect.stringMatching(/^sent 2 files, 3 left out/)]);
+  for (const pattern of [/pipe.*not a regular file/, /caf.*not valid UTF-8/, /loop.*ELOOP/])
+    expect(stderr).toMatch(pattern);
+  expect((await outcome).status).toBe(0);
+  expectFiles(at('out'), files);
+});
 
 test.each([
   ['239.255.0.1:4000', (host) => `192.0.2.${host}`],
@@ -104,7 +188,10 @@ test('Ctrl-C closes the session, and leaves no temporary file', async () => {
   });
   await vi.waitUntil(() => datagrams.length > 2, { timeout: 30_000 });
   sending.child.kill('SIGINT');
-  expect(await sending).toMatchObject({ status: 130, stdout: expect.stringContaining('stopped') });
+  expect(await sending).toMatchObject({
+    status: 130,
+    stdout: expect.stringMatching(/^stopped at \d+% of 2.9 MiB, with 0 of 1 file sent/),
+  });
   await vi.waitUntil(() => datagrams.at(-1)[1] & 2);
   expect(readdirSync(at('tmp'))).toEqual([]);
 });

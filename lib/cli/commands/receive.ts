@@ -3,7 +3,7 @@ import { quoted } from '../../disk/paths.js';
 import { plural } from '../../errors.js';
 import type { FluteEvent, ReceiveResult } from '../../flute/receiving/events.js';
 import type { ReceiveFilesOptions } from '../../flute/receiving/receive-files.js';
-import { addExamples, addHeaderFlag, headersOf } from '../flags.js';
+import { addExamples, addHeaderFlag, headersOf, REPAIR_FROM_HELP } from '../flags.js';
 import { untilInterrupted } from '../interruption.js';
 import { clearProgress, withProgress } from '../progress.js';
 import { printable, printLine, printWarning, reportError } from '../report.js';
@@ -101,7 +101,7 @@ export function addReceive(program: Command): void {
       parseDuration,
     )
     .option('--keep-listening', 'go on after a session has ended, until Ctrl-C')
-    .option('--repair-from <base URLs...>', 'finish short files from <base URL>/<path>.raptor')
+    .option('--repair-from <base URLs...>', 'finish short files from <base URL>/<path>.raptor (see below)')
     .option('--origin <base URLs...>', 'finish short files from <base URL>/<path>')
     .option(
       '--repair-wait <time>',
@@ -117,6 +117,7 @@ export function addReceive(program: Command): void {
     )
     .option('--json', 'print one line of JSON for each event')
     .action(receive);
+  command.addHelpText('after', `\n${REPAIR_FROM_HELP}`);
   addExamples(
     addHeaderFlag(command),
     'receive --listen 127.0.0.1:4000 -o inbox',

@@ -1,43 +1,67 @@
+import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { type Command, Option } from 'commander';
 import { plural } from '../../errors.js';
-import type { SendFilesOptions } from '../../flute/sending/send-files.js';
+import type { SendFilesOptions, SendResult } from '../../flute/sending/send-files.js';
+import type { SenderCounts } from '../../flute/sending/sender.js';
 import type { RepairFlags } from '../flags.js';
-import { addExamples, addRepairFlags, addThreadsFlag, repairOf } from '../flags.js';
+import { addExamples, addRepairFlags, addThreadsFlag, REPAIR_FROM_HELP, repairOf } from '../flags.js';
 import { untilInterrupted } from '../interruption.js';
 import { withProgress } from '../progress.js';
-import { printWarning } from '../report.js';
-import { formatRate, formatSize, parseCount, parseRate, parseSize } from '../values.js';
+import { printWarning, raiseExitStatus } from '../report.js';
+import { formatRate, formatSize, parseChoice, parseCount, parseRate, parseSize } from '../values.js';
 
 type Flags = RepairFlags & Omit<SendFilesOptions, 'repair'>;
 
+function describeOutcome(
+  { files, rounds, omissions = [] }: SendResult,
+  counts: SenderCounts,
+  isCarousel: boolean,
+): string {
+  const leftOut = omissions.length > 0 ? `, ${omissions.length} left out` : '';
+  if (rounds > 0)
+    return `sent ${plural(counts.filesSent, 'file')}${isCarousel ? ` in ${plural(rounds, 'round')}` : ''}${leftOut}`;
+  if (files === 0) return 'stopped before the first file';
+  const { filesDone, bytesDone, totalBytes } = counts;
+  const percent = Math.floor((100 * bytesDone) / totalBytes || 0);
+  return `stopped at ${percent}% of ${formatSize(totalBytes)}, with ${filesDone} of ${plural(files, 'file')} sent${leftOut}`;
+}
+
 async function send(inputs: string[], flags: Flags): Promise<void> {
-  // Loaded here, so that the other commands do without the XML parser.
-  const { sendFiles } = await import('../../flute/index.js');
+  // Loaded here, so that the other commands do without it.
+  const { sendSession } = await import('../../flute/sending/send-files.js');
   const { loss: _loss, failure: _failure, ...rest } = flags;
   const options = { ...rest, repair: repairOf(flags), onWarning: printWarning };
   await untilInterrupted(async (signal) => {
-    const { files, rounds, datagrams, bytes, seconds } = await withProgress('sending', (onProgress) =>
-      sendFiles(inputs, { ...options, signal, onProgress: process.stderr.isTTY ? onProgress : undefined }),
+    const { result, counts } = await withProgress('sending', (onProgress) =>
+      sendSession(inputs, { ...options, signal, onProgress: process.stderr.isTTY ? onProgress : undefined }),
     );
-    const what = `${plural(files, 'file')}${flags.carousel ? ` in ${plural(rounds, 'round')}` : ''}`;
-    const outcome = rounds === 0 ? `stopped before the end of ${plural(files, 'file')}` : `sent ${what}`;
+    const { rounds, datagrams, bytes, seconds, omissions } = result;
+    const outcome = describeOutcome(result, counts, Boolean(flags.carousel));
     const rate = (8 * bytes) / seconds;
     const pace = seconds < 1 ? '' : `, at ${formatRate(rate)}`;
-    console.log(`${outcome}: ${formatSize(bytes)} in ${plural(datagrams, 'datagram')}${pace}`);
+    const burst =
+      rounds > 0 && counts.filesSent > 0
+        ? `; ${flags.carousel ? 'each round' : 'this'} survives ${counts.burst > 0 ? `a burst of ${plural(counts.burst, 'lost datagram')}` : 'no loss'}`
+        : '';
+    console.log(`${outcome}: ${formatSize(bytes)} in ${plural(datagrams, 'datagram')}${pace}${burst}`);
     if (seconds >= 1 && rate < 0.9 * flags.rate)
       printWarning(`this machine did not reach ${formatRate(flags.rate)}`);
+    if (omissions !== undefined) raiseExitStatus(1);
     // Ctrl-C is how an endless carousel is meant to end.
     if (signal.aborted && flags.carousel !== true)
-      process.exitCode = 128 + constants.signals[signal.reason as NodeJS.Signals];
+      raiseExitStatus(128 + constants.signals[signal.reason as NodeJS.Signals]);
   });
 }
 
 export function addSend(program: Command): void {
+  // In "--carousel file", the parser takes the file for the number of rounds.
+  const afterCarousel: string[] = [];
   const command = program
     .command('send')
     .description('send files one way over UDP, by FLUTE')
-    .argument('<files or folders...>')
+    .argument('[files or folders...]')
+    .usage('[options] <files or folders...>')
     .requiredOption('--to <host:port>', 'a unicast or multicast address; IPv6 goes in brackets')
     .requiredOption(
       '--rate <bit/s>',
@@ -49,29 +73,37 @@ export function addSend(program: Command): void {
     .option(
       '--carousel [rounds]',
       'send again and again, with new repair symbols (default: until Ctrl-C)',
-      parseCount,
+      (text) => {
+        if (/^\d+$/.test(text) || !existsSync(text)) return parseCount(text);
+        afterCarousel.push(text);
+        return true;
+      },
     )
     .option('--gzip', 'compress each file')
     .addOption(
-      new Option('--fec <scheme>', 'none means Compact No-Code (default: raptor)').choices([
-        'raptor',
-        'none',
-      ]),
+      new Option('--fec <scheme>', 'none means Compact No-Code (default: raptor)')
+        .choices(['raptor', 'none'])
+        .argParser(parseChoice('raptor', 'none')),
     )
     .addOption(
-      new Option('--profile <name>', 'sub-blocks under 256 KB, and the MD5 of the bytes sent').choices([
-        '3gpp',
-      ]),
+      new Option('--profile <name>', 'sub-blocks under 256 KB, and the MD5 of the bytes sent')
+        .choices(['3gpp'])
+        .argParser(parseChoice('3gpp')),
     )
     .option('--base-url <url>', "put this before each file's path (default: file:///)")
     .option(
       '--max-payload-size <size>',
-      'the most bytes of a file in one datagram (default: 1280)',
+      'the most bytes of a file in one datagram (default: 1280, and 320 for small files among many)',
       parseSize,
     )
     .option('--ttl <n>', 'the most hops (default for multicast: 1)', parseCount)
     .option('--interface <address>', 'send from the interface that has this address or name')
-    .action(send);
+    .action((named: string[], flags: Flags) => {
+      const inputs = [...afterCarousel, ...named];
+      if (inputs.length === 0) command.error("error: missing required argument 'files or folders'");
+      return send(inputs, flags);
+    });
+  command.addHelpText('after', `\n${REPAIR_FROM_HELP}`);
   addExamples(
     addThreadsFlag(command),
     'send video.mp4 --to 127.0.0.1:4000 --rate 40M',

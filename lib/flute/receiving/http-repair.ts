@@ -12,6 +12,7 @@ import type { Traffic } from '../../http/http-client.js';
 import { HttpClient, LONGEST_TIMER, toHttpUrl } from '../../http/http-client.js';
 import { HttpFailure } from '../../http/http-failure.js';
 import { inParallel } from '../../parallel.js';
+import type { Oti } from '../../rfc5053/oti.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
 import { appendPath } from '../wire/location.js';
 import type { Transfer } from './transfer.js';
@@ -47,6 +48,13 @@ function plainForm(zipped: FileDescription): FileDescription {
     transferLength: zipped.contentLength,
     symbolSize: undefined,
   };
+}
+
+/** `pregenerate` and `send` have different defaults, so say how to cut a repair file as the sender has. */
+function adviceOn(message: string, oti: Oti | undefined): string {
+  if (oti === undefined || !message.includes('encoded with other parameters')) return '';
+  const for3gpp = oti.subBlocks > 1 ? ' --sub-block-size 216k' : '';
+  return `; make it with "raptor-fec pregenerate --symbol-size ${oti.symbolSize}${for3gpp}"`;
 }
 
 interface Method {
@@ -102,17 +110,21 @@ export class HttpRepair {
     // A zipped file's digest may be of either form, so it is checked only when the file is delivered.
     const digest: Digest | undefined =
       md5 === undefined || isZipped ? undefined : { algorithm: 'md5', hex: md5 };
-    const fetch = (decoder: AnyDecoder): Promise<Traffic> =>
-      method.isOrigin
+    let oti: Oti | undefined;
+    const fetch = (decoder: AnyDecoder): Promise<Traffic> => {
+      oti = decoder.oti;
+      return method.isOrigin
         ? fetchSourceBy(digest, decoder, urls, this.#options)
         : fetchRepair(decoder, urls, this.#options);
+    };
     try {
       await file.finishBy(fetch, description);
       method.outages = 0;
     } catch (error) {
       if (this.#options.signal?.aborted) return;
       method.outages = isOutage(error) ? method.outages + 1 : 0;
-      file.problem = file.problem === undefined ? messageOf(error) : `${file.problem}; ${messageOf(error)}`;
+      const problem = messageOf(error) + adviceOn(messageOf(error), oti);
+      file.problem = file.problem === undefined ? problem : `${file.problem}; ${problem}`;
     }
   }
 }

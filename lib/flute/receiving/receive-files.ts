@@ -3,7 +3,7 @@ import { checkOptions, checkSignal, checkType } from '../../checks.js';
 import type { Path } from '../../disk/paths.js';
 import { invalid } from '../../errors.js';
 import { oneDatagram } from '../datagram-batch.js';
-import type { Endpoint, NetworkInterface } from '../udp.js';
+import type { Endpoint } from '../udp.js';
 import {
   findInterface,
   formatEndpoint,
@@ -11,6 +11,8 @@ import {
   openSocket,
   resolveEndpoint,
   splitEndpoint,
+  whenLinkIsUp,
+  zonedAddress,
 } from '../udp.js';
 import type { ReceiveResult } from './events.js';
 import { STRAY_DATAGRAMS } from './limits.js';
@@ -62,17 +64,15 @@ export function bufferAdvice(granted: number, bytesPerSecond: number): string | 
   return `the system grants a receive buffer of ${granted} bytes, which is too small for ${rate} Mbit/s, so datagrams may be lost; ${remedy}`;
 }
 
-function listenOn(endpoint: Endpoint, via: NetworkInterface | undefined): Promise<Socket> {
-  const { address, port, isMulticast, isIpv6 } = endpoint;
-  if (via !== undefined && !isMulticast)
-    throw invalid('interface', 'left out unless the address is a multicast one', via.address);
-  const [group, scope] = address.split('%');
-  const joinOn = via?.forMulticast ?? (scope && `::%${scope}`);
+async function listenOn(endpoint: Endpoint, wanted: string | undefined): Promise<Socket> {
+  const { address, port, isMulticast } = endpoint;
+  if (wanted !== undefined && !isMulticast)
+    throw invalid('interface', 'left out unless the address is a multicast one', wanted);
+  const via = findInterface(wanted, endpoint);
   // Bound to the group, a socket gets no other group's datagrams. Windows does not allow that.
-  const scoped = isIpv6 && joinOn ? group + joinOn.slice(2) : address;
-  const local = isMulticast && process.platform === 'win32' ? undefined : scoped;
+  const local = isMulticast && process.platform === 'win32' ? undefined : zonedAddress(endpoint, via);
   return openSocket(endpoint, { address: local, port }, `listen on ${formatEndpoint(endpoint)}`, (socket) => {
-    if (isMulticast) socket.addMembership(group, joinOn);
+    if (isMulticast) socket.addMembership(address, via?.forMulticast);
   });
 }
 
@@ -119,13 +119,19 @@ export async function receiveFiles(folder: Path, options: ReceiveFilesOptions): 
   checkSignal(signal);
   const receiver = new FluteReceiver(folder, receiverOptions);
   const endpoint = await resolveEndpoint(place);
-  const socket = await listenOn(endpoint, findInterface(via, endpoint));
+  const open = (): Promise<Socket> => listenOn(endpoint, via);
+  const warn = ({ message }: Error): void => receiver.reporter.warn(message);
+  // A unicast address that cannot be bound is more likely mistyped than down.
+  const socket = await (endpoint.isMulticast
+    ? whenLinkIsUp(open, warn, signal, keepListening ? undefined : options.timeout)
+    : open());
+  if (socket === undefined) return receiver.abort();
   try {
     await receiver.storage.folder.open();
     const listening = listenUntilOver(socket, receiver, options);
     receiver.reporter.emit({
       type: 'listening',
-      address: endpoint.address,
+      address: zonedAddress(endpoint, undefined),
       port: socket.address().port,
     });
     await listening;

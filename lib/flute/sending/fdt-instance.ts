@@ -2,9 +2,9 @@ import { writeFdt } from '../wire/fdt-writer.js';
 import { FDT_ID_LIMIT, FDT_TOI, TIME_EXTENSION_LENGTH, writeLct, writeTime } from '../wire/lct.js';
 import { ntpSeconds } from '../wire/ntp.js';
 import { cutInto, NO_CODE, noCodeFti } from '../wire/object-code.js';
-import { fileStampAttributes, type SenderStamp, stampAttributes } from '../wire/sender-stamp.js';
+import { type SenderStamp, stampAttributes } from '../wire/sender-stamp.js';
+import { attributesOf } from './fdt-attributes.js';
 import type { SenderSettings } from './options.js';
-import { attributesOf } from './outgoing-file.js';
 import type { PacketRun } from './packet-run.js';
 import { noCodeRun } from './packet-run.js';
 import type { NumberedFile } from './schedule.js';
@@ -25,32 +25,40 @@ export function* fdtIds(): Generator<number, never> {
 /** The FDT instance of one group of files. It is renewed long before it expires. */
 export class FdtInstance {
   readonly group: readonly NumberedFile[];
-  readonly #stamp: SenderStamp;
-  readonly #symbolSize: number;
+  readonly stamp: () => SenderStamp;
   readonly #settings: SenderSettings;
   readonly #ids: Generator<number, never>;
-  #issued: { readonly at: number; readonly header: Buffer; readonly xml: Buffer } | undefined;
+  #issue: { readonly at: number; readonly id: number } | undefined;
+  #xml: Buffer | undefined;
 
   constructor(
     group: readonly NumberedFile[],
-    stamp: SenderStamp,
+    stamp: () => SenderStamp,
     settings: SenderSettings,
     ids: Generator<number, never>,
   ) {
     this.group = group;
-    this.#stamp = stamp;
-    // The clock takes its room from the symbol, so that a datagram is at most 40 bytes longer than maxPayloadSize.
-    this.#symbolSize = settings.symbolSize - TIME_EXTENSION_LENGTH;
+    this.stamp = stamp;
     this.#settings = settings;
     this.#ids = ids;
   }
 
+  get isCompact(): boolean {
+    return this.group[0].file.isCompact;
+  }
+
   /** `copiesFor` is told how many packets one copy has. */
   run(copiesFor: (packets: number) => number): PacketRun {
-    if (this.#issued === undefined || Math.abs(Date.now() - this.#issued.at) > LIFETIME_MILLISECONDS / 2)
-      this.#issued = this.#issue();
-    const { header, xml } = this.#issued;
-    const symbolSize = this.#symbolSize;
+    if (this.#issue === undefined || Math.abs(Date.now() - this.#issue.at) > LIFETIME_MILLISECONDS / 2) {
+      this.#issue = { at: Date.now(), id: this.#ids.next().value };
+      this.dropText();
+    }
+    this.#xml ??= this.#write(this.#issue.at);
+    const xml = this.#xml;
+    // The clock takes its room from the symbol, so that a datagram is at most 40 bytes longer than maxPayloadSize.
+    const symbolSize = this.#settings.symbolSize - TIME_EXTENSION_LENGTH;
+    const fti = noCodeFti(cutInto(xml.length, symbolSize));
+    const header = writeLct(this.#settings.tsi, FDT_TOI, NO_CODE, { id: this.#issue.id, fti });
     const packets = Math.ceil(xml.length / symbolSize);
     const run = noCodeRun(header, 0, xml, symbolSize, packets * copiesFor(packets));
     return {
@@ -62,21 +70,16 @@ export class FdtInstance {
     };
   }
 
-  #issue(): { at: number; header: Buffer; xml: Buffer } {
-    const { tsi } = this.#settings;
-    const at = Date.now();
-    const files = this.group.map((each, i) => ({
-      ...attributesOf(each.file, each.toi, this.#settings),
-      ...fileStampAttributes(each, this.group[i - 1]),
-    }));
-    const xml = writeFdt(
-      { Expires: ntpSeconds(at + LIFETIME_MILLISECONDS), ...stampAttributes(this.#stamp) },
+  /** Frees memory. The next run writes the same bytes again. */
+  dropText(): void {
+    this.#xml = undefined;
+  }
+
+  #write(at: number): Buffer {
+    const { shared, files } = attributesOf(this.group, this.#settings);
+    return writeFdt(
+      { Expires: ntpSeconds(at + LIFETIME_MILLISECONDS), ...shared, ...stampAttributes(this.stamp()) },
       files,
     );
-    const header = writeLct(tsi, FDT_TOI, NO_CODE, {
-      id: this.#ids.next().value,
-      fti: noCodeFti(cutInto(xml.length, this.#symbolSize)),
-    });
-    return { at, header, xml };
   }
 }

@@ -5,6 +5,7 @@ import { quoted, toPath } from '../../disk/paths.js';
 import { isFolder, walk } from '../../disk/walk.js';
 import { invalid, RaptorError } from '../../errors.js';
 import { pathProblem, WORK_FOLDER } from '../wire/location.js';
+import type { Omissions } from './omissions.js';
 
 /** Holds a file that is in memory. */
 export interface NamedBytes {
@@ -24,6 +25,8 @@ export interface NamedInput {
   /** A path, or the bytes. */
   readonly content: string | Uint8Array;
   readonly contentType?: string | undefined;
+  /** It was found in a folder, and not named by the caller. */
+  readonly isFound?: boolean;
 }
 
 function checkNamedBytes(input: NamedBytes): NamedInput {
@@ -44,30 +47,34 @@ export function checkInputs(inputs: FluteInput | readonly FluteInput[]): (string
   });
 }
 
-function rethrow(error: unknown): never {
-  throw error;
-}
-
 /** A file keeps its own name, and a folder's files keep their paths within it. */
-export async function listInputs(inputs: readonly (string | NamedInput)[]): Promise<NamedInput[]> {
+export async function listInputs(
+  inputs: readonly (string | NamedInput)[],
+  omissions: Omissions,
+): Promise<NamedInput[]> {
   const byName = new Map<string, NamedInput>();
   const add = (input: NamedInput): void => {
     const { name, content } = input;
     const earlier = byName.get(name)?.content ?? content;
     const problem = earlier === content ? pathProblem(name, 'linux') : 'is that of two inputs';
-    if (problem !== undefined)
-      throw new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', `the name ${quoted(name)} ${problem}`);
-    byName.set(name, input);
+    if (problem === undefined) return void byName.set(name, input);
+    const error = new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', `the name ${quoted(name)} ${problem}`);
+    if (!input.isFound || earlier !== content) throw error;
+    omissions.add(String(content), error);
   };
   for (const input of inputs) {
     if (typeof input !== 'string') add(input);
     else if (!(await isFolder(input))) add({ name: basename(input), content: input });
     else {
+      const top = resolve(input);
+      const onError = (error: unknown, folder: string): void => {
+        if (folder === top) throw error;
+        omissions.add(folder, error);
+      };
       // Skips a receiver's work folder, so that its output folder can be forwarded while it runs.
-      for await (const path of walk(resolve(input), (path) => basename(path) !== WORK_FOLDER, rethrow))
-        add({ name: relative(input, path).replaceAll(sep, '/'), content: path });
+      for await (const path of walk(top, (path) => basename(path) !== WORK_FOLDER, onError))
+        add({ name: relative(input, path).replaceAll(sep, '/'), content: path, isFound: true });
     }
   }
-  if (byName.size === 0) throw new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', 'there is no file to send');
   return [...byName.values()];
 }

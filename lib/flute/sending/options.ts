@@ -1,6 +1,6 @@
 import { checkInteger, checkOptions, checkType, optionalInteger } from '../../checks.js';
 import type { Progress, WorkOptions } from '../../engine/runner.js';
-import { invalid } from '../../errors.js';
+import { invalid, type OnWarning } from '../../errors.js';
 import type { Repair } from '../../send/repair-amount.js';
 import { Redundancy } from './redundancy.js';
 
@@ -20,10 +20,12 @@ export interface FluteSenderOptions extends Pick<WorkOptions, 'threads'> {
   profile?: '3gpp' | undefined;
   /** Each file's Content-Location is this URL with the file's path appended. The default is `file:///`. */
   baseUrl?: string | URL | undefined;
-  /** A datagram holds at most this many bytes of a file, behind at most 40 bytes of headers. The default is 1280. */
+  /** A datagram holds at most this many bytes of a file, behind at most 40 bytes of headers. The default is 1280. If it is given, small files keep this size too. */
   maxPayloadSize?: number | undefined;
   /** Is told how far the present round has come. */
   onProgress?: ((progress: Progress) => void) | undefined;
+  /** Is told of each file that is left out. `sendFiles` also tells it of trouble with the network. */
+  onWarning?: OnWarning | undefined;
 }
 
 export const SENDER_OPTIONS: readonly string[] = [
@@ -37,10 +39,13 @@ export const SENDER_OPTIONS: readonly string[] = [
   'maxPayloadSize',
   'threads',
   'onProgress',
+  'onWarning',
 ];
 
 /** Rounding the sub-symbols up adds less than 32 KiB, so sub-blocks stay under 256 KB (3GPP TS 26.346 §7.2.3). */
 const SUB_BLOCK_SIZE_3GPP = 216 * 1024;
+
+const SMALL_SYMBOL_SIZE = 320;
 
 export interface SenderSettings {
   readonly tsi: number;
@@ -50,6 +55,8 @@ export interface SenderSettings {
   readonly subBlockSize: number | undefined;
   readonly baseUrl: URL;
   readonly symbolSize: number;
+  /** For the small files of a session that has many files. */
+  readonly smallSymbolSize: number;
   readonly redundancy: Redundancy;
 }
 
@@ -68,9 +75,11 @@ export function senderSettings(options: FluteSenderOptions): SenderSettings {
   checkOptions(options, SENDER_OPTIONS);
   const { carousel = false, fec = 'raptor', profile, gzip = false } = options;
   checkType('gzip', gzip, 'boolean');
+  checkType('onWarning', options.onWarning, 'function');
   if (fec !== 'raptor' && fec !== 'none') throw invalid('fec', '"raptor" or "none"', fec);
   if (profile !== undefined && profile !== '3gpp') throw invalid('profile', '"3gpp"', profile);
   const payloadSize = optionalInteger('maxPayloadSize', options.maxPayloadSize, 64, 65_000) ?? 1280;
+  const symbolSize = payloadSize - (payloadSize % 4);
   return {
     tsi: optionalInteger('tsi', options.tsi, 0, 2 ** 32 - 1) ?? 1,
     rounds:
@@ -81,7 +90,8 @@ export function senderSettings(options: FluteSenderOptions): SenderSettings {
     is3gpp: profile === '3gpp',
     subBlockSize: profile === '3gpp' ? SUB_BLOCK_SIZE_3GPP : undefined,
     baseUrl: toBaseUrl(options.baseUrl),
-    symbolSize: payloadSize - (payloadSize % 4),
+    symbolSize,
+    smallSymbolSize: options.maxPayloadSize === undefined ? SMALL_SYMBOL_SIZE : symbolSize,
     redundancy: new Redundancy(fec === 'raptor', options.repair),
   };
 }

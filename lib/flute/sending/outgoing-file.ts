@@ -1,31 +1,39 @@
 import { createHash, type Hash } from 'node:crypto';
 import { tmpdir } from 'node:os';
-import { extname, join } from 'node:path';
+import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
-import { mimes } from 'mrmime';
 import { checkBytes } from '../../checks.js';
 import { updateHash } from '../../digest.js';
-import type { OpenFile } from '../../disk/files.js';
-import { changedError, piecesOf, withInput } from '../../disk/files.js';
+import type { FileFacts, OpenFile } from '../../disk/files.js';
+import { changedError, factsOf, statIfPresent, withInput } from '../../disk/files.js';
 import type { Temporary } from '../../disk/temporary.js';
 import { createTemporary } from '../../disk/temporary.js';
-import { copyBytes } from '../../engine/memory.js';
+import { borrow, copyBytes, giveBack } from '../../engine/memory.js';
 import type { Runner } from '../../engine/runner.js';
-import { invalid } from '../../errors.js';
-import { inParallel } from '../../parallel.js';
-import { otiToFdt } from '../../rfc5053/fdt.js';
+import { hasCode, invalid, RaptorError } from '../../errors.js';
+import { inOrder, inParallel } from '../../parallel.js';
 import type { Oti } from '../../rfc5053/oti.js';
-import { rfcLayout } from '../../rfc5053/partition.js';
-import { distinctEsiLimit, MIN_SOURCE_SYMBOLS } from '../../rfc5053/triple-generator.js';
-import type { FileAttributes } from '../wire/fdt-writer.js';
-import { appendPath } from '../wire/location.js';
-import { cutInto, longestBlockOf, NO_CODE, RAPTOR } from '../wire/object-code.js';
+import { MIN_SOURCE_SYMBOLS } from '../../rfc5053/triple-generator.js';
+import { cutInto, NO_CODE, RAPTOR } from '../wire/object-code.js';
 import type { NamedInput } from './inputs.js';
+import type { Omissions } from './omissions.js';
 import type { SenderSettings } from './options.js';
 
 const PIECE = 2 ** 20;
 const FILES_AT_ONCE = 4;
+/** A file that changes while it is being hashed is tried this often. */
+const MOST_TRIES = 3;
+/** A session of more files than this is sent compactly. */
+const FEW_FILES = 32;
+/** A block needs some 35 spare symbols however short it is, so up to this length smaller symbols cost much less. */
+const SHORT_BLOCK = 32;
+
+/** Holds compressed files, end to end. */
+interface Spool {
+  readonly temporary: Temporary;
+  length: number;
+}
 
 /** A file that is ready to be sent. It holds none of the file's bytes. */
 export interface OutgoingFile {
@@ -35,10 +43,32 @@ export interface OutgoingFile {
   readonly md5: string;
   readonly scheme: number;
   readonly oti: Oti;
-  /** For a file on disk: when it was last changed. */
-  readonly modified: bigint | undefined;
-  /** For a compressed file: where it starts in the spool. */
-  readonly spooledAt: number | undefined;
+  /** It is one of many files, so its symbols and its entry in the FDT are kept small. */
+  readonly isCompact: boolean;
+  /** For a file on disk: differs once it has been changed or replaced. */
+  readonly version: string | undefined;
+  /** For a compressed file: where it starts. */
+  readonly spooled: { readonly spool: Spool; readonly at: number } | undefined;
+}
+
+function versionOf({ identity, size, modified }: FileFacts): string {
+  // Joined, since a template's result would keep its parts alive.
+  return [identity, size, modified].join();
+}
+
+/** Each piece is valid until the next is asked for. The next is read meanwhile. */
+async function* piecesOfFile(file: OpenFile): AsyncGenerator<Buffer> {
+  const { size } = file.stats;
+  const memory = borrow(Math.min(size, 2 * PIECE));
+  const read = (index: number): Promise<Buffer> => {
+    const start = (index % 2) * PIECE;
+    return file.read(memory.subarray(start, start + Math.min(PIECE, size - index * PIECE)), index * PIECE);
+  };
+  try {
+    yield* inOrder(new Array(Math.ceil(size / PIECE)).keys(), 1, read);
+  } finally {
+    giveBack(memory);
+  }
 }
 
 function* piecesOfBytes(bytes: Uint8Array): Generator<Buffer> {
@@ -50,46 +80,72 @@ function* piecesOfBytes(bytes: Uint8Array): Generator<Buffer> {
 export class SessionFiles {
   readonly #settings: SenderSettings;
   readonly #runner: Runner;
-  /** Holds all the compressed files, end to end. */
-  #spool: Temporary | undefined;
-  #spoolLength = 0;
+  /** That of the files as they were at the start. */
+  #spool: Spool | undefined;
+  /** A changed file has a spool of its own, so that its next version can free the room. These are not kept open. */
+  readonly #ownSpools = new Set<Spool>();
+  #isCompact = false;
 
   constructor(settings: SenderSettings, runner: Runner) {
     this.#settings = settings;
     this.#runner = runner;
   }
 
-  /** All of this comes before the first datagram, since a long silence later would end the session. */
-  async prepare(inputs: readonly NamedInput[]): Promise<OutgoingFile[]> {
-    const { gzip } = this.#settings;
-    if (gzip) this.#spool = await createTemporary(join(tmpdir(), 'raptor-fec'), 0o600);
-    const files = new Array<OutgoingFile>(inputs.length);
-    await inParallel([...inputs.entries()], gzip ? 1 : FILES_AT_ONCE, async ([index, input]) => {
-      const { content } = input;
-      files[index] = await (typeof content === 'string'
-        ? withInput(content, async (file) => {
-            const prepared = await this.#prepareOne(input, piecesOf(file, PIECE), file.stats);
-            if (await file.hasChanged()) throw changedError(file);
-            return prepared;
-          })
-        : this.#prepareOne(input, piecesOfBytes(content), { size: content.length }));
+  /** All of this comes before the first datagram. It throws for a file that the caller has named, and leaves out any other. */
+  async prepare(inputs: readonly NamedInput[], omissions: Omissions): Promise<OutgoingFile[]> {
+    this.#isCompact = inputs.length > FEW_FILES;
+    this.#spool = await this.#newSpool();
+    const files = new Array<OutgoingFile | undefined>(inputs.length);
+    await inParallel(inputs.entries(), this.#spool ? 1 : FILES_AT_ONCE, async ([index, input]) => {
+      try {
+        files[index] = await this.#prepareInput(input, this.#spool);
+      } catch (error) {
+        if (!input.isFound) throw error;
+        omissions.add(String(input.content), error);
+      }
     });
-    return files;
+    const ready = files.filter((file) => file !== undefined);
+    if (ready.length === 0) throw new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', 'there is no file to send');
+    return ready;
+  }
+
+  /** Gives the same object unless the file has changed on disk. `check` may refuse the new version, by throwing. */
+  async refresh(
+    file: OutgoingFile,
+    path: string,
+    check: (changed: OutgoingFile) => void,
+  ): Promise<OutgoingFile> {
+    const facts = await statIfPresent(path);
+    if (facts !== undefined && versionOf(facts) === file.version) return file;
+    const spool = await this.#newSpool();
+    if (spool !== undefined) this.#ownSpools.add(spool);
+    try {
+      const changed = await this.#prepareInput(file.input, spool);
+      check(changed);
+      await spool?.temporary.file.close();
+      await this.#remove(file.spooled?.spool);
+      return changed;
+    } catch (error) {
+      await this.#remove(spool);
+      throw error;
+    }
   }
 
   /** Fills `target` with the bytes that are sent, from `offset` on. */
   async read(
-    { input: { content }, contentLength, modified, spooledAt }: OutgoingFile,
+    { input: { content }, contentLength, version, spooled }: OutgoingFile,
     offset: number,
     target: Buffer,
   ): Promise<void> {
-    if (spooledAt !== undefined) {
-      await this.#spool?.file.read(target, spooledAt + offset);
+    if (spooled !== undefined) {
+      const { file, path } = spooled.spool.temporary;
+      const read = (from: OpenFile): Promise<Buffer> => from.read(target, spooled.at + offset);
+      await (spooled.spool === this.#spool ? read(file) : withInput(path, read));
     } else if (typeof content === 'string') {
       await withInput(content, async (file) => {
         const { length } = await file.read(target, offset);
-        if (length < target.length || file.stats.size !== contentLength || file.stats.modified !== modified)
-          throw changedError(file);
+        const after = factsOf(await file.handle.stat({ bigint: true }));
+        if (length < target.length || versionOf(after) !== version) throw changedError(file);
       });
     } else {
       if (checkBytes('data', content).length < contentLength)
@@ -99,41 +155,80 @@ export class SessionFiles {
   }
 
   async close(): Promise<void> {
-    await this.#spool?.remove();
+    await this.#spool?.temporary.remove();
+    for (const spool of this.#ownSpools) await this.#remove(spool);
+  }
+
+  async #newSpool(): Promise<Spool | undefined> {
+    if (!this.#settings.gzip) return undefined;
+    return { temporary: await createTemporary(join(tmpdir(), 'raptor-fec'), 0o600), length: 0 };
+  }
+
+  async #remove(spool: Spool | undefined): Promise<void> {
+    if (spool !== undefined && this.#ownSpools.delete(spool)) await spool.temporary.remove();
+  }
+
+  async #prepareInput(input: NamedInput, spool: Spool | undefined): Promise<OutgoingFile> {
+    const { content } = input;
+    if (typeof content !== 'string')
+      return this.#prepareOne(input, piecesOfBytes(content), content.length, undefined, spool);
+    for (let tries = 1; ; tries++) {
+      this.#runner.throwIfStopped();
+      try {
+        return await withInput(content, async (file) => {
+          const { stats } = file;
+          const prepared = await this.#prepareOne(
+            input,
+            piecesOfFile(file),
+            stats.size,
+            versionOf(stats),
+            spool,
+          );
+          if (await file.hasChanged()) throw changedError(file);
+          return prepared;
+        });
+      } catch (error) {
+        if (tries === MOST_TRIES || !hasCode(error, 'ERR_RAPTOR_LENGTH')) throw error;
+      }
+    }
   }
 
   async #prepareOne(
     input: NamedInput,
     pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
-    { size, modified }: { size: number; modified?: bigint },
+    size: number,
+    version: string | undefined,
+    spool: Spool | undefined,
   ): Promise<OutgoingFile> {
-    const { symbolSize, subBlockSize, redundancy, is3gpp } = this.#settings;
+    const { symbolSize, smallSymbolSize, subBlockSize, redundancy, is3gpp } = this.#settings;
     const hash = createHash('md5');
-    const spooledAt = this.#spool && this.#spoolLength;
-    if (this.#spool === undefined) {
+    const spooled = spool && { spool, at: spool.length };
+    if (spool === undefined) {
       for await (const piece of pieces) await this.#runner.run(updateHash(hash, piece));
     } else {
       // 3GPP hashes the bytes that are sent, and the other receivers the unzipped file.
-      await this.#compress(pieces, this.#spool.file, is3gpp ? { zipped: hash } : { plain: hash });
+      await this.#compress(pieces, spool, is3gpp ? { zipped: hash } : { plain: hash });
     }
-    const transferLength = spooledAt === undefined ? size : this.#spoolLength - spooledAt;
+    const transferLength = spooled === undefined ? size : spooled.spool.length - spooled.at;
+    const symbols = Math.ceil(transferLength / symbolSize);
     // Other receivers know no Raptor block of fewer symbols than the RFC defines.
-    const isRaptor = redundancy.hasRaptor && Math.ceil(transferLength / symbolSize) >= MIN_SOURCE_SYMBOLS;
-    const oti = cutInto(transferLength, symbolSize, isRaptor ? subBlockSize : undefined);
+    const isRaptor = redundancy.hasRaptor && symbols >= MIN_SOURCE_SYMBOLS;
+    const T = isRaptor && this.#isCompact && symbols <= SHORT_BLOCK ? smallSymbolSize : symbolSize;
     return {
       input,
       contentLength: size,
       md5: hash.digest('base64'),
       scheme: isRaptor ? RAPTOR : NO_CODE,
-      oti,
-      modified,
-      spooledAt,
+      oti: cutInto(transferLength, T, isRaptor ? subBlockSize : undefined),
+      isCompact: this.#isCompact,
+      version,
+      spooled,
     };
   }
 
   #compress(
     pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
-    spool: OpenFile,
+    spool: Spool,
     hashes: { plain?: Hash; zipped?: Hash },
   ): Promise<void> {
     const runner = this.#runner;
@@ -148,44 +243,9 @@ export class SessionFiles {
     return pipeline(plain(), createGzip({ chunkSize: 2 ** 16 }), async (zipped: AsyncIterable<Buffer>) => {
       for await (const piece of zipped) {
         hashes.zipped?.update(piece);
-        await spool.write(piece, this.#spoolLength);
-        this.#spoolLength += piece.length;
+        await spool.temporary.file.write(piece, spool.length);
+        spool.length += piece.length;
       }
     });
   }
-}
-
-function mediaTypeOf(name: string): string | undefined {
-  const extension = extname(name).slice(1).toLowerCase();
-  return Object.hasOwn(mimes, extension) ? mimes[extension] : undefined;
-}
-
-/** The attributes of a file's entry in the FDT. */
-export function attributesOf(
-  file: OutgoingFile,
-  toi: number,
-  { baseUrl, gzip, redundancy, rounds }: SenderSettings,
-): FileAttributes {
-  const { input, oti, scheme } = file;
-  const K = longestBlockOf(oti);
-  const layout = rfcLayout(oti);
-  const symbols =
-    scheme === NO_CODE
-      ? K
-      : Math.min(distinctEsiLimit(K), rounds * redundancy.packetsOf(layout, layout.block(0), scheme));
-  return {
-    'Content-Location': appendPath(baseUrl, input.name).href,
-    TOI: toi,
-    'Content-Length': file.contentLength,
-    'Content-Type': input.contentType ?? mediaTypeOf(input.name) ?? 'application/octet-stream',
-    'Content-Encoding': gzip ? 'gzip' : undefined,
-    'Content-MD5': file.md5,
-    ...otiToFdt(oti),
-    ...(scheme === NO_CODE && {
-      'FEC-OTI-FEC-Encoding-ID': NO_CODE,
-      'FEC-OTI-Scheme-Specific-Info': undefined,
-    }),
-    'FEC-OTI-Maximum-Source-Block-Length': K,
-    'FEC-OTI-Max-Number-of-Encoding-Symbols': symbols,
-  };
 }

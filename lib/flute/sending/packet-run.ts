@@ -3,7 +3,7 @@ import type { BlockLayout } from '../../block/layout.js';
 import { interleave } from '../../block/sub-blocks.js';
 import { type Copier, CopyList } from '../../engine/copy-list.js';
 import { rowsOf } from '../../engine/interface.js';
-import { borrow, giveBack } from '../../engine/memory.js';
+import { allocate, borrow, giveBack } from '../../engine/memory.js';
 import { PAYLOAD_ID_LENGTH, writePayloadId } from '../../rfc5053/payload-id.js';
 import { splitRun } from '../../send/batches.js';
 import { takeTurns } from '../../send/interleaving.js';
@@ -12,7 +12,9 @@ import type { Steps } from '../../steps.js';
 import { ITEMS_PER_STEP } from '../../steps.js';
 import type { DatagramBatch } from '../datagram-batch.js';
 
-const DATAGRAMS_PER_BATCH = 64;
+export const DATAGRAMS_PER_BATCH = 64;
+/** Enough for huge pages, which cost far less than the same memory in small ones. */
+const SLAB_BYTES = 2 ** 22;
 
 /** Some packets of one block, to be interleaved with those of other runs. */
 export interface PacketRun {
@@ -132,6 +134,7 @@ export function* interleaveRuns(runs: readonly PacketRun[], symbolSize: number):
   const sent = runs.map(() => 0);
   const turns = new Array<number>(DATAGRAMS_PER_BATCH).fill(0);
   const copies = new CopyList();
+  let free: Buffer = Buffer.alloc(0);
   for (let done = 0; done < total; done += DATAGRAMS_PER_BATCH) {
     const ends = new Uint32Array(Math.min(DATAGRAMS_PER_BATCH, total - done));
     for (let i = 0; i < ends.length; i++) {
@@ -139,7 +142,10 @@ export function* interleaveRuns(runs: readonly PacketRun[], symbolSize: number):
       turns[i] = turns[place];
       turns[place] = nextTurn();
     }
-    const memory = Buffer.allocUnsafeSlow(ends.length * longest);
+    // Batches are cut from one piece of memory, which is never used twice, since the caller may keep them.
+    if (free.length < ends.length * longest)
+      free = allocate(Math.min((total - done) * longest, Math.max(SLAB_BYTES, ends.length * longest)));
+    const memory = free;
     let at = 0;
     for (let i = 0; i < ends.length; i++) {
       const run = runs[turns[i]];
@@ -149,6 +155,7 @@ export function* interleaveRuns(runs: readonly PacketRun[], symbolSize: number):
       ends[i] = at;
     }
     copies.flush();
+    free = memory.subarray(at);
     yield { bytes: memory.subarray(0, at), ends };
   }
 }

@@ -1,7 +1,6 @@
 // The order of a session. Files go in groups, each with an FDT instance of its own. A group goes in windows, whose
 // blocks are in memory together and are interleaved.
 
-import { randomInt } from 'node:crypto';
 import type { BlockLayout } from '../../block/layout.js';
 import { partition, rfcLayout } from '../../rfc5053/partition.js';
 import { RAPTOR } from '../wire/object-code.js';
@@ -18,14 +17,18 @@ const RUN_BYTES = 13 * 2 ** 20;
 export interface NumberedFile extends FileStamp {
   readonly file: OutgoingFile;
   readonly toi: number;
+  /** The round in which this version was first sent. */
+  readonly firstRound: number;
 }
 
-/** A range of one block's packets. `first` counts from the start of the first round. */
+/** A range of one block's packets. `first` counts from the start of the file's first round. */
 export interface Part extends Pick<NumberedFile, 'file' | 'toi'> {
   /** Absent for an empty file. */
   readonly block: BlockLayout | undefined;
   readonly first: number;
   readonly count: number;
+  /** How many packets the block has in a round. */
+  readonly packets: number;
 }
 
 export interface Window {
@@ -34,18 +37,22 @@ export interface Window {
   readonly bytes: number;
 }
 
-interface BlockRound extends Pick<NumberedFile, 'file' | 'toi'> {
+interface BlockRound extends Pick<NumberedFile, 'file' | 'toi' | 'firstRound'> {
   readonly block: BlockLayout | undefined;
   readonly packets: number;
 }
 
-function blocksOf({ file, toi }: NumberedFile, redundancy: Redundancy): BlockRound[] {
+function blocksOf(
+  { file, toi, firstRound }: Omit<NumberedFile, keyof FileStamp>,
+  redundancy: Redundancy,
+): BlockRound[] {
   const layout = rfcLayout(file.oti);
   // Some receivers write an empty file only once a packet of it comes.
-  if (layout.blockCount === 0) return [{ file, toi, block: undefined, packets: redundancy.fdtCopies(1) }];
+  if (layout.blockCount === 0)
+    return [{ file, toi, firstRound, block: undefined, packets: redundancy.fdtCopies(1) }];
   return Array.from({ length: layout.blockCount }, (_, sbn) => {
     const block = layout.block(sbn);
-    return { file, toi, block, packets: redundancy.packetsOf(layout, block, file.scheme) };
+    return { file, toi, firstRound, block, packets: redundancy.packetsOf(layout, block, file.scheme) };
   });
 }
 
@@ -57,18 +64,16 @@ function memoryOf(block: BlockRound): number {
   return Math.min(RUN_BYTES, bytesToSend(block));
 }
 
-/** Numbers the files, and puts them in groups. It throws if a file cannot have the repair that was asked for. */
-export function groupFiles(
-  files: readonly OutgoingFile[],
-  numbers: Uint32Array,
-  redundancy: Redundancy,
-): NumberedFile[][] {
-  // Random, because a receiver that remembers an earlier session would mistake a reused TOI for the old file.
-  const firstToi = randomInt(1, Math.max(2, 2 ** 16 - files.length));
+/** Throws if a file cannot have the repair that was asked for. */
+export function checkRepair(file: OutgoingFile, redundancy: Redundancy): void {
+  blocksOf({ file, toi: 0, firstRound: 0 }, redundancy);
+}
+
+/** It throws as `checkRepair` does. */
+export function groupFiles(files: readonly NumberedFile[], redundancy: Redundancy): NumberedFile[][] {
   const groups: NumberedFile[][] = [];
   let room = 0;
-  for (const [index, file] of files.entries()) {
-    const numbered = { file, toi: firstToi + index, number: numbers[index], revision: 0 };
+  for (const numbered of files) {
     const memory = blocksOf(numbered, redundancy).reduce((sum, block) => sum + memoryOf(block), 0);
     if (groups.length === 0 || memory > room || groups[groups.length - 1].length === FILES_PER_GROUP) {
       groups.push([]);
@@ -95,9 +100,9 @@ export function* windowsOf(
     const passes = Math.max(1, ...together.map((block) => Math.ceil(bytesToSend(block) / RUN_BYTES)));
     const bytes = together.reduce((sum, { block }) => sum + (block?.length ?? 0), 0) / passes;
     for (let pass = 0; pass < passes; pass++) {
-      const parts = together.map(({ packets, ...place }) => {
-        const share = partition(packets, passes, pass);
-        return { ...place, first: round * packets + share.start, count: share.size };
+      const parts = together.map(({ firstRound, ...place }) => {
+        const share = partition(place.packets, passes, pass);
+        return { ...place, first: (round - firstRound) * place.packets + share.start, count: share.size };
       });
       yield { parts: parts.filter(({ count }) => count > 0), bytes };
     }

@@ -1,50 +1,94 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { pause } from '../../engine/event-loop.js';
 import { borrow, giveBack } from '../../engine/memory.js';
 import type { Runner } from '../../engine/runner.js';
 import { fileRunner } from '../../engine/runner.js';
 import { closedError } from '../../errors.js';
 import type { OwnBuffer } from '../../own-buffer.js';
-import { inOrder, inParallel, Semaphore } from '../../parallel.js';
+import { inParallel } from '../../parallel.js';
 import { distinctEsiLimit } from '../../rfc5053/triple-generator.js';
 import { type DatagramBatch, datagramsOf } from '../datagram-batch.js';
 import { closing, writeLct } from '../wire/lct.js';
 import { NO_CODE } from '../wire/object-code.js';
-import { FdtInstance, fdtIds } from './fdt-instance.js';
-import { stampOf } from './file-list.js';
+import { survivedBurst } from './bursts.js';
+import type { FdtInstance } from './fdt-instance.js';
+import { FileList } from './file-list.js';
 import type { FluteInput, NamedInput } from './inputs.js';
 import { checkInputs, listInputs } from './inputs.js';
+import { type Omission, Omissions } from './omissions.js';
 import type { FluteSenderOptions, SenderSettings } from './options.js';
 import { senderSettings } from './options.js';
-import { SessionFiles } from './outgoing-file.js';
+import { type OutgoingFile, SessionFiles } from './outgoing-file.js';
 import type { PacketRun } from './packet-run.js';
 import { inSequence, interleaveRuns, noCodeRun, raptorRun } from './packet-run.js';
 import type { Part, Window } from './schedule.js';
-import { groupFiles, windowsOf } from './schedule.js';
+import { windowsOf } from './schedule.js';
 
 /** While files are being sent, their FDT takes about this share of the datagrams, for those who join late. */
 const FDT_SHARE = 0.01;
 const LEAST_SPREAD_COPIES = 2;
 const MOST_CLOSING_DATAGRAMS = 64;
 const READS_AT_ONCE = 4;
+/** While a changed file is being hashed, the last FDT goes this often, since silence would end the session. */
+const KEEP_ALIVE_MILLISECONDS = 2000;
+/** A carousel whose files have all gone looks for them this often. */
+const EMPTY_ROUND_MILLISECONDS = 250;
 const STOPPED = new Error('the sender has been stopped');
 
-interface Step {
+interface LoadedWindow {
   readonly instance: FdtInstance;
   readonly window: Window;
+  readonly runs: readonly PacketRun[];
   readonly startsGroup: boolean;
-  readonly endsRound: boolean;
+  /** How many files are complete once it has been sent. */
+  readonly completes: number;
+}
+
+type Step = LoadedWindow | 'end of round';
+
+/** Says how far a sender has come. */
+export interface SenderCounts {
+  files: number;
+  rounds: number;
+  /** The most files that one round has sent in full. */
+  filesSent: number;
+  /** These three are of the present round. */
+  filesDone: number;
+  bytesDone: number;
+  totalBytes: number;
+  /** Every file so far survives the loss of this many datagrams in a row. */
+  burst: number;
+}
+
+function settlesWithin(promise: Promise<unknown>, milliseconds: number): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, milliseconds, false);
+    const settle = (): void => {
+      clearTimeout(timer);
+      resolve(true);
+    };
+    promise.then(settle, settle);
+  });
 }
 
 /** Turns files into the datagrams of one FLUTE session. It opens no socket, and sets no pace. */
 export class FluteSender {
   /** @internal What has been sent so far. */
-  readonly counts = { files: 0, rounds: 0 };
+  readonly counts: SenderCounts = {
+    files: 0,
+    rounds: 0,
+    filesSent: 0,
+    filesDone: 0,
+    bytesDone: 0,
+    totalBytes: 0,
+    burst: Number.POSITIVE_INFINITY,
+  };
   readonly #inputs: readonly (string | NamedInput)[];
   readonly #settings: SenderSettings;
   readonly #runner: Runner;
   readonly #files: SessionFiles;
   readonly #onProgress: FluteSenderOptions['onProgress'];
-  readonly #loading = new Semaphore();
+  readonly #omissions: Omissions;
   #hasStarted = false;
   #lastInstance: FdtInstance | undefined;
 
@@ -55,6 +99,12 @@ export class FluteSender {
     this.#runner = fileRunner({ threads: options.threads, onProgress: options.onProgress });
     this.#files = new SessionFiles(this.#settings, this.#runner);
     this.#onProgress = options.onProgress;
+    this.#omissions = new Omissions(options.onWarning);
+  }
+
+  /** Lists the files that are left out, because they could not be read, or changed while they were being sent. */
+  get omissions(): Omission[] {
+    return this.#omissions.all;
   }
 
   /** Gives the session's datagrams in order, once. The last ones close the session, even after an error. */
@@ -73,55 +123,112 @@ export class FluteSender {
     if (this.#hasStarted) throw closedError('sender');
     this.#hasStarted = true;
     let failure: unknown = STOPPED;
+    let list: FileList | undefined;
     try {
-      yield* this.#transmit();
+      list = await this.#listFiles();
+      yield* this.#transmit(list);
     } catch (error) {
       failure = error;
     } finally {
       await this.#files.close();
     }
-    if (this.#lastInstance !== undefined) yield* this.#closingDatagrams(this.#lastInstance);
+    if (this.#lastInstance !== undefined) yield* this.#closingDatagrams(this.#lastInstance, list);
     if (failure !== STOPPED) throw failure;
   }
 
-  async *#transmit(): AsyncGenerator<DatagramBatch> {
-    const { redundancy } = this.#settings;
-    const files = await this.#files.prepare(await listInputs(this.#inputs));
-    const { stamp, numbers } = stampOf(files, this.#settings.baseUrl);
-    const ids = fdtIds();
-    const instances = groupFiles(files, numbers, redundancy).map(
-      (group) => new FdtInstance(group, stamp, this.#settings, ids),
-    );
-    const progress = { bytes: 0, totalBytes: files.reduce((sum, { oti }) => sum + oti.transferLength, 0) };
+  async #listFiles(): Promise<FileList> {
+    const files = await this.#files.prepare(await listInputs(this.#inputs, this.#omissions), this.#omissions);
+    const list = new FileList(files, this.#settings, this.#files, this.#omissions);
     this.counts.files = files.length;
+    this.counts.totalBytes = list.totalBytes;
+    return list;
+  }
+
+  async *#transmit(list: FileList): AsyncGenerator<DatagramBatch> {
+    const steps = this.#steps(list);
     // Each window is made while the one before it is being sent.
-    const loaded = inOrder(this.#steps(instances), 1, (step) =>
-      this.#loading.run(async () => ({ ...step, runs: await this.#load(step.window) })),
-    );
-    for await (const { instance, window, startsGroup, endsRound, runs } of loaded) {
-      this.#lastInstance = instance;
-      if (startsGroup)
-        yield* this.#interleaveRuns([instance.run((packets) => redundancy.fdtCopies(packets))]);
-      const count = runs.reduce((sum, run) => sum + run.count, 0);
-      const fdt = instance.run((packets) =>
-        Math.max(LEAST_SPREAD_COPIES, Math.round((FDT_SHARE * count) / packets)),
-      );
-      for (const batch of this.#interleaveRuns([...runs, fdt])) {
-        yield batch;
-        progress.bytes += (window.bytes * batch.ends.length) / (count + fdt.count);
-        this.#onProgress?.({ ...progress, bytes: Math.round(progress.bytes) });
-        await pause();
+    const start = (): Promise<IteratorResult<Step, void>> => {
+      const step = steps.next();
+      // A failure is reported when its turn comes.
+      step.catch(() => undefined);
+      return step;
+    };
+    const announced = new Set<FdtInstance>();
+    let next = start();
+    try {
+      for (let quietSince = performance.now(); ; ) {
+        const patience = quietSince + KEEP_ALIVE_MILLISECONDS - performance.now();
+        if (patience <= 0 || !(await settlesWithin(next, patience))) {
+          if (this.#lastInstance !== undefined)
+            yield* this.#interleaveRuns([this.#lastInstance.run(() => 1)]);
+          quietSince = performance.now();
+          continue;
+        }
+        const { done, value: step } = await next;
+        if (done) return;
+        next = start();
+        if (step === 'end of round') {
+          yield* this.#endRound(announced);
+          if (announced.size > 0) quietSince = performance.now();
+          announced.clear();
+        } else {
+          announced.add(step.instance);
+          this.counts.totalBytes = list.totalBytes;
+          yield* this.#sendWindow(step);
+          quietSince = performance.now();
+        }
       }
-      for (const run of runs) run.release();
-      if (!endsRound) continue;
-      // This tells a receiver that has missed whole groups what it lacks.
-      for (const earlier of instances.slice(0, -1)) {
-        yield* this.#interleaveRuns([earlier.run(() => LEAST_SPREAD_COPIES)]);
-        await pause();
-      }
-      progress.bytes = 0;
-      this.counts.rounds++;
+    } finally {
+      this.stop();
+      await Promise.allSettled([next]);
     }
+  }
+
+  async *#sendWindow({
+    instance,
+    window,
+    runs,
+    startsGroup,
+    completes,
+  }: LoadedWindow): AsyncGenerator<DatagramBatch> {
+    const { counts } = this;
+    this.#runner.throwIfStopped();
+    if (this.#lastInstance !== instance) this.#lastInstance?.dropText();
+    this.#lastInstance = instance;
+    // Among many files the FDT is most of the cost, so there the copies among the files count towards its safety.
+    const later = instance.isCompact ? LEAST_SPREAD_COPIES : 0;
+    const front = instance.run((packets) => this.#settings.redundancy.fdtCopies(packets) - later);
+    if (startsGroup) yield* this.#interleaveRuns([front]);
+    const count = runs.reduce((sum, run) => sum + run.count, 0);
+    const fdt = instance.run((packets) =>
+      Math.max(LEAST_SPREAD_COPIES, Math.round((FDT_SHARE * count) / packets)),
+    );
+    counts.burst = Math.min(counts.burst, survivedBurst(window, front.count - instance.run(() => 1).count));
+    for (const batch of this.#interleaveRuns([...runs, fdt])) {
+      yield batch;
+      // A batch that was cut short does not count.
+      this.#runner.throwIfStopped();
+      counts.bytesDone += (window.bytes * batch.ends.length) / (count + fdt.count);
+      const { totalBytes } = counts;
+      this.#onProgress?.({ bytes: Math.min(totalBytes, Math.round(counts.bytesDone)), totalBytes });
+      await pause();
+    }
+    for (const run of runs) run.release();
+    counts.filesDone += completes;
+  }
+
+  /** Tells a receiver that has missed whole groups what it lacks. */
+  async *#endRound(announced: ReadonlySet<FdtInstance>): AsyncGenerator<DatagramBatch> {
+    for (const earlier of announced) {
+      if (earlier === this.#lastInstance) continue;
+      yield* this.#interleaveRuns([earlier.run(() => (earlier.isCompact ? 1 : LEAST_SPREAD_COPIES))]);
+      earlier.dropText();
+      await pause();
+    }
+    const { counts } = this;
+    counts.rounds++;
+    counts.filesSent = Math.max(counts.filesSent, counts.filesDone);
+    counts.filesDone = counts.bytesDone = 0;
   }
 
   *#interleaveRuns(runs: readonly PacketRun[]): Generator<DatagramBatch> {
@@ -131,30 +238,49 @@ export class FluteSender {
     }
   }
 
-  *#steps(instances: readonly FdtInstance[]): Generator<Step> {
+  async *#steps(list: FileList): AsyncGenerator<Step, void> {
     const { rounds, redundancy } = this.#settings;
     for (let round = 0; round < rounds; round++) {
-      for (const instance of instances) {
+      let isEmpty = true;
+      for await (const instance of list.round(round)) {
         const windows = [...windowsOf(instance.group, round, redundancy)];
+        const failed = new Set<OutgoingFile>();
         for (const window of windows) {
-          const endsRound = window === windows.at(-1) && instance === instances.at(-1);
-          yield { instance, window, startsGroup: window === windows[0], endsRound };
+          const runs = await this.#load(window, failed);
+          const completes = window === windows.at(-1) ? instance.group.length - failed.size : 0;
+          isEmpty &&= runs.length === 0;
+          yield { instance, window, runs, startsGroup: window === windows[0], completes };
+          if (failed.size === instance.group.length) break;
         }
       }
+      yield 'end of round';
+      if (round + 1 === rounds) return;
+      if (isEmpty) await sleep(EMPTY_ROUND_MILLISECONDS);
+      this.#runner.throwIfStopped();
     }
   }
 
-  async #load({ parts }: Window): Promise<PacketRun[]> {
+  /** A file that cannot be read any more is added to `failed`, and left out for the rest of the round. */
+  async #load({ parts }: Window, failed: Set<OutgoingFile>): Promise<PacketRun[]> {
     const runs = new Map<Part, PacketRun>();
     // Large blocks go one at a time, since each needs as much memory again while it is being coded.
     const concurrency = parts.some(({ block }) => (block?.length ?? 0) > 2 ** 21) ? 1 : READS_AT_ONCE;
-    await inParallel(parts, concurrency, async (part) => void runs.set(part, await this.#runOf(part)));
+    await inParallel(parts, concurrency, async (part) => {
+      const { content } = part.file.input;
+      try {
+        if (!failed.has(part.file)) runs.set(part, await this.#runOf(part));
+      } catch (error) {
+        if (typeof content !== 'string') throw error;
+        this.#omissions.add(content, error);
+        failed.add(part.file);
+      }
+    });
     return parts.flatMap((part) => runs.get(part) ?? []);
   }
 
   async #runOf({ file, toi, block, first, count }: Part): Promise<PacketRun> {
-    const { tsi, symbolSize: T } = this.#settings;
-    const header = writeLct(tsi, toi, file.scheme);
+    const T = file.oti.symbolSize;
+    const header = writeLct(this.#settings.tsi, toi, file.scheme);
     if (block === undefined) return noCodeRun(header, 0, Buffer.alloc(0), T, count);
     const { K } = block.code;
     const readBlock = async (): Promise<Buffer> => {
@@ -177,9 +303,10 @@ export class FluteSender {
   }
 
   /** These repeat the FDT, since not every receiver can read a packet that has no TOI. */
-  #closingDatagrams(instance: FdtInstance): Iterable<DatagramBatch> {
-    const count = Math.min(MOST_CLOSING_DATAGRAMS, this.#settings.redundancy.fdtCopies(1));
-    const run = instance.run(() => 1);
-    return interleaveRuns([{ ...run, header: closing(run.header), count }], this.#settings.symbolSize);
+  #closingDatagrams(last: FdtInstance, list: FileList | undefined): Iterable<DatagramBatch> {
+    const copies = Math.min(MOST_CLOSING_DATAGRAMS, this.#settings.redundancy.fdtCopies(1));
+    // Receivers know the last instance already, but a correction has to arrive whole.
+    const run = list?.correctionOf(last)?.run(() => copies) ?? { ...last.run(() => 1), count: copies };
+    return interleaveRuns([{ ...run, header: closing(run.header) }], this.#settings.symbolSize);
   }
 }

@@ -11,6 +11,7 @@ const CLOSES_SESSION = 2;
 const HAS_SENDER_TIME = 0x80;
 const HAS_TIME_FRACTION = 0x40;
 const FLUTE_VERSION = 1;
+const LONGEST_PLAIN_HEADER = 16;
 
 /** EXT_TIME with SCT-High and SCT-Low. */
 export const TIME_EXTENSION_LENGTH = 12;
@@ -130,6 +131,13 @@ export function writeLct(
 export function writeTime(bytes: Buffer, end: number, milliseconds: number): void {
   bytes.writeUInt32BE(ntpSeconds(milliseconds), end - 8);
   bytes.writeUInt32BE(Math.floor(((milliseconds % 1000) / 1000) * 2 ** 32), end - 4);
+}
+
+/** Brings the time in one of our own datagrams up to date, if it has one. */
+export function renewTime(datagram: Buffer): void {
+  const end = 4 * datagram[2];
+  // Only the headers of FDT packets have extensions.
+  if (end > LONGEST_PLAIN_HEADER) writeTime(datagram, end, Date.now());
 }
 
 /** A copy of a header that also closes the session. */

@@ -1,0 +1,37 @@
+import type { OnWarning } from '../../errors.js';
+import { hasCode, RaptorError } from '../../errors.js';
+
+/** Names a file or a folder that was left out of a session. */
+export interface Omission {
+  /** This is its path on the sender's disk. */
+  readonly path: string;
+  /** Says why it was left out. */
+  readonly reason: string;
+}
+
+/** The files that are left out at present. Each is reported when it joins them. */
+export class Omissions {
+  readonly #reasons = new Map<string, string>();
+  readonly #onWarning: OnWarning | undefined;
+
+  constructor(onWarning: OnWarning | undefined) {
+    this.#onWarning = onWarning;
+  }
+
+  get all(): Omission[] {
+    return Array.from(this.#reasons, ([path, reason]) => ({ path, reason }));
+  }
+
+  /** An error that is not about one file is thrown again. */
+  add(path: string, error: unknown): void {
+    if (!hasCode(error, 'ERR_RAPTOR_IO', 'ERR_RAPTOR_LENGTH', 'ERR_RAPTOR_INVALID_ARGUMENT')) throw error;
+    const { code, message } = error as RaptorError;
+    const isNew = !this.#reasons.has(path);
+    this.#reasons.set(path, message);
+    if (isNew) this.#onWarning?.(new RaptorError(code, `left out: ${message}`, { cause: error }));
+  }
+
+  delete(path: string): void {
+    this.#reasons.delete(path);
+  }
+}

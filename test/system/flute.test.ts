@@ -93,7 +93,7 @@ test('Ctrl-C or a timeout ends the wait for a link', async () => {
   ).toMatchObject({ status: 1, stderr: expect.stringContaining('ENODEV') });
 });
 
-test.each(['ff02::1', 'ff15::1'])('the zone of [%s%%wire] chooses the interface', async (group) => {
+test.each(['ff02::1', 'ff15::1'])('a zone after %s chooses the interface', async (group) => {
   const files = filesOfSizes(40_000);
   const at = inputFolder(files);
   const [sender, receiver] = await privateNetwork([0, 0]);

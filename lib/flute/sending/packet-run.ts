@@ -126,36 +126,59 @@ export function inSequence(first: PacketRun, second: PacketRun): PacketRun {
   };
 }
 
-/** The runs' datagrams, evenly mixed, some at a time. A batch is shuffled, but each run's own packets stay in order. */
+/** Mixes the packets of some runs evenly. A batch is shuffled, but each run's own packets stay in order. */
+class RunMixer {
+  readonly #runs: readonly PacketRun[];
+  readonly #nextTurn: () => number;
+  readonly #sent: Uint32Array;
+  readonly #turns = new Uint32Array(DATAGRAMS_PER_BATCH);
+  readonly #copies = new CopyList();
+
+  constructor(runs: readonly PacketRun[]) {
+    this.#runs = runs;
+    this.#nextTurn = takeTurns(runs.map((run) => run.count));
+    this.#sent = new Uint32Array(runs.length);
+  }
+
+  /** Writes the `count` datagrams that follow the first `done`. */
+  write(done: number, count: number, memory: Buffer): DatagramBatch {
+    const turns = this.#turns;
+    for (let i = 0; i < count; i++) {
+      const place = scatter(done + i, i + 1);
+      turns[i] = turns[place];
+      turns[place] = this.#nextTurn();
+    }
+    const ends = new Uint32Array(count);
+    let at = 0;
+    for (let i = 0; i < count; i++) {
+      const run = this.#runs[turns[i]];
+      memory.set(run.header, at);
+      at = run.write(this.#sent[turns[i]]++, memory, at + run.header.length, this.#copies);
+      ends[i] = at;
+    }
+    this.#copies.flush();
+    return { bytes: memory.subarray(0, at), ends };
+  }
+}
+
+/** The runs' datagrams, some at a time. */
 export function* interleaveRuns(runs: readonly PacketRun[], symbolSize: number): Generator<DatagramBatch> {
   const longest = Math.max(...runs.map(({ header }) => header.length)) + PAYLOAD_ID_LENGTH + symbolSize;
   const total = runs.reduce((sum, { count }) => sum + count, 0);
-  const nextTurn = takeTurns(runs.map((run) => run.count));
-  const sent = runs.map(() => 0);
-  const turns = new Array<number>(DATAGRAMS_PER_BATCH).fill(0);
-  const copies = new CopyList();
+  const mixer = new RunMixer(runs);
+  // Batches are cut from larger pieces of memory. None is used twice, since the caller may keep a batch.
   let free: Buffer = Buffer.alloc(0);
   for (let done = 0; done < total; done += DATAGRAMS_PER_BATCH) {
-    const ends = new Uint32Array(Math.min(DATAGRAMS_PER_BATCH, total - done));
-    for (let i = 0; i < ends.length; i++) {
-      const place = scatter(done + i, i + 1);
-      turns[i] = turns[place];
-      turns[place] = nextTurn();
-    }
-    // Batches are cut from one piece of memory, which is never used twice, since the caller may keep them.
-    if (free.length < ends.length * longest)
-      free = allocate(Math.min((total - done) * longest, Math.max(SLAB_BYTES, ends.length * longest)));
-    const memory = free;
-    let at = 0;
-    for (let i = 0; i < ends.length; i++) {
-      const run = runs[turns[i]];
-      const { header } = run;
-      for (let j = 0; j < header.length; j++) memory[at++] = header[j];
-      at = run.write(sent[turns[i]]++, memory, at, copies);
-      ends[i] = at;
-    }
-    copies.flush();
-    free = memory.subarray(at);
-    yield { bytes: memory.subarray(0, at), ends };
+    const count = Math.min(DATAGRAMS_PER_BATCH, total - done);
+    if (free.length < count * longest)
+      free = allocateBatches(Math.min((total - done) * longest, Math.max(SLAB_BYTES, count * longest)));
+    const batch = mixer.write(done, count, free);
+    free = free.subarray(batch.bytes.length);
+    yield batch;
   }
+}
+
+/** Never from Node's pool, so that a caller may transfer a batch's memory. */
+function allocateBatches(length: number): Buffer {
+  return length < SLAB_BYTES / 2 ? Buffer.allocUnsafeSlow(length) : allocate(length);
 }

@@ -1,4 +1,4 @@
-import { mkdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs';
 import { gunzipSync } from 'node:zlib';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { datagramsOf as splitBatch } from '../../lib/flute/datagram-batch.js';
@@ -275,12 +275,14 @@ test.each([{}, { gzip: true }, { repair: 0 }])(
   },
 );
 
-test('a carousel whose only file goes waits for it to come back', async () => {
+test('a carousel whose only file goes keeps its session alive, until the file comes back', async () => {
   const at = folderOf({ a: 'old' });
-  const [datagrams, comeBack] = [[], () => setImmediate(() => writeFileSync(at('a'), 'newer'))];
-  const sender = new FluteSender(at('a'), { carousel: true, onWarning: comeBack });
+  const datagrams = [];
+  const sender = new FluteSender(at('a'), { carousel: true });
   for await (const each of sender.datagrams()) {
     if (datagrams.push(each) === 1) rmSync(at('a'));
+    // By then the rounds are empty, so this datagram only keeps the session alive.
+    if (sender.counts.rounds > 2 && !existsSync(at('a'))) writeFileSync(at('a'), 'newer');
     if (each.subarray(16).equals(Buffer.from('newer'))) sender.stop();
     expect(datagrams.length).toBeLessThan(500);
   }

@@ -11,19 +11,6 @@ import { checkRepair, groupFiles, type NumberedFile } from './schedule.js';
 const TOKEN_BYTES = 8;
 const CHECKS_AT_ONCE = 8;
 
-let lastIssued = 0;
-
-/** The stamp gets its time when it is first sent. The time rises strictly, so that two senders in one process never tie. */
-function issuedOnUse(fields: Omit<SenderStamp, 'issued'>): () => SenderStamp {
-  let stamp: SenderStamp | undefined;
-  return () => {
-    if (stamp !== undefined) return stamp;
-    lastIssued = Math.max(lastIssued + 1, Date.now());
-    stamp = { ...fields, issued: lastIssued };
-    return stamp;
-  };
-}
-
 function digestOf(texts: readonly string[]): string {
   const hash = createHash('sha256');
   for (const text of texts) hash.update(`${text}\0`);
@@ -48,6 +35,7 @@ export class FileList {
   readonly #fields: Omit<SenderStamp, 'issued' | 'changes'>;
   #stamp: () => SenderStamp;
   #changes = 0;
+  #lastIssued = 0;
   #nextToi: number;
   #groups: Group[];
 
@@ -79,7 +67,7 @@ export class FileList {
       names: digestOf([appendPath(settings.baseUrl, '').href, ...sorted.map(({ file }) => file.input.name)]),
       contents: digestOf(sorted.map(({ file }) => file.md5)),
     };
-    this.#stamp = issuedOnUse({ ...this.#fields, changes: 0 });
+    this.#stamp = this.#issuedOnUse({ ...this.#fields, changes: 0 });
     this.#groups = groupFiles(numbered, settings.redundancy).map((members) => ({ members }));
     for (const { oti } of files) this.totalBytes += oti.transferLength;
   }
@@ -104,6 +92,17 @@ export class FileList {
     const stamp = { ...last.stamp(), changes: this.#changes };
     if (stamp.changes === last.stamp().changes) return undefined;
     return new FdtInstance(last.group.slice(0, 1), () => stamp, this.#settings, this.#ids);
+  }
+
+  /** The stamp gets its time when it is first sent. That rises strictly, even if the clock is set back. */
+  #issuedOnUse(fields: Omit<SenderStamp, 'issued'>): () => SenderStamp {
+    let stamp: SenderStamp | undefined;
+    return () => {
+      if (stamp !== undefined) return stamp;
+      this.#lastIssued = Math.max(this.#lastIssued + 1, Date.now());
+      stamp = { ...fields, issued: this.#lastIssued };
+      return stamp;
+    };
   }
 
   async #refresh(group: Group, round: number): Promise<Group[]> {
@@ -138,7 +137,7 @@ export class FileList {
     this.totalBytes += file.oti.transferLength;
     if (file === before.file) return before;
     if (file.md5 === before.file.md5) return { ...before, file };
-    this.#stamp = issuedOnUse({ ...this.#fields, changes: ++this.#changes });
+    this.#stamp = this.#issuedOnUse({ ...this.#fields, changes: ++this.#changes });
     return { ...before, file, toi: this.#nextToi++, revision: before.revision + 1, firstRound: round };
   }
 }

@@ -26,7 +26,7 @@ export interface FileStamp {
   readonly revision: number;
 }
 
-type Attributes = Readonly<Record<string, string | undefined>>;
+type ReadAttributes = Readonly<Record<string, string | undefined>>;
 type Written = Record<string, string | number | undefined>;
 
 function countOf(text: string | undefined): number | undefined {
@@ -58,7 +58,7 @@ export function fileStampAttributes({ number, revision }: FileStamp, before: Fil
   };
 }
 
-export function readStamp(instance: Attributes): SenderStamp | undefined {
+export function readStamp(instance: ReadAttributes): SenderStamp | undefined {
   if (instance[`xmlns:${PREFIX}`] !== STAMP_NAMESPACE) return undefined;
   const [run, names, contents] = ['Run', 'Names', 'Contents'].map((name) =>
     tokenOf(instance[`${PREFIX}:${name}`]),
@@ -72,7 +72,7 @@ export function readStamp(instance: Attributes): SenderStamp | undefined {
     : { run, issued, files, names, contents, changes };
 }
 
-export function readFileStamp(file: Attributes, before: FileStamp | undefined): FileStamp {
+export function readFileStamp(file: ReadAttributes, before: FileStamp | undefined): FileStamp {
   return {
     number: countOf(file[`${PREFIX}:Number`]) ?? (before?.number ?? -1) + 1,
     revision: countOf(file[`${PREFIX}:Revision`]) ?? 0,

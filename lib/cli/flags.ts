@@ -6,7 +6,7 @@ import type { Repair } from '../send/repair-amount.js';
 import { parseCount, parseDuration, parseProbability, parseRepair } from './values.js';
 
 export const REPAIR_FROM_HELP: string = `Files for "receive --repair-from" must be cut as "send" cuts them. Make them with
-"pregenerate --symbol-size 1280", and send with "--max-payload-size 1280".`;
+"pregenerate --symbol-size 1280".`;
 
 export interface RepairFlags {
   repair?: Repair;

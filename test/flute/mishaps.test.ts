@@ -3,6 +3,7 @@ import { cpSync, readdirSync, readFileSync, truncateSync, writeFileSync } from '
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { pregenerate } from '../../lib/edge/index.js';
 import { FluteReceiver, FluteSender } from '../../lib/flute/index.js';
 import { parseAlc } from '../../lib/flute/wire/lct.js';
 import { deriveParameters, otiToFdt } from '../../lib/index.js';
@@ -382,4 +383,19 @@ test('an empty file needs no packet, though another sender has announced it zipp
     seen('received'),
   ];
   await expectReceives(steps, { a: empty });
+});
+
+test('small files among many are finished from repair files with the usual symbol size', async () => {
+  const at = scratch();
+  const files = Object.fromEntries(range(0, 33).map((i) => [`f${i}`, noise(20_000, i)]));
+  const datagrams = await datagramsOf(named(files));
+  const cut = datagrams.slice(0, Math.floor(datagrams.length / 10));
+  const { failures } = await receive(cut);
+  expect(failures.length).toBeGreaterThan(9);
+  for (const { path } of failures) {
+    writeFileSync(at(path), files[path]);
+    await pregenerate(at(path), at(`${path}.raptor`), { symbolSize: 1280, repair: 40 });
+  }
+  const repaired = Object.fromEntries(failures.map(({ path }) => [path, files[path]]));
+  await expectReceives(cut, repaired, { repairFrom: `http://${await serveFolder(at())}/` });
 });

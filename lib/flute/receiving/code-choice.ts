@@ -12,12 +12,11 @@ import {
   longestBlockOf,
   NO_CODE,
   RAPTOR,
+  USUAL_SYMBOL_SIZE,
   unsupportedScheme,
 } from '../wire/object-code.js';
 import { LIMITS } from './limits.js';
 import { ENCODING_NAMES, encodingProblem } from './unzip.js';
-
-const DEFAULT_SYMBOL_SIZE = 1280;
 
 export interface CodeChoice {
   readonly code: ObjectCode;
@@ -78,7 +77,7 @@ export function codeForFetching(description: FileDescription): ObjectCode {
   const { scheme = NO_CODE, transferLength } = description;
   if (transferLength === undefined)
     throw new RaptorError('ERR_RAPTOR_INVALID_OTI', 'the FDT does not give its length');
-  const code = codeFromFdt(scheme, description) ?? { oti: cutInto(transferLength, DEFAULT_SYMBOL_SIZE) };
+  const code = codeFromFdt(scheme, description) ?? { oti: cutInto(transferLength, USUAL_SYMBOL_SIZE) };
   const problem = blockProblem(code);
   if (problem !== undefined) throw new RaptorError('ERR_RAPTOR_TOO_LARGE', problem);
   return code;

@@ -12,9 +12,11 @@ import type { Traffic } from '../../http/http-client.js';
 import { HttpClient, LONGEST_TIMER, toHttpUrl } from '../../http/http-client.js';
 import { HttpFailure } from '../../http/http-failure.js';
 import { inParallel } from '../../parallel.js';
+import { Decoder } from '../../receive/decoder.js';
 import type { Oti } from '../../rfc5053/oti.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
 import { appendPath } from '../wire/location.js';
+import { cutInto, SMALL_SYMBOL_SIZE, USUAL_SYMBOL_SIZE } from '../wire/object-code.js';
 import type { Transfer } from './transfer.js';
 
 /** These options say where a receiver finishes the files that are short when their session ends. */
@@ -50,11 +52,32 @@ function plainForm(zipped: FileDescription): FileDescription {
   };
 }
 
+function isMismatch(error: unknown): boolean {
+  return messageOf(error).includes('encoded with other parameters');
+}
+
 /** `pregenerate` and `send` have different defaults, so say how to cut a repair file as the sender has. */
-function adviceOn(message: string, oti: Oti | undefined): string {
-  if (oti === undefined || !message.includes('encoded with other parameters')) return '';
+function adviceOn(error: unknown, oti: Oti | undefined): string {
+  if (oti === undefined || !isMismatch(error)) return '';
   const for3gpp = oti.subBlocks > 1 ? ' --sub-block-size 216k' : '';
   return `; make it with "raptor-fec pregenerate --symbol-size ${oti.symbolSize}${for3gpp}"`;
+}
+
+/** Our sender gives smaller symbols to some small files, but one `pregenerate` cuts a whole folder alike. */
+async function fetchRepairOfUsualSize(
+  decoder: Decoder,
+  urls: URL[],
+  options: FetchRepairOptions,
+): Promise<Traffic> {
+  const { data, holes } = decoder.partial();
+  const usual = new Decoder(cutInto(data.length, USUAL_SYMBOL_SIZE));
+  for (const [i, { start }] of [...holes, { start: data.length }].entries()) {
+    const from = holes[i - 1]?.end ?? 0;
+    if (start > from) usual.addBytes(from, data.subarray(from, start));
+  }
+  const traffic = await fetchRepair(usual, urls, options);
+  decoder.addBytes(0, usual.result());
+  return traffic;
 }
 
 interface Method {
@@ -115,7 +138,11 @@ export class HttpRepair {
       oti = decoder.oti;
       return method.isOrigin
         ? fetchSourceBy(digest, decoder, urls, this.#options)
-        : fetchRepair(decoder, urls, this.#options);
+        : fetchRepair(decoder, urls, this.#options).catch((error) => {
+            const isSmaller = decoder instanceof Decoder && decoder.oti.symbolSize === SMALL_SYMBOL_SIZE;
+            if (!isSmaller || !isMismatch(error)) throw error;
+            return fetchRepairOfUsualSize(decoder, urls, this.#options);
+          });
     };
     try {
       await file.finishBy(fetch, description);
@@ -123,7 +150,7 @@ export class HttpRepair {
     } catch (error) {
       if (this.#options.signal?.aborted) return;
       method.outages = isOutage(error) ? method.outages + 1 : 0;
-      const problem = messageOf(error) + adviceOn(messageOf(error), oti);
+      const problem = messageOf(error) + adviceOn(error, oti);
       file.problem = file.problem === undefined ? problem : `${file.problem}; ${problem}`;
     }
   }

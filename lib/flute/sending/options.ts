@@ -2,6 +2,7 @@ import { checkInteger, checkOptions, checkType, optionalInteger } from '../../ch
 import type { Progress, WorkOptions } from '../../engine/runner.js';
 import { invalid, type OnWarning } from '../../errors.js';
 import type { Repair } from '../../send/repair-amount.js';
+import { SMALL_SYMBOL_SIZE, USUAL_SYMBOL_SIZE } from '../wire/object-code.js';
 import { Redundancy } from './redundancy.js';
 
 /** These are the options of a `FluteSender`. */
@@ -45,8 +46,6 @@ export const SENDER_OPTIONS: readonly string[] = [
 /** Rounding the sub-symbols up adds less than 32 KiB, so sub-blocks stay under 256 KB (3GPP TS 26.346 §7.2.3). */
 const SUB_BLOCK_SIZE_3GPP = 216 * 1024;
 
-const SMALL_SYMBOL_SIZE = 320;
-
 export interface SenderSettings {
   readonly tsi: number;
   readonly rounds: number;
@@ -78,7 +77,8 @@ export function senderSettings(options: FluteSenderOptions): SenderSettings {
   checkType('onWarning', options.onWarning, 'function');
   if (fec !== 'raptor' && fec !== 'none') throw invalid('fec', '"raptor" or "none"', fec);
   if (profile !== undefined && profile !== '3gpp') throw invalid('profile', '"3gpp"', profile);
-  const payloadSize = optionalInteger('maxPayloadSize', options.maxPayloadSize, 64, 65_000) ?? 1280;
+  const payloadSize =
+    optionalInteger('maxPayloadSize', options.maxPayloadSize, 64, 65_000) ?? USUAL_SYMBOL_SIZE;
   const symbolSize = payloadSize - (payloadSize % 4);
   return {
     tsi: optionalInteger('tsi', options.tsi, 0, 2 ** 32 - 1) ?? 1,

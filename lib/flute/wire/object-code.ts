@@ -13,6 +13,9 @@ import type { FileDescription } from './fdt-reader.js';
 
 export const NO_CODE = 0;
 export const RAPTOR = 1;
+/** Our sender's symbols have the first size by default, and the second for small files among many. */
+export const USUAL_SYMBOL_SIZE = 1280;
+export const SMALL_SYMBOL_SIZE = 320;
 const FTI_LENGTH = 14;
 /** The most bytes in a block, which bounds memory. It lowers K only for symbols of more than 1536 bytes. */
 const BLOCK_BYTES = 12 * 2 ** 20;

@@ -10,7 +10,7 @@ import { checkOutput, publish } from '../disk/atomic-output.js';
 import type { OpenFile } from '../disk/files.js';
 import { changedError, statIfPresent } from '../disk/files.js';
 import type { Path } from '../disk/paths.js';
-import { attempt, toPath } from '../disk/paths.js';
+import { toPath } from '../disk/paths.js';
 import { settlePermissions } from '../disk/permissions.js';
 import { type Copier, CopyList, copyAtOnce } from '../engine/copy-list.js';
 import { pause } from '../engine/event-loop.js';
@@ -30,7 +30,9 @@ import { toOti } from '../rfc5053/oti.js';
 import { rfcLayout } from '../rfc5053/partition.js';
 import { PAYLOAD_ID_LENGTH, readEsi, readSbn } from '../rfc5053/payload-id.js';
 import { fillFrom } from './fill-from.js';
+import { WAIT_MILLISECONDS } from './journal.js';
 import type { JournaledBlock } from './journaled-block.js';
+import { type DiskAccount, ownResources, type Resources } from './resources.js';
 import { chooseState, replaceState } from './state-choice.js';
 import { freeStateNames, readHeader } from './state-files.js';
 import { StateFolder } from './state-folder.js';
@@ -40,13 +42,19 @@ import { StoredBlocks } from './stored-blocks.js';
 /** These are the options of `FileDecoder.open`. */
 export interface FileDecoderOptions extends Omit<DecoderOptions, 'maxObjectSize'>, OutputOptions {}
 
-/** Packets wait in memory for at most this long, so this is about what a kill can lose. */
-const FLUSH_MILLISECONDS = 200;
+/** @internal What a program of ours that has many decoders gives each. */
+export interface DecoderHost extends Resources {
+  /** `finishWith` gives the object's digest by this algorithm. */
+  readonly algorithm: string | undefined;
+}
+
+const LEAST_TIMER_MILLISECONDS = 5;
 const PACKETS_PER_STEP = 64;
 
 interface Settings {
   readonly oti: Oti;
   readonly sha256: string | undefined;
+  readonly algorithm: string | undefined;
   readonly overwrite: boolean;
   readonly rejections: RejectionLog;
 }
@@ -58,6 +66,7 @@ export class FileDecoder {
   /** @internal */
   readonly sha256: string | undefined;
   readonly #state: StateFolder;
+  readonly #algorithm: string | undefined;
   readonly #overwrite: boolean;
   readonly #rejections: RejectionLog;
   #blocks: StoredBlocks;
@@ -71,16 +80,21 @@ export class FileDecoder {
     this.oti = settings.oti;
     this.sha256 = settings.sha256;
     this.#state = state;
+    this.#algorithm = settings.algorithm;
     this.#overwrite = settings.overwrite;
     this.#rejections = settings.rejections;
     this.#blocks = blocks;
   }
 
   /** Starts on an object, or takes up what an earlier decoder left in `<output>.raptor-partial`. */
+  static open(output: Path, oti: Oti | Uint8Array, options?: FileDecoderOptions): Promise<FileDecoder>;
+  /** @internal */
+  static open(output: Path, oti: Oti, options: FileDecoderOptions, host: DecoderHost): Promise<FileDecoder>;
   static async open(
     output: Path,
     oti: Oti | Uint8Array,
     options: FileDecoderOptions = {},
+    host?: DecoderHost,
   ): Promise<FileDecoder> {
     checkOptions(options, ['sha256', 'overwrite', 'onReject']);
     const { overwrite = true } = options;
@@ -89,12 +103,13 @@ export class FileDecoder {
     const object = { oti: toOti(oti), sha256: checkSha256(options.sha256) };
     const rejections = new RejectionLog(options.onReject);
     await checkOutput(path, overwrite, []);
-    const state = await StateFolder.open(path);
+    const state = await StateFolder.open(path, host ?? ownResources());
     try {
       const sha256 = await chooseState(state.path, object);
-      const blocks = new StoredBlocks(rfcLayout(object.oti), state);
+      const algorithm = sha256 === undefined ? host?.algorithm : 'sha256';
+      const blocks = new StoredBlocks(rfcLayout(object.oti), state, algorithm);
       await blocks.recover();
-      const decoder = new FileDecoder({ ...object, sha256, overwrite, rejections }, state, blocks);
+      const decoder = new FileDecoder({ ...object, sha256, algorithm, overwrite, rejections }, state, blocks);
       await decoder.#fillFromAside();
       return decoder;
     } catch (error) {
@@ -181,10 +196,10 @@ export class FileDecoder {
 
   /** Checks the digest, makes the output appear, and removes the state. After a wrong digest the decoder starts afresh, and after any other failure it has all that it had. */
   finish(): Promise<void> {
-    return this.finishWith(async (file, path) => {
+    return this.finishWith(async (file, path, digest) => {
       const { target } = this.#state;
       const replaced = await checkOutput(target, this.#overwrite, []);
-      await this.#verify(file);
+      await this.#verify(file, digest);
       await settlePermissions(file, [], replaced);
       await publish(file, path, target, this.#overwrite);
     });
@@ -203,7 +218,7 @@ export class FileDecoder {
     await this.#end(() => this.#state.remove());
     if ((await statIfPresent(this.#state.path)) === undefined || this.#phase === 'finished') return;
     // It had been closed before, so another decoder may have the state by now.
-    const state = await StateFolder.open(this.#state.target);
+    const state = await StateFolder.open(this.#state.target, this.#state.resources);
     try {
       const stored = await readHeader(state.path);
       if (stored !== undefined && !isStateOf(stored, { oti: this.oti, sha256: this.sha256 })) return;
@@ -219,8 +234,10 @@ export class FileDecoder {
     return this.close();
   }
 
-  /** @internal Lends the whole object's file, and removes the state unless `deliver` fails. */
-  async finishWith(deliver: (file: OpenFile, path: string) => Promise<void>): Promise<void> {
+  /** @internal Lends the whole object's file, with its digest if that is known, and removes the state unless `deliver` fails. */
+  async finishWith(
+    deliver: (file: OpenFile, path: string, digest: string | undefined) => Promise<void>,
+  ): Promise<void> {
     await this.#enqueue(async () => {
       if (this.#phase === 'finished') return;
       await this.#blocks.solveAll();
@@ -229,7 +246,13 @@ export class FileDecoder {
         const shortfall = this.missing().map(({ sbn, needed }) => ({ sbn, needed }));
         throw incompleteError(shortfall, this.#rejections.describe());
       }
-      await this.#state.withObject(deliver);
+      const { hash } = this.#blocks;
+      await this.#state.flushed().catch(async (error) => {
+        // The disk may now lack bytes that have been hashed.
+        await hash?.abandon();
+        throw error;
+      });
+      await this.#state.withObject(async (file, path) => deliver(file, path, await hash?.digest(file.stats)));
       await this.#leave('finished', () => this.#state.remove());
     });
   }
@@ -251,6 +274,11 @@ export class FileDecoder {
   scratchPath(): string {
     if (this.#phase !== 'open') throw closedError('decoder');
     return node.path.join(this.#state.path, 'fetched');
+  }
+
+  /** @internal Those files must be charged to this. */
+  get account(): DiskAccount {
+    return this.#state.resources.account;
   }
 
   #openBlocks(): StoredBlocks {
@@ -315,24 +343,27 @@ export class FileDecoder {
     return this.done ? 'complete' : 'accepted';
   }
 
-  #flushSoon(): void {
-    this.#flushTimer ??= setTimeout(() => {
-      const flush = (): Promise<void> => {
-        this.#flushTimer = undefined;
-        return this.#blocks.flush();
-      };
-      // What cannot be written stays in memory, and the call that next needs the disk reports the failure.
-      this.#queue.run(flush).catch(() => undefined);
-    }, FLUSH_MILLISECONDS);
+  #flushSoon(delay = WAIT_MILLISECONDS): void {
+    // What cannot be written stays in memory, and the call that next needs the disk reports the failure.
+    this.#flushTimer ??= setTimeout(
+      () => this.#enqueue(() => this.#flushDue()).catch(() => undefined),
+      delay,
+    );
   }
 
-  async #verify(file: OpenFile): Promise<void> {
+  async #flushDue(): Promise<void> {
+    this.#flushTimer = undefined;
+    const { journal } = this.#blocks;
+    if ((journal.dueAt ?? 0) <= performance.now()) await this.#blocks.flushDue();
+    const { dueAt } = journal;
+    if (dueAt !== undefined) this.#flushSoon(Math.max(LEAST_TIMER_MILLISECONDS, dueAt - performance.now()));
+  }
+
+  async #verify(file: OpenFile, known: string | undefined): Promise<void> {
     const { transferLength } = this.oti;
     if (file.stats.size !== transferLength) throw changedError(file);
     if (this.sha256 === undefined) return;
-    // The disk can take the bytes while they are being hashed.
-    const flushing = attempt('write', file.path, file.handle.sync());
-    const [digest] = await Promise.all([digestOf(file, fileRunner({})), flushing]);
+    const digest = known ?? (await digestOf(file, fileRunner({})));
     if (digest === this.sha256) return;
     // The wrong digest is the failure to report. A state that could not be set aside fails the next check too.
     await this.#startAfresh(digest).catch(() => undefined);
@@ -341,10 +372,11 @@ export class FileDecoder {
 
   /** Either the bytes or the digest are wrong, so the bytes are set aside under the digest that they really have. */
   async #startAfresh(actual: string): Promise<void> {
+    await this.#blocks.hash?.abandon();
     const suspect = { oti: this.oti, isSuspect: true };
     await replaceState(this.#state.path, { ...suspect, sha256: actual }, { ...suspect, sha256: this.sha256 });
     this.#blocks.release();
-    this.#blocks = new StoredBlocks(this.#blocks.layout, this.#state);
+    this.#blocks = new StoredBlocks(this.#blocks.layout, this.#state, this.#algorithm);
   }
 
   /** Packets that came under another digest are this object's after all if they give its digest. */
@@ -375,6 +407,7 @@ export class FileDecoder {
     clearTimeout(this.#flushTimer);
     try {
       await this.#blocks.idle();
+      await this.#blocks.hash?.abandon();
       await tidy();
     } finally {
       this.#blocks.release();

@@ -5,13 +5,18 @@ import { borrow, giveBack } from '../engine/memory.js';
 import { localBytes, slideOver } from '../packet-file/byte-source.js';
 import { inParallel } from '../parallel.js';
 import { ENTRY_HEADER_LENGTH, writeEntry } from './entries.js';
+import { WAITING_BYTES } from './resources.js';
 import type { StateFolder } from './state-folder.js';
 
 /** Entries wait in pages of this size, and a chunk on disk holds at most as much. */
 const PAGE = 2 ** 20;
-/** Several blocks of default size, so that a block whose packets come in order is solved before it is ever written. */
-const MOST_PAGES = 44;
+/** The size of a journal's first page, and of any that it takes once the shared memory is used up. */
+const SMALL_PAGE = 2 ** 17;
 export const LONGEST_PIECE: number = PAGE / 4;
+/** Entries wait in memory for at most this long, so this is about what a kill can lose. */
+export const WAIT_MILLISECONDS = 200;
+/** With more blocks than this open at once, none is solved soon, and they are best written together. */
+const FEW_BLOCKS = 16;
 const CHUNK_HEADER_LENGTH = 8;
 const FILES_AT_ONCE = 4;
 
@@ -20,16 +25,25 @@ function checksumOf(sbn: number, entries: Buffer): number {
   return (crc32(entries) ^ sbn) >>> 0;
 }
 
+/** The entries of a block that are only in memory. */
+interface Waiting {
+  readonly since: number;
+  /** The start and the end of each run of entries. No run crosses a page's end. */
+  readonly runs: number[];
+}
+
 /** Holds the entries of the blocks that are not solved: the latest in memory, and the others in one file for each block. */
 export class Journal {
   readonly #state: StateFolder;
   /** By number. The early ones go once no entry waits in them. */
   readonly #pages = new Map<number, Buffer>();
   #pageCount = 0;
+  #pageBytes = 0;
+  #lastPage: Buffer | undefined;
   /** Where the next entry goes, counting through all pages. */
   #position = 0;
-  /** For each block, the start and the end of each of its runs of entries. No run crosses a page's end. */
-  readonly #waiting = new Map<number, number[]>();
+  /** By block, in the order of their first entries. */
+  readonly #waiting = new Map<number, Waiting>();
   /** For each block that has a file, how much of that is sound. */
   readonly #fileLengths = new Map<number, number>();
 
@@ -38,7 +52,17 @@ export class Journal {
   }
 
   get isFull(): boolean {
-    return this.#pages.size >= MOST_PAGES;
+    return this.#isMemoryUsedUp && this.#pageBytes > SMALL_PAGE;
+  }
+
+  get #isMemoryUsedUp(): boolean {
+    return this.#state.resources.shared.waitingBytes >= WAITING_BYTES;
+  }
+
+  /** When, by `performance.now()`, the oldest entry has waited long enough. */
+  get dueAt(): number | undefined {
+    const [oldest] = this.#waiting.values();
+    return oldest && oldest.since + WAIT_MILLISECONDS;
   }
 
   /** The blocks that have a file. */
@@ -48,33 +72,35 @@ export class Journal {
 
   /** Its arguments after the first are those of `writeEntry`. */
   append(sbn: number, word: number, bytes: Uint8Array, from: number, length: number, copies: Copier): void {
-    if (this.#position + ENTRY_HEADER_LENGTH + length >= this.#pageCount * PAGE) {
-      this.#position = this.#pageCount * PAGE;
-      this.#pages.set(this.#pageCount++, borrow(PAGE));
-    }
+    const size = ENTRY_HEADER_LENGTH + length;
+    let page = this.#lastPage;
+    if (page === undefined || (this.#position % PAGE) + size >= page.length) page = this.#addPage(size);
     const start = this.#position;
-    writeEntry(this.#pageAt(start), start % PAGE, word, bytes, from, length, copies);
-    this.#position += ENTRY_HEADER_LENGTH + length;
-    const runs = this.#waiting.get(sbn);
-    if (runs === undefined) this.#waiting.set(sbn, [start, this.#position]);
+    writeEntry(page, start % PAGE, word, bytes, from, length, copies);
+    this.#position += size;
+    const runs = this.#waiting.get(sbn)?.runs;
+    if (runs === undefined)
+      this.#waiting.set(sbn, { since: performance.now(), runs: [start, this.#position] });
     else if (runs[runs.length - 1] === start) runs[runs.length - 1] = this.#position;
     else runs.push(start, this.#position);
   }
 
   /** Writes what waits. What cannot be written goes on waiting. */
-  async flush(): Promise<void> {
-    await inParallel([...this.#waiting], FILES_AT_ONCE, async ([sbn, runs]) => {
-      await this.#state.withJournal(sbn, (file) => this.#write(file, sbn, runs));
-      this.#waiting.delete(sbn);
-    });
-    this.release();
+  flush(): Promise<void> {
+    return this.#flush([...this.#waiting]);
+  }
+
+  /** Like `flush`, for the blocks that have waited long enough, apart from one that is being stored. */
+  flushDue(storing: number | undefined): Promise<void> {
+    const latest = performance.now() - (this.#waiting.size > FEW_BLOCKS ? 0 : WAIT_MILLISECONDS);
+    return this.#flush([...this.#waiting].filter(([sbn, { since }]) => since <= latest && sbn !== storing));
   }
 
   /** Shows `visit` the entries of a block, some at a time. A file is read up to its first damaged chunk. */
   async replay(sbn: number, visit: (entries: Buffer) => Promise<void> | undefined): Promise<void> {
     const end = this.#fileLengths.get(sbn);
     if (end !== undefined) await this.recover(sbn, visit, end);
-    for (const run of this.#viewsOf(this.#waiting.get(sbn) ?? [])) await visit(run);
+    for (const run of this.#viewsOf(this.#waiting.get(sbn)?.runs ?? [])) await visit(run);
   }
 
   /** Reads a block's file. Later entries will follow the last chunk that is sound. */
@@ -105,10 +131,7 @@ export class Journal {
   /** For a block that is solved. */
   async drop(sbn: number): Promise<void> {
     this.#waiting.delete(sbn);
-    // Blocks are listed in the order of their first entries.
-    const [oldest] = this.#waiting.values();
-    if (oldest === undefined) this.release();
-    else this.#freePagesBefore(Math.floor(oldest[0] / PAGE));
+    this.#freeUnusedPages();
     if (this.#fileLengths.delete(sbn)) await this.#state.removeJournal(sbn);
   }
 
@@ -117,10 +140,48 @@ export class Journal {
     this.#freePagesBefore(this.#pageCount);
     this.#waiting.clear();
     [this.#position, this.#pageCount] = [0, 0];
+    this.#lastPage = undefined;
+  }
+
+  async #flush(blocks: readonly [number, Waiting][]): Promise<void> {
+    await inParallel(blocks, FILES_AT_ONCE, async ([sbn, { runs }]) => {
+      const length = runs.reduce((sum, position, i) => sum + (i % 2 === 0 ? -position : position), 0);
+      // Any two chunks in a row hold more than a page.
+      const headers = CHUNK_HEADER_LENGTH * (1 + Math.floor((2 * length) / PAGE));
+      this.#state.reserveJournal(sbn, (this.#fileLengths.get(sbn) ?? 0) + length + headers);
+      await this.#state.withJournal(sbn, (file) => this.#write(file, sbn, runs, length));
+      this.#waiting.delete(sbn);
+    }).finally(() => this.#freeUnusedPages());
+  }
+
+  #addPage(entrySize: number): Buffer {
+    const isSmall = entrySize < SMALL_PAGE && (this.#pageCount === 0 || this.#isMemoryUsedUp);
+    const page = borrow(isSmall ? SMALL_PAGE : PAGE);
+    this.#position = this.#pageCount * PAGE;
+    this.#pages.set(this.#pageCount++, page);
+    this.#lastPage = page;
+    this.#count(page.length);
+    return page;
+  }
+
+  #count(bytes: number): void {
+    this.#pageBytes += bytes;
+    this.#state.resources.shared.waitingBytes += bytes;
+  }
+
+  #freeUnusedPages(): void {
+    const [oldest] = this.#waiting.values();
+    if (oldest === undefined) this.release();
+    else this.#freePagesBefore(Math.floor(oldest.runs[0] / PAGE));
   }
 
   #freePagesBefore(end: number): void {
-    for (const [number, page] of this.#pages) if (number < end && this.#pages.delete(number)) giveBack(page);
+    for (const [number, page] of this.#pages) {
+      if (number >= end) return;
+      this.#pages.delete(number);
+      this.#count(-page.length);
+      giveBack(page);
+    }
   }
 
   #pageAt(position: number): Buffer {
@@ -134,8 +195,8 @@ export class Journal {
     }
   }
 
-  async #write(file: OpenFile, sbn: number, runs: readonly number[]): Promise<void> {
-    const chunk = borrow(CHUNK_HEADER_LENGTH + PAGE);
+  async #write(file: OpenFile, sbn: number, runs: readonly number[], length: number): Promise<void> {
+    const chunk = borrow(CHUNK_HEADER_LENGTH + (length <= SMALL_PAGE ? SMALL_PAGE : PAGE));
     let position = this.#fileLengths.get(sbn) ?? 0;
     let end = CHUNK_HEADER_LENGTH;
     const writeChunk = async (): Promise<void> => {

@@ -5,7 +5,7 @@ import { node } from '../builtins.js';
 import { createSha256 } from '../digest.js';
 import { syncFolder } from '../disk/atomic-output.js';
 import { disk } from '../disk/calls.js';
-import { OpenFile, statIfPresent } from '../disk/files.js';
+import { type FileFacts, factsOf, OpenFile, statIfPresent } from '../disk/files.js';
 import { lockFolder } from '../disk/folder-lock.js';
 import { attempt, ioError, resolveLinks } from '../disk/paths.js';
 import { pause } from '../engine/event-loop.js';
@@ -13,6 +13,8 @@ import { crc32 } from '../engine/index.js';
 import { systemCode } from '../errors.js';
 import { localBytes, slideOver } from '../packet-file/byte-source.js';
 import { inParallel } from '../parallel.js';
+import type { Oti } from '../rfc5053/oti.js';
+import type { Resources } from './resources.js';
 import { listAside, removeAside } from './state-choice.js';
 import {
   FOLDER_MODE,
@@ -30,13 +32,22 @@ const OWNER_ACCESS = 0o600;
 const MARK_LENGTH = 8;
 /** A part of the format. */
 const WINDOW = 2 ** 20;
+/** What a file takes of a disk beyond its bytes, at most. */
+const FILE_BYTES = 4096;
+/** The object is flushed whenever this much more has been written, so that its last flush is short. */
+const UNFLUSHED_BYTES = 2 ** 24;
 
 /** Most file systems allow names of 255 bytes. */
-function folderFor(target: string): string {
+export function stateFolderFor(target: string): string {
   const { basename, dirname, join } = node.path;
   const name = basename(target);
   const fits = Buffer.byteLength(name + STATE_SUFFIX) <= 255;
   return join(dirname(target), (fits ? name : createSha256().update(name).digest('hex')) + STATE_SUFFIX);
+}
+
+/** What the folder, `header`, `solved` and the end of `object` take of a disk. A decoder does not charge its account for these. */
+export function stateBytesBesideBlocks({ sourceBlocks }: Oti): number {
+  return 4 * FILE_BYTES + MARK_LENGTH * sourceBlocks;
 }
 
 export class StateFolder {
@@ -44,23 +55,30 @@ export class StateFolder {
   /** The file that the object is to become. */
   readonly target: string;
   readonly unlock: () => void;
+  readonly resources: Resources;
+  /** What the account has been charged for each block's journal, and for each block in `object`. */
+  readonly #journalBytes = new Map<number, number>();
+  readonly #blockBytes = new Map<number, number>();
+  #unflushedBytes = 0;
+  #flushing: Promise<void> | undefined;
 
-  private constructor(path: string, target: string, unlock: () => void) {
+  private constructor(path: string, target: string, unlock: () => void, resources: Resources) {
     this.path = path;
     this.target = target;
     this.unlock = unlock;
+    this.resources = resources;
   }
 
   /** Makes the folder if it is absent, and locks it. */
-  static async open(output: string): Promise<StateFolder> {
+  static async open(output: string, resources: Resources): Promise<StateFolder> {
     const { promises } = node.fs;
     const target = await resolveLinks(output);
-    const path = folderFor(target);
+    const path = stateFolderFor(target);
     await promises.mkdir(path, FOLDER_MODE).catch(async (error) => {
       const isOurs = systemCode(error) === 'EEXIST' && (await promises.lstat(path)).isDirectory();
       if (!isOurs) throw ioError('create', path, error);
     });
-    return new StateFolder(path, target, await lockFolder(path, output));
+    return new StateFolder(path, target, await lockFolder(path, output), resources);
   }
 
   /** The states that were set aside under another digest, and may yet be of this object. */
@@ -69,7 +87,7 @@ export class StateFolder {
       ({ stored }) => stored !== undefined && !stored.isSuspect && haveSameOti(stored, object),
     );
     for (const { path } of states) await freeStateNames(path);
-    return states.map(({ path }) => new StateFolder(path, this.target, () => {}));
+    return states.map(({ path }) => new StateFolder(path, this.target, () => {}, this.resources));
   }
 
   /** Undoes what would make `object` unfit to become the output. */
@@ -91,8 +109,23 @@ export class StateFolder {
     return this.#with(`block-${sbn}`, use);
   }
 
-  removeJournal(sbn: number): Promise<void> {
-    return this.#remove(`block-${sbn}`);
+  /** For a journal that an earlier decoder has written, and was charged for. */
+  async noteJournal(sbn: number): Promise<void> {
+    this.#journalBytes.set(sbn, FILE_BYTES + ((await statIfPresent(this.#at(`block-${sbn}`)))?.size ?? 0));
+  }
+
+  /** Throws unless a block's journal may grow to this size. */
+  reserveJournal(sbn: number, size: number): void {
+    const more = FILE_BYTES + size - (this.#journalBytes.get(sbn) ?? 0);
+    if (more <= 0) return;
+    this.resources.account.spend(more);
+    this.#journalBytes.set(sbn, FILE_BYTES + size);
+  }
+
+  async removeJournal(sbn: number): Promise<void> {
+    await this.#remove(`block-${sbn}`);
+    this.resources.account.refund(this.#journalBytes.get(sbn) ?? 0);
+    this.#journalBytes.delete(sbn);
   }
 
   /** Lends the file that holds the solved blocks, each in its place. */
@@ -100,13 +133,54 @@ export class StateFolder {
     return this.#with('object', (file) => use(file, this.#at('object')));
   }
 
+  /** Throws unless there is room for a block. Where there is none for its journal too, that is removed first. */
+  async #reserveBlock({ sbn, length }: BlockLayout): Promise<void> {
+    const { account } = this.resources;
+    if (this.#blockBytes.has(sbn)) return;
+    try {
+      account.spend(length);
+    } catch {
+      const journaled = this.#journalBytes.get(sbn) ?? 0;
+      account.spend(Math.max(0, length - journaled));
+      this.#journalBytes.set(sbn, Math.max(length, journaled));
+      await this.#remove(`block-${sbn}`);
+      this.#journalBytes.delete(sbn);
+      account.refund(Math.max(0, journaled - length));
+    }
+    this.#blockBytes.set(sbn, length);
+  }
+
   /** The mark follows the bytes, so a kill between the two leaves the block to be solved again. */
-  async storeBlock({ sbn, offset }: BlockLayout, bytes: Buffer): Promise<void> {
-    await this.withObject((file) => file.write(bytes, offset));
+  async storeBlock(block: BlockLayout, bytes: Buffer): Promise<[before: FileFacts, after: FileFacts]> {
+    const { sbn, offset } = block;
+    await this.#reserveBlock(block);
+    const facts = await this.withObject<[FileFacts, FileFacts]>(async (file) => {
+      await file.write(bytes, offset);
+      return [file.stats, factsOf(await attempt('examine', this.target, file.handle.stat({ bigint: true })))];
+    });
     const mark = Buffer.alloc(MARK_LENGTH);
     mark.writeUInt32BE(1);
     mark.writeUInt32BE(await checksumOf(bytes), 4);
     await this.#with('solved', (file) => file.write(mark, sbn * MARK_LENGTH));
+    this.#flushAhead(bytes.length);
+    return facts;
+  }
+
+  /** Waits for the flush that is under way. The system reports a failure to only one flush, so this throws that of an earlier one. */
+  async flushed(): Promise<void> {
+    await this.#flushing?.finally(() => (this.#flushing = undefined));
+  }
+
+  #flushAhead(written: number): void {
+    const { flushing } = this.resources.shared;
+    this.#unflushedBytes += written;
+    if (this.#unflushedBytes < UNFLUSHED_BYTES || this.#flushing !== undefined || !flushing.isIdle) return;
+    this.#unflushedBytes = 0;
+    this.#flushing = flushing.run(async () => {
+      await this.withObject((file) => attempt('write', this.target, file.handle.sync()));
+      this.#flushing = undefined;
+    });
+    this.#flushing.catch(() => undefined);
   }
 
   /** The blocks that are marked as solved, and whose bytes are as they were. */
@@ -119,6 +193,7 @@ export class StateFolder {
       for (let sbn = 0, at = 0; at + MARK_LENGTH <= marks.length; sbn++, at += MARK_LENGTH) {
         if (marks.readUInt32BE(at) !== 1) continue;
         const { offset, length } = layout.block(sbn);
+        this.#blockBytes.set(sbn, length);
         let crc = 0;
         await slideOver(
           localBytes(file),
@@ -136,6 +211,7 @@ export class StateFolder {
 
   /** Makes what has been written survive a power cut. */
   async sync(journals: readonly number[]): Promise<void> {
+    await this.flushed();
     await inParallel(['object', 'solved', ...journals.map((sbn) => `block-${sbn}`)], 4, (name) =>
       this.#with(name, (file) => attempt('write', this.target, file.handle.sync())),
     );
@@ -144,7 +220,14 @@ export class StateFolder {
 
   /** Removes our own files and unlocks. The folder stays if it holds anything else. */
   async remove(): Promise<void> {
+    await this.flushed().catch(() => undefined);
+    // An object that has become the output still takes its room.
+    if ((await statIfPresent(this.#at('object'), 'lstat')) === undefined) this.#blockBytes.clear();
     await removeStateFiles(this.path);
+    for (const charged of [this.#journalBytes, this.#blockBytes]) {
+      for (const bytes of charged.values()) this.resources.account.refund(bytes);
+      charged.clear();
+    }
     for (const { path } of await listAside(this.path)) await removeAside(path);
     this.unlock();
     await removeIfEmpty(this.path);

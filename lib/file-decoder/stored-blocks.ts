@@ -8,12 +8,14 @@ import { fileRunner } from '../engine/runner.js';
 import { addEntries, IS_PIECE } from './entries.js';
 import { Journal, LONGEST_PIECE } from './journal.js';
 import { JournaledBlock } from './journaled-block.js';
+import { RunningHash } from './running-hash.js';
 import type { StateFolder } from './state-folder.js';
 
 /** Holds the blocks of an object on disk, and solves each once enough of it has come. One call may run at a time. */
 export class StoredBlocks {
   readonly layout: ObjectLayout;
   readonly journal: Journal;
+  readonly hash: RunningHash | undefined;
   readonly #state: StateFolder;
   readonly #runner = fileRunner({});
   readonly #journaled = new Map<number, JournaledBlock>();
@@ -28,9 +30,10 @@ export class StoredBlocks {
   /** Only the block that was tried last keeps its plan. */
   #lastAttempt: JournaledBlock | undefined;
 
-  constructor(layout: ObjectLayout, state: StateFolder) {
+  constructor(layout: ObjectLayout, state: StateFolder, algorithm?: string) {
     this.layout = layout;
     this.journal = new Journal(state);
+    this.hash = algorithm === undefined ? undefined : new RunningHash(algorithm, layout, state);
     this.#state = state;
   }
 
@@ -75,8 +78,12 @@ export class StoredBlocks {
   /** Takes up what an earlier decoder left. It writes no block, so it works on a full disk. */
   async recover(): Promise<void> {
     await this.#state.resetObjectFile(this.layout.transferLength);
-    for (const sbn of await this.#state.solvedBlocks(this.layout)) this.#determined.add(sbn);
+    for (const sbn of await this.#state.solvedBlocks(this.layout)) {
+      this.#determined.add(sbn);
+      this.hash?.noteStored(sbn);
+    }
     for (const sbn of await this.#state.listJournals()) {
+      await this.#state.noteJournal(sbn);
       if (sbn >= this.layout.blockCount || this.#determined.has(sbn)) {
         await this.#state.removeJournal(sbn);
       } else {
@@ -131,7 +138,8 @@ export class StoredBlocks {
 
   /** Takes a block that was solved elsewhere. */
   async putBlock(sbn: number, bytes: Buffer): Promise<void> {
-    await this.#state.storeBlock(this.layout.block(sbn), bytes);
+    await this.#store(this.layout.block(sbn), bytes);
+    this.hash?.noteStored(sbn);
     this.#journaled.delete(sbn);
     this.#determined.add(sbn);
     await this.journal.drop(sbn);
@@ -149,7 +157,9 @@ export class StoredBlocks {
     if (isRetry) await this.idle();
     for (const sbn of [...this.#due]) await this.#startSolving(sbn);
     if (isRetry) await this.#collect();
-    if (this.journal.isFull) await this.flush();
+    // The block that is being stored may free enough.
+    if (this.journal.isFull) await this.idle();
+    if (this.journal.isFull) await this.journal.flush();
   }
 
   /** Resolves once every block that has enough is on the disk. */
@@ -162,6 +172,11 @@ export class StoredBlocks {
   async flush(): Promise<void> {
     await this.idle();
     await this.journal.flush();
+  }
+
+  /** Writes what has waited long enough. */
+  flushDue(): Promise<void> {
+    return this.journal.flushDue(this.#hasFailed ? undefined : this.#solving?.sbn);
   }
 
   /** Resolves once nothing is being written. */
@@ -212,15 +227,16 @@ export class StoredBlocks {
   async #startSolving(sbn: number): Promise<void> {
     await this.#collect();
     const open = new OpenBlock(this.layout.block(sbn));
-    await this.copyBlock(open);
+    const leave = await this.#state.resources.shared.solving.acquire();
     const planned = this.#lastAttempt?.block.sbn === sbn ? this.#lastAttempt.takePlan() : undefined;
-    const isEnough =
-      (planned !== undefined && open.store.hasAllOf(planned)) ||
-      (await this.#runner.run(open.received.determine()));
     const release = (): void => {
-      open.release();
       planned?.release();
+      leave();
     };
+    const isEnough = await this.#load(open, planned).catch((error) => {
+      release();
+      throw error;
+    });
     this.#due.delete(sbn);
     if (isEnough) {
       this.#solving = { sbn, work: this.#solve(open, planned).finally(release) };
@@ -232,23 +248,45 @@ export class StoredBlocks {
       return;
     }
     // Its file has been damaged since it was written, so the block lacks symbols again.
+    open.release();
     release();
     this.#determined.delete(sbn);
     const journaled = this.#open(open.block);
     await this.journal.replay(sbn, (entries) => journaled.addEntries(entries));
   }
 
+  /** Returns whether the block has enough. */
+  async #load(open: OpenBlock, planned: ReceivedSymbols | undefined): Promise<boolean> {
+    await this.copyBlock(open);
+    return (
+      (planned !== undefined && open.store.hasAllOf(planned)) || this.#runner.run(open.received.determine())
+    );
+  }
+
   async #solve(open: OpenBlock, planned: ReceivedSymbols | undefined): Promise<void> {
-    await this.#runner.run(open.solve(planned));
-    await this.#state.storeBlock(open.block, open.bytes);
+    try {
+      await this.#runner.run(open.solve(planned));
+      await this.#store(open.block, open.bytes);
+    } catch (error) {
+      open.release();
+      throw error;
+    }
+    // A journal that cannot be removed is of no harm, and is tried again with the rest of the state.
+    await this.journal.drop(open.block.sbn).catch(() => undefined);
+    if (this.hash === undefined) open.release();
+    else await this.hash.add(open);
+  }
+
+  async #store(block: BlockLayout, bytes: Buffer): Promise<void> {
+    const [before, after] = await this.#state.storeBlock(block, bytes);
+    this.hash?.noteWrite(before, after);
   }
 
   /** Waits for the block that is being solved, and throws its failure. */
   async #collect(): Promise<void> {
     if (this.#solving === undefined) return;
-    const { sbn, work } = this.#solving;
+    const { work } = this.#solving;
     this.#solving = undefined;
     await work;
-    await this.journal.drop(sbn);
   }
 }

@@ -4,18 +4,20 @@ import { posix, win32 } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { readFdt } from '../../lib/flute/wire/fdt-reader.js';
 import { parseAlc } from '../../lib/flute/wire/lct.js';
 import { appendPath, pathOf, pathProblem } from '../../lib/flute/wire/location.js';
 import { runSync } from '../../lib/steps.js';
 import { coded, expectBytes, noise, range } from '../support/data.js';
+import { serve } from '../support/edges.js';
 import {
   bytesOnDisk,
   datagram,
   datagramsOf,
   entry,
   expectFiles,
+  expectReceives,
   extFdt,
   extFti,
   fdt,
@@ -30,6 +32,7 @@ import {
   session,
   toiOf,
 } from '../support/flute.js';
+import { fileHandlePrototype } from '../support/packet-files.js';
 import { scratch } from '../support/programs.js';
 
 const data = noise(2345, 1);
@@ -327,7 +330,53 @@ test.each([
     Object.fromEntries(files.filter(([name]) => !failures.some(({ path }) => path === name))),
   );
   expect(of('received')[0].path).toContain(files[0][0]);
-  expect(failures.map(({ reason }) => reason)).toContainEqual(expect.stringMatching(/limit on disk use/));
+  expect(of('warning').map(({ message }) => message)).toContainEqual(
+    expect.stringMatching(/limit on disk use/),
+  );
+});
+
+/** Measures the folder after each write to any file, so that no moment is missed. */
+async function watchPeak(folder) {
+  const prototype = await fileHandlePrototype();
+  const { write } = prototype;
+  const seen = { peak: 0 };
+  const spy = vi.spyOn(prototype, 'write').mockImplementation(async function (...args) {
+    const result = await write.apply(this, args);
+    seen.peak = Math.max(seen.peak, bytesOnDisk(folder));
+    return result;
+  });
+  onTestFinished(() => spy.mockRestore());
+  return seen;
+}
+
+test.each([
+  ['a fast sender', 1, false],
+  ['a slow sender', 1, true],
+  ['a slow sender and HTTP', 0.3, true],
+  ['HTTP alone', 0.01, false],
+])('a file that just fits the limit on disk use arrives within it, by %s', async (_name, share, isSlow) => {
+  const [file, maxDiskUse] = [noise(5_000_000, 1), 5_200_000];
+  const folder = scratch()();
+  const watched = await watchPeak(folder);
+  const all = await datagramsOf({ name: 'a', data: file }, { repair: 0 });
+  const steps = all.slice(0, share * all.length);
+  const isJournaled = () => vi.waitUntil(() => watched.peak > 0.8 * share * file.length, { timeout: 20_000 });
+  if (isSlow) steps.splice(0.9 * steps.length, 0, isJournaled);
+  const origin = share < 1 ? (await serve(file)).url : undefined;
+  await expectReceives(steps, { a: file }, { folder, maxDiskUse, origin });
+  expect(watched.peak).toBeGreaterThanOrEqual(file.length);
+  expect(watched.peak).toBeLessThanOrEqual(maxDiskUse);
+});
+
+test('what is fetched over HTTP counts towards the limit on disk use', async () => {
+  const file = noise(24_000_000, 1);
+  const start = (await datagramsOf({ name: 'a', data: file }, { repair: 0 })).slice(0, 50);
+  const origin = (await serve(file)).url;
+  const folder = scratch()();
+  const watched = await watchPeak(folder);
+  const { failures } = await receive(start, { folder, maxDiskUse: 25_000_000, origin });
+  expect(failures).toMatchObject([{ reason: expect.stringMatching(/limit on disk use/) }]);
+  expect(watched.peak).toBeLessThanOrEqual(25_000_000);
 });
 
 test('two locations cannot take one path', async () => {

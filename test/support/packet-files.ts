@@ -25,7 +25,7 @@ export async function encoded(content, options = {}) {
 
 export const inspectFile = (path) => inspectInput(localInput(path), new Runner({}));
 
-async function fileHandlePrototype() {
+export async function fileHandlePrototype() {
   const handle = await open(process.execPath);
   await handle.close();
   return Object.getPrototypeOf(handle);

@@ -5,7 +5,6 @@ import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { OpenFile } from '../../disk/files.js';
 import { piecesOf, withInput } from '../../disk/files.js';
-import { attempt } from '../../disk/paths.js';
 import { withTemporary } from '../../disk/temporary.js';
 import { hasCode, RaptorError } from '../../errors.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
@@ -18,8 +17,9 @@ const PIECE = 2 ** 20;
 /** A turn of the event loop reads at most 32 datagrams, so hashing must make room far more often than other work does. */
 const HASH_STEP = 2 ** 17;
 
-/** An object that has been decoded: its bytes, or a file that may be moved. */
-export type WholeObject = Buffer | { readonly file: OpenFile; readonly path: string };
+/** An object that has been decoded: its bytes, or a file that may be moved, whose MD5 may be known. */
+export type WholeObject =
+  Buffer | { readonly file: OpenFile; readonly path: string; readonly md5: string | undefined };
 
 /** Says what to make of an object. */
 export interface Delivery {
@@ -119,11 +119,8 @@ export async function deliver(
     : piecesOf(object.file, PIECE);
   const transferLength = Buffer.isBuffer(object) ? object.length : object.file.stats.size;
   if (delivery.description.contentEncoding === undefined) {
-    // The disk can take the bytes while they are being hashed.
-    const flushing = Buffer.isBuffer(object)
-      ? undefined
-      : attempt('write', delivery.path, object.file.handle.sync());
-    const [actual] = await Promise.all([md5 && md5OfPieces(pieces, () => true), flushing]);
+    const known = Buffer.isBuffer(object) ? undefined : object.md5;
+    const actual = md5 && (known ?? (await md5OfPieces(pieces, () => true)));
     if (actual !== md5) throw wrongMd5();
     if (Buffer.isBuffer(object)) return writeAndPlace(folder, delivery, [object]);
     await folder.place(object.file, object.path, delivery.path);

@@ -1,13 +1,13 @@
+import { statIfPresent } from '../../disk/files.js';
 import { pause } from '../../engine/event-loop.js';
 import { FileDecoder } from '../../file-decoder/file-decoder.js';
+import { stateBytesBesideBlocks, stateFolderFor } from '../../file-decoder/state-folder.js';
 import { BatchCursor } from '../../receive/batch-cursor.js';
-import type { PushCounts } from '../../receive/push-status.js';
 import type { Oti } from '../../rfc5053/oti.js';
 import { readSbn } from '../../rfc5053/payload-id.js';
 import type { WholeObject } from './delivery.js';
 import { LIMITS } from './limits.js';
 import type { ObjectStore, StoreOwner } from './object-store.js';
-import { ENTRY_BYTES } from './output-folder.js';
 import { PacketQueue } from './packet-queue.js';
 import type { Storage } from './storage.js';
 
@@ -18,18 +18,19 @@ const OWN_BACKLOG = 2 ** 18;
 export class DiskStore implements ObjectStore {
   readonly #oti: Oti;
   readonly #name: string;
+  readonly #wantsMd5: boolean;
   readonly #owner: StoreOwner;
   readonly #storage: Storage;
   readonly #queue: PacketQueue;
   #opening: Promise<FileDecoder> | undefined;
   #decoder: FileDecoder | undefined;
   #pumping: Promise<void> | undefined;
-  #spentBytes = 0;
   #openBlocks = 0;
 
-  constructor(oti: Oti, name: string, owner: StoreOwner, storage: Storage) {
+  constructor(oti: Oti, name: string, owner: StoreOwner, storage: Storage, wantsMd5: boolean) {
     this.#oti = oti;
     this.#name = name;
+    this.#wantsMd5 = wantsMd5;
     this.#owner = owner;
     this.#storage = storage;
     this.#queue = new PacketQueue(storage.backlog);
@@ -62,17 +63,12 @@ export class DiskStore implements ObjectStore {
   }
 
   async lend(use: (decoder: FileDecoder) => Promise<unknown>): Promise<void> {
-    const decoder = await this.#opened();
-    const { missingBytes } = this;
-    this.#storage.folder.spend(missingBytes);
-    this.#spentBytes += missingBytes;
-    await use(decoder);
+    await use(await this.#opened());
   }
 
   async finish(use: (object: WholeObject) => Promise<void>): Promise<void> {
     this.#countBlocks(0);
-    await (await this.#opened()).finishWith((file, path) => use({ file, path }));
-    this.#spentBytes -= this.#oti.transferLength;
+    await (await this.#opened()).finishWith((file, path, md5) => use({ file, path, md5 }));
   }
 
   close(keepsState: boolean): Promise<void> {
@@ -82,7 +78,7 @@ export class DiskStore implements ObjectStore {
       this.#countBlocks(0);
       await (keepsState ? this.#decoder?.close() : this.#decoder?.discard());
       if (keepsState) return;
-      folder.refund(Math.max(0, this.#spentBytes));
+      if (this.#decoder !== undefined) folder.refund(stateBytesBesideBlocks(this.#oti));
       folder.noteSaved(this.#name, false);
     });
   }
@@ -93,13 +89,14 @@ export class DiskStore implements ObjectStore {
   }
 
   async #open(): Promise<FileDecoder> {
-    const { folder } = this.#storage;
+    const { folder, decoders } = this.#storage;
     try {
       const path = await folder.workPath(this.#name);
-      folder.spend(4 * ENTRY_BYTES);
-      this.#spentBytes += 4 * ENTRY_BYTES;
+      if ((await statIfPresent(stateFolderFor(path), 'lstat')) === undefined)
+        folder.spend(stateBytesBesideBlocks(this.#oti));
       folder.noteSaved(this.#name, true);
-      this.#decoder = await FileDecoder.open(path, this.#oti);
+      const host = { shared: decoders, account: folder, algorithm: this.#wantsMd5 ? 'md5' : undefined };
+      this.#decoder = await FileDecoder.open(path, this.#oti, {}, host);
       return this.#decoder;
     } catch (error) {
       this.#opening = undefined;
@@ -134,21 +131,10 @@ export class DiskStore implements ObjectStore {
 
   /** Returns a promise if the decoder must be waited for, or has failed. */
   #offer(decoder: FileDecoder, all: BatchCursor): Promise<void> | undefined {
-    const { folder } = this.#storage;
-    const packets = this.#hasTooManyBlocks ? this.#forOpenBlocks(decoder, all) : all;
-    const bytes = packets.bytesLeft;
-    const count = ({ accepted, complete, duplicate, unneeded, rejected }: PushCounts): undefined => {
-      const kept = Math.ceil(
-        (bytes * (accepted + complete)) / (accepted + complete + duplicate + unneeded + rejected || 1),
-      );
-      this.#spentBytes += kept;
-      folder.refund(bytes - kept);
-      this.#countBlocks(decoder.status.openCount);
-    };
+    const count = (): undefined => void this.#countBlocks(decoder.status.openCount);
     try {
-      folder.spend(bytes);
-      const counts = decoder.pushAll(packets);
-      return counts instanceof Promise ? counts.then(count) : count(counts);
+      const counts = decoder.pushAll(this.#hasTooManyBlocks ? this.#forOpenBlocks(decoder, all) : all);
+      return counts instanceof Promise ? counts.then(count) : count();
     } catch (error) {
       return Promise.reject(error);
     }

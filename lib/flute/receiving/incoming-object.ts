@@ -125,7 +125,13 @@ export class IncomingObject implements Evictable {
     };
     const store: ObjectStore = fitsMemory(this.oti)
       ? new MemoryStore(this.oti, this.#canResume ? this.name : undefined, owner, this.#storage)
-      : new DiskStore(this.oti, this.name, owner, this.#storage);
+      : new DiskStore(
+          this.oti,
+          this.name,
+          owner,
+          this.#storage,
+          this.#canResume && this.description.contentEncoding === undefined,
+        );
     this.#store = store;
     return store;
   }

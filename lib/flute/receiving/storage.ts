@@ -1,3 +1,4 @@
+import { SharedResources } from '../../file-decoder/resources.js';
 import { inParallel, Semaphore } from '../../parallel.js';
 import type { SteadyTime } from '../clock.js';
 import { Backlog, Budget } from './budget.js';
@@ -22,6 +23,8 @@ export class Storage {
   readonly backlog: Backlog = new Backlog();
   readonly memory: Budget = new Budget(LIMITS.memoryBytes);
   readonly placesOnDisk: Budget = new Budget(LIMITS.filesOnDisk);
+  /** The memory that the decoders of all large files share. */
+  readonly decoders: SharedResources = new SharedResources();
   /** Bounds the descriptors that small files take. */
   readonly smallFiles: Semaphore = new Semaphore(SMALL_FILES_AT_ONCE);
   /** The blocks of all large files that have had something, but not enough. */

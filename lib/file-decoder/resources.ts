@@ -1,0 +1,34 @@
+// What a FileDecoder may use. One that stands alone has all of it to itself, and those of a FLUTE receiver share it.
+import { Semaphore } from '../parallel.js';
+
+/** Several blocks of default size, so that blocks whose packets come in order are solved before they are ever written. */
+export const WAITING_BYTES: number = 44 * 2 ** 20;
+/** Two blocks of default size. */
+export const UNHASHED_BYTES: number = 21 * 2 ** 20;
+
+export class SharedResources {
+  /** The memory of the entries that wait for the journal. */
+  waitingBytes = 0;
+  /** The solved blocks that are kept until it is their turn to be hashed. */
+  unhashedBytes = 0;
+  /** One block at a time is solved and written. */
+  readonly solving: Semaphore = new Semaphore();
+  /** One file at a time is flushed ahead of need, since that takes one of Node's few threads for long. */
+  readonly flushing: Semaphore = new Semaphore();
+}
+
+/** Is told of bytes before they are written, and after they are removed. */
+export interface DiskAccount {
+  /** It throws if there is no room. */
+  spend(bytes: number): void;
+  refund(bytes: number): void;
+}
+
+export interface Resources {
+  readonly shared: SharedResources;
+  readonly account: DiskAccount;
+}
+
+export function ownResources(): Resources {
+  return { shared: new SharedResources(), account: { spend: () => {}, refund: () => {} } };
+}

@@ -26,6 +26,9 @@ export interface FetchRepairOptions extends WorkOptions, HttpOptions {
   sha256?: string | Uint8Array | undefined;
 }
 
+/** This much of what is fetched for a FileDecoder stays in memory, where it takes no room from the object. */
+const UNSPOOLED_BYTES = 2 ** 23;
+
 export type AnyDecoder = Decoder | FileDecoder;
 
 export function checkFetch(decoder: AnyDecoder, options: FetchRepairOptions): void {
@@ -44,6 +47,7 @@ export class TrialDecode {
   /** Holds what was fetched for a FileDecoder, whose object may be far larger than the memory. */
   readonly #spool: OpenFile | undefined;
   #spooled = 0;
+  #unspooled = 0;
   #fetched: { sbn: number; load: () => Promise<Buffer> }[] = [];
 
   private constructor(decoder: AnyDecoder, runner: Runner, spool?: OpenFile) {
@@ -58,9 +62,11 @@ export class TrialDecode {
     work: (trial: TrialDecode) => Promise<Result>,
   ): Promise<Result> {
     if (decoder instanceof Decoder) return work(new TrialDecode(decoder, runner));
-    return withTemporary(decoder.scratchPath(), 0o600, (spool) =>
-      work(new TrialDecode(decoder, runner, spool)),
-    );
+    let trial: TrialDecode | undefined;
+    return withTemporary(decoder.scratchPath(), 0o600, (spool) => {
+      trial = new TrialDecode(decoder, runner, spool);
+      return work(trial);
+    }).finally(() => decoder.account.refund(trial === undefined ? 0 : trial.#spooled));
   }
 
   /** Returns the digest of the object that results. The decoder may go on taking packets meanwhile. */
@@ -107,10 +113,20 @@ export class TrialDecode {
   }
 
   async #store(list: Buffer): Promise<() => Promise<Buffer>> {
-    if (this.#spool === undefined) return async () => list;
-    await this.#spool.write(list, this.#spooled);
+    const decoder = this.#decoder;
+    if (
+      this.#spool === undefined ||
+      decoder instanceof Decoder ||
+      this.#unspooled + list.length <= UNSPOOLED_BYTES
+    ) {
+      this.#unspooled += list.length;
+      return async () => list;
+    }
+    const position = this.#spooled;
+    decoder.account.spend(list.length);
     this.#spooled += list.length;
-    return readLater(this.#spool, this.#spooled - list.length, list.length);
+    await this.#spool.write(list, position);
+    return readLater(this.#spool, position, list.length);
   }
 }
 

@@ -35,17 +35,22 @@ export function packEntry({ isPiece, place, bytes }: Entry): Buffer {
   return packed;
 }
 
+/** The start and the end of each stretch of a buffer that holds entries. */
+export type Runs = readonly number[];
+
 export function forEachEntry(
   list: Buffer,
   visit: (isPiece: boolean, place: number, start: number, length: number) => void,
+  runs: Runs = [0, list.length],
 ): void {
-  for (let at = 0; at < list.length; ) {
-    const word = list.readUInt32BE(at);
-    const length = list.readUInt32BE(at + 4);
-    at += ENTRY_HEADER_LENGTH;
-    visit(word >= IS_PIECE, word >= IS_PIECE ? word - IS_PIECE : word, at, length);
-    at += length;
-  }
+  for (let i = 0; i < runs.length; i += 2)
+    for (let at = runs[i]; at < runs[i + 1]; ) {
+      const word = list.readUInt32BE(at);
+      const length = list.readUInt32BE(at + 4);
+      at += ENTRY_HEADER_LENGTH;
+      visit(word >= IS_PIECE, word >= IS_PIECE ? word - IS_PIECE : word, at, length);
+      at += length;
+    }
 }
 
 export function entriesIn(list: Buffer): Entry[] {
@@ -56,12 +61,16 @@ export function entriesIn(list: Buffer): Entry[] {
   return entries;
 }
 
-export function addEntries(open: OpenBlock, list: Buffer): void {
+export function addEntries(open: OpenBlock, list: Buffer, runs?: Runs): void {
   const copies = new CopyList();
-  forEachEntry(list, (isPiece, place, start, length) => {
-    if (!isPiece) return void open.addRun(place, 1, list, start, copies);
-    copies.flush();
-    open.addPiece(place, view(list, start, length));
-  });
+  forEachEntry(
+    list,
+    (isPiece, place, start, length) => {
+      if (!isPiece) return void open.addRun(place, 1, list, start, copies);
+      copies.flush();
+      open.addPiece(place, view(list, start, length));
+    },
+    runs,
+  );
   copies.flush();
 }

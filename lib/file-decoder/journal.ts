@@ -4,7 +4,7 @@ import { crc32 } from '../engine/index.js';
 import { borrow, giveBack } from '../engine/memory.js';
 import { localBytes, slideOver } from '../packet-file/byte-source.js';
 import { inParallel } from '../parallel.js';
-import { ENTRY_HEADER_LENGTH, writeEntry } from './entries.js';
+import { ENTRY_HEADER_LENGTH, type Runs, writeEntry } from './entries.js';
 import { WAITING_BYTES } from './resources.js';
 import type { StateFolder } from './state-folder.js';
 
@@ -97,10 +97,13 @@ export class Journal {
   }
 
   /** Shows `visit` the entries of a block, some at a time. A file is read up to its first damaged chunk. */
-  async replay(sbn: number, visit: (entries: Buffer) => Promise<void> | undefined): Promise<void> {
+  async replay(
+    sbn: number,
+    visit: (entries: Buffer, runs?: Runs) => Promise<void> | undefined,
+  ): Promise<void> {
     const end = this.#fileLengths.get(sbn);
     if (end !== undefined) await this.recover(sbn, visit, end);
-    for (const run of this.#viewsOf(this.#waiting.get(sbn)?.runs ?? [])) await visit(run);
+    for (const [page, runs] of this.#byPage(this.#waiting.get(sbn)?.runs ?? [])) await visit(page, runs);
   }
 
   /** Reads a block's file. Later entries will follow the last chunk that is sound. */
@@ -184,14 +187,13 @@ export class Journal {
     }
   }
 
-  #pageAt(position: number): Buffer {
-    return this.#pages.get(Math.floor(position / PAGE)) as Buffer;
-  }
-
-  *#viewsOf(runs: readonly number[]): Generator<Buffer> {
-    for (let i = 0; i < runs.length; i += 2) {
-      const offset = runs[i] % PAGE;
-      yield this.#pageAt(runs[i]).subarray(offset, offset + runs[i + 1] - runs[i]);
+  /** Interleaved blocks have a run for each packet, so runs are handled a page at a time. */
+  *#byPage(runs: Runs): Generator<[page: Buffer, runs: Runs]> {
+    for (let i = 0; i < runs.length; ) {
+      const number = Math.floor(runs[i] / PAGE);
+      const within: number[] = [];
+      for (; i < runs.length && runs[i] < (number + 1) * PAGE; i++) within.push(runs[i] - number * PAGE);
+      yield [this.#pages.get(number) as Buffer, within];
     }
   }
 
@@ -208,10 +210,11 @@ export class Journal {
     };
     this.#fileLengths.set(sbn, position);
     try {
-      for (const run of this.#viewsOf(runs)) {
-        if (end + run.length > chunk.length) await writeChunk();
-        chunk.set(run, end);
-        end += run.length;
+      for (const [page, within] of this.#byPage(runs)) {
+        for (let i = 0; i < within.length; i += 2) {
+          if (end + within[i + 1] - within[i] > chunk.length) await writeChunk();
+          end += page.copy(chunk, end, within[i], within[i + 1]);
+        }
       }
       await writeChunk();
     } finally {

@@ -7,7 +7,7 @@ import type { ByteRange } from '../byte-ranges.js';
 import { RangeSet } from '../byte-ranges.js';
 import type { Steps } from '../steps.js';
 import { runSync } from '../steps.js';
-import { forEachEntry } from './entries.js';
+import { forEachEntry, type Runs } from './entries.js';
 import { IdSet } from './id-set.js';
 
 /** Below this share of a block, `needed` is a plain count, as it is for `Decoder`. */
@@ -63,11 +63,15 @@ export class JournaledBlock implements HeldSymbols {
     return gaps;
   }
 
-  addEntries(list: Buffer): undefined {
-    forEachEntry(list, (isPiece, place, _start, length) => {
-      if (isPiece) this.addPiece(place, place + length);
-      else this.addSymbol(place);
-    });
+  addEntries(list: Buffer, runs?: Runs): undefined {
+    forEachEntry(
+      list,
+      (isPiece, place, _start, length) => {
+        if (isPiece) this.addPiece(place, place + length);
+        else this.addSymbol(place);
+      },
+      runs,
+    );
   }
 
   /** Says whether the symbols are enough to solve the block. No symbol may be added while this runs. */

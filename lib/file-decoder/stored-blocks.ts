@@ -190,8 +190,8 @@ export class StoredBlocks {
     if (this.#solving?.sbn === sbn) await this.#collect();
     if (this.#determined.has(sbn) && !this.#due.has(sbn))
       return this.#state.withObject((file) => file.read(open.bytes, offset));
-    await this.journal.replay(sbn, (entries) => {
-      addEntries(open, entries);
+    await this.journal.replay(sbn, (entries, runs) => {
+      addEntries(open, entries, runs);
       return pause();
     });
     return undefined;
@@ -252,7 +252,7 @@ export class StoredBlocks {
     release();
     this.#determined.delete(sbn);
     const journaled = this.#open(open.block);
-    await this.journal.replay(sbn, (entries) => journaled.addEntries(entries));
+    await this.journal.replay(sbn, (entries, runs) => journaled.addEntries(entries, runs));
   }
 
   /** Returns whether the block has enough. */

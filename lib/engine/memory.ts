@@ -68,13 +68,26 @@ export function borrow(length: number): Buffer {
   return loan;
 }
 
+/** Left to the collector, buffers that the pool has no room for would pile up. One that is a part of other memory must stay. */
+function free({ buffer, length }: Buffer): void {
+  if (length >= WORTH_A_TRANSFER && buffer.byteLength <= length + CACHE_LINE)
+    activeEngine.detach(buffer as ArrayBuffer);
+}
+
 /** Takes back a buffer that no user has seen and no background job still uses. */
 export function giveBack(loan: Loan): void {
   const buffer = loan[WHOLE] ?? loan;
-  if (buffer.length > poolLimit) return;
+  if (buffer.length > poolLimit) {
+    free(buffer);
+    return;
+  }
   pool.push(buffer);
   pooledBytes += buffer.length;
-  while (pooledBytes > poolLimit || pool.length > POOL_ENTRIES) pooledBytes -= pool.shift()?.length ?? 0;
+  while (pooledBytes > poolLimit || pool.length > POOL_ENTRIES) {
+    const oldest = pool.shift() as Buffer;
+    pooledBytes -= oldest.length;
+    free(oldest);
+  }
 }
 
 /** Like `borrow`, for memory that a user will see. It shares its ArrayBuffer with nothing else. */

@@ -79,13 +79,14 @@ export async function publish(
   temporary: string,
   target: string,
   overwrite: boolean,
+  flushFolder: (folder: string) => Promise<void> = syncFolder,
 ): Promise<void> {
   await attempt('write', target, file.handle.sync());
   await file.close();
   await (overwrite
     ? attempt('write', target, disk().rename(temporary, target))
     : moveWithoutReplacing(temporary, target));
-  await syncFolder(node.path.dirname(target));
+  await flushFolder(node.path.dirname(target));
 }
 
 /**

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { OpenFile } from '../../disk/files.js';
 import { piecesOf, withInput } from '../../disk/files.js';
-import { withTemporary } from '../../disk/temporary.js';
+import { createTemporary, type Temporary } from '../../disk/temporary.js';
 import { hasCode, RaptorError } from '../../errors.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
 import { LIMITS } from './limits.js';
@@ -88,23 +88,26 @@ async function writeAndPlace(
   pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
   check?: (length: number) => void,
 ): Promise<number> {
-  return withTemporary(await folder.workPath('file'), 0o666, async (file, temporary) => {
-    let length = 0;
-    folder.spend(ENTRY_BYTES);
-    try {
-      for await (const piece of pieces) {
-        folder.spend(piece.length);
-        length += piece.length;
-        await file.write(piece, length - piece.length);
-      }
-      check?.(length);
-      await folder.place(file, temporary, delivery.path);
-      return length;
-    } catch (error) {
-      folder.refund(ENTRY_BYTES + length);
-      throw error;
+  const target = await folder.workPath('file');
+  let length = 0;
+  let temporary: Temporary | undefined;
+  folder.spend(ENTRY_BYTES);
+  try {
+    temporary = await createTemporary(target, 0o666);
+    for await (const piece of pieces) {
+      folder.spend(piece.length);
+      length += piece.length;
+      await temporary.file.write(piece, length - piece.length);
     }
-  });
+    check?.(length);
+    await folder.place(temporary.file, temporary.path, delivery.path);
+    temporary.forget();
+    return length;
+  } catch (error) {
+    await temporary?.remove();
+    folder.refund(ENTRY_BYTES + length);
+    throw error;
+  }
 }
 
 /** Returns the file's length. */

@@ -12,6 +12,7 @@ import { RaptorError, systemCode } from '../../errors.js';
 import { KeyedQueue } from '../../parallel.js';
 import { WORK_FOLDER } from '../wire/location.js';
 import { LIMITS } from './limits.js';
+import { SharedCalls } from './shared-calls.js';
 
 const STALE_MILLISECONDS = 7 * 24 * 3_600_000;
 /** A large file's state, a small file's packets, or a temporary file. Anything else in the work folder is not ours to remove. */
@@ -51,6 +52,9 @@ export class OutputFolder {
   readonly diskLimit: number;
   /** Orders the work on each unfinished file, by its name. */
   readonly states: KeyedQueue = new KeyedQueue();
+  /** Small files come many at a time, and mostly for one folder. */
+  readonly #examinations = new SharedCalls(examine);
+  readonly #flushes = new SharedCalls(syncFolder);
   #used = 0;
   #measuredAt = Number.NEGATIVE_INFINITY;
   #opening: Promise<void> | undefined;
@@ -136,7 +140,7 @@ export class OutputFolder {
     const move = async (from: OpenFile, name: string): Promise<void> => {
       // Bytes from the network never get a set-user-ID bit.
       await settlePermissions(from, [], replaced && { ...replaced, mode: replaced.mode & 0o777 });
-      await publish(from, name, target, true);
+      await publish(from, name, target, true, this.#flushes.ask);
     };
     await move(file, temporary).catch(async (error) => {
       if (systemCode(error.cause) !== 'EXDEV') throw error;
@@ -146,7 +150,12 @@ export class OutputFolder {
         await withTemporary(target, 0o666, async (copy, name) => {
           await copyFile(original, copy);
           await move(copy, name);
-        }).finally(() => this.refund(original.stats.size));
+        }).catch((failure) => {
+          this.refund(original.stats.size);
+          throw failure;
+        });
+        await attempt('remove', temporary, rm(temporary, { force: true }));
+        this.refund(original.stats.size);
       });
     });
     this.refund(replaced?.size ?? 0);
@@ -163,13 +172,15 @@ export class OutputFolder {
     for (const part of parts) {
       const parent = folder;
       folder = join(parent, part);
-      let stats = await examine(folder);
+      let stats = await this.#examinations.ask(folder);
       if (stats === undefined && mayCreate) {
-        if (part !== WORK_FOLDER) this.spend(ENTRY_BYTES);
+        const bytes = part === WORK_FOLDER ? 0 : ENTRY_BYTES;
+        this.spend(bytes);
         await mkdir(folder).catch((error) => {
+          this.refund(bytes);
           if (systemCode(error) !== 'EEXIST') throw ioError('create', folder, error);
         });
-        await syncFolder(parent);
+        await this.#flushes.ask(parent);
         stats = await examine(folder);
       }
       if (stats === undefined) break;

@@ -5,7 +5,7 @@ import { Backlog, Budget } from './budget.js';
 import { LIMITS } from './limits.js';
 import type { OutputFolder } from './output-folder.js';
 
-const SMALL_FILES_AT_ONCE = 8;
+const SMALL_FILES_AT_ONCE = 32;
 /** A small file's packets wait in memory for this long, so this is about what a kill can lose of it. */
 const SAVE_MILLISECONDS = 1000;
 

@@ -5,7 +5,7 @@ import { borrow, giveBack } from '../engine/memory.js';
 import { localBytes, slideOver } from '../packet-file/byte-source.js';
 import { inParallel } from '../parallel.js';
 import { ENTRY_HEADER_LENGTH, type Runs, writeEntry } from './entries.js';
-import { WAITING_BYTES } from './resources.js';
+import { HELD_BYTES } from './resources.js';
 import type { StateFolder } from './state-folder.js';
 
 /** Entries wait in pages of this size, and a chunk on disk holds at most as much. */
@@ -56,7 +56,7 @@ export class Journal {
   }
 
   get #isMemoryUsedUp(): boolean {
-    return this.#state.resources.shared.waitingBytes >= WAITING_BYTES;
+    return this.#state.resources.shared.heldBytes >= HELD_BYTES;
   }
 
   /** When, by `performance.now()`, the oldest entry has waited long enough. */
@@ -169,7 +169,7 @@ export class Journal {
 
   #count(bytes: number): void {
     this.#pageBytes += bytes;
-    this.#state.resources.shared.waitingBytes += bytes;
+    this.#state.resources.shared.heldBytes += bytes;
   }
 
   #freeUnusedPages(): void {

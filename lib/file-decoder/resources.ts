@@ -1,16 +1,12 @@
 // What a FileDecoder may use. One that stands alone has all of it to itself, and those of a FLUTE receiver share it.
 import { Semaphore } from '../parallel.js';
 
-/** Several blocks of default size, so that blocks whose packets come in order are solved before they are ever written. */
-export const WAITING_BYTES: number = 44 * 2 ** 20;
-/** Two blocks of default size. */
-export const UNHASHED_BYTES: number = 21 * 2 ** 20;
+/** Four blocks of default size, so that a few interleaved blocks are solved before they are ever written. */
+export const HELD_BYTES: number = 48 * 2 ** 20;
 
 export class SharedResources {
-  /** The memory of the entries that wait for the journal. */
-  waitingBytes = 0;
-  /** The solved blocks that are kept until it is their turn to be hashed. */
-  unhashedBytes = 0;
+  /** The entries that wait for the journal, and the solved blocks that wait to be hashed. */
+  heldBytes = 0;
   /** One block at a time is solved and written. */
   readonly solving: Semaphore = new Semaphore();
   /** One file at a time is flushed ahead of need, since that takes one of Node's few threads for long. */

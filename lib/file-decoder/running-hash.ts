@@ -5,7 +5,7 @@ import { node } from '../builtins.js';
 import type { FileFacts } from '../disk/files.js';
 import { pause } from '../engine/event-loop.js';
 import { localBytes, slideOver } from '../packet-file/byte-source.js';
-import { UNHASHED_BYTES } from './resources.js';
+import { HELD_BYTES } from './resources.js';
 import type { StateFolder } from './state-folder.js';
 
 /** Short, so that a socket is read between the steps. */
@@ -45,9 +45,8 @@ export class RunningHash {
   async add(open: OpenBlock): Promise<void> {
     const { shared } = this.#state.resources;
     const { sbn, length } = open.block;
-    const isKept =
-      !this.#isAbandoned && (sbn === this.#next || shared.unhashedBytes + length <= UNHASHED_BYTES);
-    if (isKept) shared.unhashedBytes += length;
+    const isKept = !this.#isAbandoned && (sbn === this.#next || shared.heldBytes + length <= HELD_BYTES);
+    if (isKept) shared.heldBytes += length;
     else open.release();
     this.#stored.set(sbn, isKept ? open : undefined);
     if (this.#readingBack !== undefined) return;
@@ -130,7 +129,7 @@ export class RunningHash {
   #forget(sbn: number): void {
     const open = this.#stored.get(sbn);
     this.#stored.delete(sbn);
-    this.#state.resources.shared.unhashedBytes -= open?.block.length ?? 0;
+    this.#state.resources.shared.heldBytes -= open?.block.length ?? 0;
     open?.release();
   }
 }

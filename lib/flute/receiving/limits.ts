@@ -5,17 +5,17 @@ const MiB = 2 ** 20;
 export const LIMITS = {
   sessions: 256,
   /** Packets that wait for their FDT. */
-  earlyBytes: 32 * MiB,
+  earlyBytes: 16 * MiB,
   /** One FDT instance, zipped or not. */
-  fdtBytes: 16 * MiB,
+  fdtBytes: 8 * MiB,
   /** The packets of all FDT instances. */
-  fdtPacketBytes: 40 * MiB,
+  fdtPacketBytes: 20 * MiB,
   /** The instances that a session has read, and keeps in order to know them again. */
   readFdtBytes: 4 * MiB,
   /** Large or zipped instances that wait to be read. */
   fdtsWaiting: 8,
-  /** The entries of all announced files, which is room for about 50,000. */
-  entryBytes: 64 * MiB,
+  /** The entries of all announced files, which is room for about 30,000. */
+  entryBytes: 40 * MiB,
   /** A session keeps this many entries of finished files. Of older ones it keeps only a checksum. */
   finishedEntries: 4096,
   /** The unfinished versions of one path. */
@@ -29,16 +29,16 @@ export const LIMITS = {
   /** A sender can pick symbols that make a larger block slow to solve, which must not happen on the event loop. */
   smallBlockSymbols: 2048,
   /** The small files that are open. */
-  memoryBytes: 48 * MiB,
+  memoryBytes: 24 * MiB,
   /** The large files that are open. */
   filesOnDisk: 64,
-  openBlocks: 65_536,
+  openBlocks: 16_384,
   /** The names of the unfinished files on disk. Past this, the disk is asked each time. */
   savedNames: 100_000,
   blockBytes: 64 * MiB,
   /** What waits for the disk. Past the first figure `push` asks its caller to wait, and past the second it drops. */
   backlogToWait: MiB / 2,
-  backlogToDrop: 48 * MiB,
+  backlogToDrop: 24 * MiB,
   /** The defaults of options. */
   diskBytes: 2 ** 40,
   unzippedBytes: 512 * MiB,

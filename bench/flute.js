@@ -3,9 +3,9 @@
 import { execFile, execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { installPeers } from './support/contestants.js';
+import { installPeers, KEEP_MEMORY } from './support/contestants.js';
 import { command, inFolder, makeFile, peakIn, REPORT_PEAK, script } from './support/processes.js';
 import { median, publish, rounded, runSections, share, table, times } from './support/report.js';
 
@@ -34,38 +34,86 @@ async function listening(...args) {
 const receiver = (folder) =>
   listening(command, 'receive', '--listen', '127.0.0.1:0', '-o', folder, '--timeout', '2m');
 
+const BLOCK_SIZES = [128, 256, 512, 1024, 8192];
+
+/** Each contestant has one core, and the allocator's best setting for it. */
 async function withoutSockets() {
   installPeers();
   const megabytes = 100;
-  const peer = (K) => [script('../peers/target/release/flute-peer'), (file, folder) => [file, folder, K]];
+  const units = ['batches', 'datagrams'];
   const contestants = [
-    [process.execPath, (file, folder) => [TASKS, 'withoutSockets', file, folder]],
-    peer(8192),
-    peer(1024),
+    ...units.map((unit) => ({ program: [process.execPath, TASKS, 'withoutSockets'], setting: unit })),
+    ...BLOCK_SIZES.map((K) => ({
+      program: [script('../peers/target/release/flute-peer')],
+      setting: K,
+      env: KEEP_MEMORY,
+    })),
   ];
   const runs = await inFolder('/dev/shm', (at) => {
     makeFile(at('in'), megabytes);
-    return Array.from({ length: 5 }, () =>
-      contestants.map(([program, argsFor]) => {
-        mkdirSync(at('run', 'out'), { recursive: true });
+    return Array.from({ length: 3 }, () =>
+      contestants.map(({ program, setting, env }) => {
+        const args = ['-c', '0', ...program, at('in'), at('run', 'out'), setting];
         const seconds = JSON.parse(
-          /^\[.*/m.exec(execFileSync(program, argsFor(at('in'), at('run', 'out'))))[0],
+          /^\[.*/m.exec(execFileSync('taskset', args, { env: { ...process.env, ...env } }))[0],
         );
-        if (!readFileSync(at('run', 'out', 'in')).equals(readFileSync(at('in'))))
-          throw new Error('the file did not arrive');
+        const hasArrived =
+          existsSync(at('run', 'out', 'in')) &&
+          readFileSync(at('run', 'out', 'in')).equals(readFileSync(at('in')));
         rmSync(at('run'), { recursive: true });
-        return seconds;
+        if (!hasArrived && env === undefined) throw new Error('the file did not arrive');
+        // Small blocks may need more repair than this, and a block size that loses the file does not count.
+        return hasArrived ? seconds : [Number.POSITIVE_INFINITY, Number.POSITIVE_INFINITY];
       }),
     );
   });
-  const rows = ['send', 'receive'].map((side, i) => {
-    const [ours, ...theirs] = contestants.map((_, j) => megabytes / median(runs.map((run) => run[j][i])));
-    return [side, rounded(ours), ...theirs.map((speed) => `${rounded(speed)} (${times(ours / speed)})`)];
+  const sides = [0, 1].map((i) => {
+    const speeds = contestants.map((_, j) => megabytes / median(runs.map((run) => run[j][i])));
+    const theirs = speeds.slice(units.length);
+    const best = Math.max(...theirs);
+    return [
+      ...units.map((_, j) => `${rounded(speeds[j])} (${times(speeds[j] / best)})`),
+      `${rounded(best)}, with blocks of ${BLOCK_SIZES[theirs.indexOf(best)]}`,
+      rounded(theirs.at(-1)),
+    ];
   });
+  const titles = [
+    'raptor-fec, in batches',
+    'raptor-fec, one datagram at a time',
+    'The crate at its best',
+    'The crate, with our block size',
+  ];
+  const rows = titles.map((title, j) => [title, sides[0][j], sides[1][j]]);
+  publish(PAGE, 'without-sockets', table(['MB/s', 'Sending', 'Receiving'], rows));
+}
+
+async function manyFiles() {
+  const bytes = randomBytes(200_000);
+  const counts = [10_000, 100_000];
+  const results = [];
+  for (const count of counts) {
+    await inFolder('/dev/shm', async (at) => {
+      for (let i = 0; i < count; i++) {
+        if (i < 100) mkdirSync(at('in', `${i}`), { recursive: true });
+        writeFileSync(at('in', `${i % 100}`, `${i}`), bytes.subarray(i, i + 100 + ((i * 997) % 3900)));
+      }
+      const ends = [
+        await start(TASKS, 'sendToFile', at('in'), at('session')),
+        await start(TASKS, 'receiveFromFile', at('session'), at('out')),
+      ];
+      for (const { isOk, stderr } of ends) if (!isOk) throw new Error(stderr);
+      results.push(ends.map(({ stdout, peak }) => ({ seconds: JSON.parse(stdout), peak })));
+    });
+  }
+  const rows = results.map((ends, i) => [
+    counts[i].toLocaleString('en'),
+    ...ends.map(({ seconds, peak }) => `${rounded(seconds)} s, ${rounded(peak)} MiB`),
+  ]);
+  const ratios = results[1].map(({ seconds }, side) => times(seconds / results[0][side].seconds));
   publish(
     PAGE,
-    'without-sockets',
-    table(['MB/s', 'raptor-fec', 'the crate, with our block size', 'the crate, with blocks of 1024'], rows),
+    'many-files',
+    table(['Files', 'Sending', 'Receiving'], [...rows, ['The ratio of the times', ...ratios]]),
   );
 }
 
@@ -85,9 +133,9 @@ async function loopback() {
     // The highest rate, in steps of a twentieth of the bare one, at which the file is whole in two runs out of three.
     const arrives = async (datagrams) => {
       rmSync(at('out'), { recursive: true, force: true });
-      const { outcome, port } = await receiver(at('out'));
-      const reached = await figureOf(start(TASKS, 'sender', port, at('in'), datagrams * 1296 * 8));
-      return (await outcome).isOk ? reached : 0;
+      const { outcome, port } = await listening(TASKS, 'receiver', at('out'));
+      const sent = await figureOf(start(TASKS, 'sender', port, at('in'), datagrams * 1296 * 8));
+      return sent.datagrams / ((await figureOf(outcome)) ?? Number.POSITIVE_INFINITY);
     };
     let held = 0;
     for (let step = 20; step > 0 && held === 0; step--) {
@@ -147,4 +195,4 @@ async function memory() {
   publish(PAGE, 'memory', table(['Peak memory', '`send`', '`receive`'], rows));
 }
 
-await runSections({ withoutSockets, loopback, memory });
+await runSections({ withoutSockets, manyFiles, loopback, memory });

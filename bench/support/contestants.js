@@ -6,7 +6,9 @@ import { median } from './report.js';
 const at = (path) => fileURLToPath(new URL(path, import.meta.url));
 
 /** Keeps glibc from returning freed memory to the system, which spares the Rust peers their page faults. */
-const KEEP_MEMORY = { GLIBC_TUNABLES: 'glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=8000000000' };
+export const KEEP_MEMORY = {
+  GLIBC_TUNABLES: 'glibc.malloc.mmap_max=0:glibc.malloc.trim_threshold=8000000000',
+};
 
 export function installPeers() {
   const env = { ...process.env, RUSTFLAGS: '-C target-cpu=native' };

@@ -1,8 +1,8 @@
 // node flute-tasks.js <task> <arguments...>: prints one measurement as JSON. Sockets are on loopback.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
-import { FluteReceiver, FluteSender, sendFiles } from '../../dist/flute/index.js';
+import { openSync, readFileSync, readSync, writevSync } from 'node:fs';
+import { FluteReceiver, FluteSender, receiveFiles, sendFiles } from '../../dist/flute/index.js';
 
 async function secondsOf(work) {
   const start = performance.now();
@@ -10,22 +10,59 @@ async function secondsOf(work) {
   return (performance.now() - start) / 1000;
 }
 
-/** The same work as flute-peer.rs. The first pass of each side warms it up. */
-async function withoutSockets(file, folder) {
+const datagramsIn = ({ bytes, ends }) => Array.from(ends, (end, i) => bytes.subarray(ends[i - 1] ?? 0, end));
+
+function batchOf(datagrams) {
+  let end = 0;
+  return {
+    bytes: Buffer.concat(datagrams),
+    ends: Uint32Array.from(datagrams, ({ length }) => (end += length)),
+  };
+}
+
+/** The same work as flute-peer.rs, by `batches` or by `datagrams`. The first pass of each side warms it up. */
+async function withoutSockets(file, folder, unit) {
   const input = { name: 'in', data: readFileSync(file) };
-  const datagrams = [];
-  for await (const datagram of new FluteSender(input).datagrams())
-    if (Math.random() > 0.1) datagrams.push(datagram);
+  const arrivals = [];
+  for await (const batch of new FluteSender(input).batches()) {
+    const lossy = batchOf(datagramsIn(batch).filter(() => Math.random() > 0.1));
+    arrivals.push(...(unit === 'batches' ? [lossy] : datagramsIn(lossy)));
+  }
   const send = async () => {
-    for await (const _ of new FluteSender(input).datagrams());
+    for await (const _ of new FluteSender(input)[unit]());
   };
   const receive = async (into) => {
     const receiver = new FluteReceiver(into);
-    for (const datagram of datagrams) await receiver.push(datagram);
+    if (unit === 'batches') for (const batch of arrivals) await receiver.pushBatch(batch);
+    else for (const datagram of arrivals) await receiver.push(datagram);
     await receiver.end();
   };
+  const sending = await secondsOf(send);
   await receive(`${folder}-warm`);
-  return [await secondsOf(send), await secondsOf(() => receive(folder))];
+  return [sending, await secondsOf(() => receive(folder))];
+}
+
+/** Writes a session's batches to a file, each after its count and its ends. It gives the seconds. */
+function sendToFile(input, recording) {
+  const file = openSync(recording, 'w');
+  return secondsOf(async () => {
+    for await (const { bytes, ends } of new FluteSender(input).batches())
+      writevSync(file, [Uint32Array.of(ends.length), ends, bytes.subarray(0, ends.at(-1))]);
+  });
+}
+
+function receiveFromFile(recording, folder) {
+  const file = openSync(recording, 'r');
+  const read = (target) => (readSync(file, target) === target.byteLength ? target : undefined);
+  const count = new Uint32Array(1);
+  return secondsOf(async () => {
+    const receiver = new FluteReceiver(folder);
+    while (read(count)) {
+      const ends = read(new Uint32Array(count[0]));
+      await receiver.pushBatch({ bytes: read(Buffer.allocUnsafe(ends.at(-1))), ends });
+    }
+    if (!(await receiver.end()).isWhole) throw new Error('not all files arrived');
+  });
 }
 
 /** Datagrams per second. */
@@ -43,9 +80,19 @@ async function bareSender(port, count) {
   return count / seconds;
 }
 
-async function sender(port, file, rate) {
-  const { datagrams, seconds } = await sendFiles(file, { to: `127.0.0.1:${port}`, rate: Number(rate) });
-  return datagrams / seconds;
+function sender(port, file, rate) {
+  return sendFiles(file, { to: `127.0.0.1:${port}`, rate: Number(rate) });
+}
+
+/** The seconds from the file's announcement until it is in its place, or null if it does not arrive. */
+async function receiver(folder) {
+  const times = {};
+  const onEvent = ({ type, port }) => {
+    times[type] ??= performance.now();
+    if (type === 'listening') console.error(`listening on 127.0.0.1:${port}`);
+  };
+  const { isWhole } = await receiveFiles(folder, { listen: '127.0.0.1:0', timeout: 120_000, onEvent });
+  return isWhole ? (times.received - times.announced) / 1000 : null;
 }
 
 /** Counts until half a second of silence. Datagrams that close a session come at their own pace, and are left out. */
@@ -67,4 +114,10 @@ async function bareReceiver() {
 }
 
 const [task, ...args] = process.argv.slice(2);
-console.log(JSON.stringify(await { withoutSockets, bareSender, sender, bareReceiver }[task](...args)));
+console.log(
+  JSON.stringify(
+    await { withoutSockets, sendToFile, receiveFromFile, bareSender, sender, receiver, bareReceiver }[task](
+      ...args,
+    ),
+  ),
+);

@@ -1,5 +1,5 @@
 //! `flute-peer <file> <folder> <K>` sends a file with 20% Raptor repair, loses a tenth of the datagrams, and receives it
-//! into the folder. It prints the seconds of each as JSON. No socket is opened.
+//! into the folder. It prints the seconds of each as JSON, after a pass of each to warm up. No socket is opened.
 
 use flute::core::{Oti, UDPEndpoint};
 use flute::receiver::{writer::ObjectWriterFSBuilder, Config, MultiReceiver};
@@ -37,15 +37,20 @@ fn main() {
     send(data, k, &endpoint, |datagram| drop(std::hint::black_box(datagram)));
     let sending = start.elapsed().as_secs_f64();
 
-    let start = Instant::now();
-    let writer = ObjectWriterFSBuilder::new(args[2].as_ref(), true).unwrap();
-    // Its default cache is too small for the four blocks that its sender interleaves.
-    let config = Config { object_max_cache_size: Some(1 << 30), ..Default::default() };
-    let mut receiver = MultiReceiver::new(Rc::new(writer), Some(config), false);
-    let now = SystemTime::now();
-    for datagram in &datagrams {
-        receiver.push(&endpoint, datagram, now).unwrap();
-    }
-    drop(receiver);
-    println!("[{sending}, {}]", start.elapsed().as_secs_f64());
+    let receive = |folder: String| {
+        let start = Instant::now();
+        std::fs::create_dir_all(&folder).unwrap();
+        let writer = ObjectWriterFSBuilder::new(folder.as_ref(), true).unwrap();
+        // Its default cache is too small for the four blocks that its sender interleaves.
+        let config = Config { object_max_cache_size: Some(1 << 30), ..Default::default() };
+        let mut receiver = MultiReceiver::new(Rc::new(writer), Some(config), false);
+        let now = SystemTime::now();
+        for datagram in &datagrams {
+            receiver.push(&endpoint, datagram, now).unwrap();
+        }
+        drop(receiver);
+        start.elapsed().as_secs_f64()
+    };
+    receive(format!("{}-warm", args[2]));
+    println!("[{sending}, {}]", receive(args[2].clone()));
 }

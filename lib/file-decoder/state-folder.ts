@@ -106,12 +106,11 @@ export class StateFolder {
   }
 
   withJournal<Result>(sbn: number, use: (file: OpenFile) => Promise<Result>): Promise<Result> {
-    return this.#with(`block-${sbn}`, use);
-  }
-
-  /** For a journal that an earlier decoder has written, and was charged for. */
-  async noteJournal(sbn: number): Promise<void> {
-    this.#journalBytes.set(sbn, FILE_BYTES + ((await statIfPresent(this.#at(`block-${sbn}`)))?.size ?? 0));
+    return this.#with(`block-${sbn}`, (file) => {
+      // One for which nothing was reserved is an earlier decoder's, which was charged for it.
+      if (!this.#journalBytes.has(sbn)) this.#journalBytes.set(sbn, FILE_BYTES + file.stats.size);
+      return use(file);
+    });
   }
 
   /** Throws unless a block's journal may grow to this size. */
@@ -123,6 +122,7 @@ export class StateFolder {
   }
 
   async removeJournal(sbn: number): Promise<void> {
+    if (!this.#journalBytes.has(sbn)) await this.withJournal(sbn, async () => {});
     await this.#remove(`block-${sbn}`);
     this.resources.account.refund(this.#journalBytes.get(sbn) ?? 0);
     this.#journalBytes.delete(sbn);
@@ -144,7 +144,7 @@ export class StateFolder {
       account.spend(Math.max(0, length - journaled));
       this.#journalBytes.set(sbn, Math.max(length, journaled));
       await this.#remove(`block-${sbn}`);
-      this.#journalBytes.delete(sbn);
+      this.#journalBytes.set(sbn, 0);
       account.refund(Math.max(0, journaled - length));
     }
     this.#blockBytes.set(sbn, length);

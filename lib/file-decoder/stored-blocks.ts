@@ -83,7 +83,6 @@ export class StoredBlocks {
       this.hash?.noteStored(sbn);
     }
     for (const sbn of await this.#state.listJournals()) {
-      await this.#state.noteJournal(sbn);
       if (sbn >= this.layout.blockCount || this.#determined.has(sbn)) {
         await this.#state.removeJournal(sbn);
       } else {

@@ -58,6 +58,8 @@ function sizeClass(length: number): number {
 /** Like `allocate`, but may reuse memory, which is mapped already and likely still in cache. */
 export function borrow(length: number): Buffer {
   const size = sizeClass(length);
+  // This is when a process is at its largest, so idle buffers make room.
+  if (size > poolLimit) shrinkPool(0);
   let index = pool.length - 1;
   while (index >= 0 && pool[index].length !== size) index--;
   if (index >= 0) pooledBytes -= size;
@@ -83,7 +85,11 @@ export function giveBack(loan: Loan): void {
   }
   pool.push(buffer);
   pooledBytes += buffer.length;
-  while (pooledBytes > poolLimit || pool.length > POOL_ENTRIES) {
+  shrinkPool(poolLimit);
+}
+
+function shrinkPool(limit: number): void {
+  while (pooledBytes > limit || pool.length > POOL_ENTRIES) {
     const oldest = pool.shift() as Buffer;
     pooledBytes -= oldest.length;
     free(oldest);

@@ -257,7 +257,7 @@ test.each([
   [
     'a huge length',
     [datagram({ extensions: [extFdt(1), extFti(2 ** 30, 1000, 9000)] }, field(0, 8))],
-    /more than 8388608/,
+    /more than 16777216/,
   ],
   [
     'symbols of no bytes',

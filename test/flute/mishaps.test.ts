@@ -5,6 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { pregenerate } from '../../lib/edge/index.js';
 import { FluteReceiver, FluteSender } from '../../lib/flute/index.js';
+import { LIMITS } from '../../lib/flute/receiving/limits.js';
 import { parseAlc } from '../../lib/flute/wire/lct.js';
 import { deriveParameters, otiToFdt } from '../../lib/index.js';
 import { coded, noise, pattern, range } from '../support/data.js';
@@ -398,4 +399,16 @@ test('small files among many are finished from repair files with the usual symbo
   }
   const repaired = Object.fromEntries(failures.map(({ path }) => [path, files[path]]));
   await expectReceives(cut, repaired, { repairFrom: `http://${await serveFolder(at())}/` });
+});
+
+test('as many of the largest small files as our sender interleaves stay in memory', async () => {
+  const files = filesOfSizes(...Array(32).fill(LIMITS.smallFileBytes));
+  const datagrams = await datagramsOf(named(files));
+  const folder = scratch()();
+  const expectNothingSaved = async (_events, receiver) => {
+    await receiver.idle();
+    expect(readdirSync(folder, { recursive: true }).filter((name) => name.endsWith('.packets'))).toEqual([]);
+  };
+  datagrams.splice(datagrams.length / 2, 0, expectNothingSaved);
+  await expectReceives(datagrams, files, { folder, clock: new TestClock() });
 });

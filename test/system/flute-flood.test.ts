@@ -50,12 +50,12 @@ function* sessions() {
 }
 
 function* earlyPackets() {
-  for (let i = 0; i < (1.2 * LIMITS.earlyBytes) / T; i++) yield packet({ tsi: 2, toi: 1 + (i % 50) }, 0, i);
+  for (let i = 0; i < LIMITS.sessionBytes / 2 / T; i++) yield packet({ tsi: 2, toi: 1 + (i % 50) }, 0, i);
 }
 
 function* unfinishedFdts() {
   const length = MiB;
-  for (let id = 0; id < (0.6 * LIMITS.fdtPacketBytes) / length; id++)
+  for (let id = 0; id < LIMITS.sessionBytes / 4 / length; id++)
     for (let esi = 1; esi < length / T; esi++)
       yield packet({ tsi: 3, extensions: [extFdt(id), extFti(length, T, 9000)] }, 0, esi);
 }
@@ -67,21 +67,22 @@ function* zippedFdt() {
 
 function* entries() {
   const location = (toi) => `${'x'.repeat(250)}/`.repeat(3) + toi;
-  for (let id = 0; id < LIMITS.entryBytes / (4 * MiB); id++) {
+  for (let id = 0; id < LIMITS.sessionBytes / (6 * MiB); id++) {
     const files = range(1000 * id + 1, 1000 * id + 1001).map((toi) => entry(toi, location(toi), symbol));
     yield* announce(5, files, {}, id);
   }
 }
 
 function* smallFiles() {
-  const count = Math.ceil((1.5 * LIMITS.memoryBytes) / MiB);
+  const length = LIMITS.smallFileBytes;
+  const count = Math.ceil((1.5 * LIMITS.memoryBytes) / length);
   yield* announce(
     6,
-    claims(6, count, MiB, (toi) => toi % 2),
+    claims(6, count, length, (toi) => toi % 2),
     raptor(1),
   );
   for (let toi = 1; toi <= count; toi++)
-    for (let esi = 1; esi < MiB / T; esi++) yield packet({ tsi: 6, toi, codepoint: 1 }, 0, esi);
+    for (let esi = 1; esi < length / T; esi++) yield packet({ tsi: 6, toi, codepoint: 1 }, 0, esi);
 }
 
 function* openBlocks() {

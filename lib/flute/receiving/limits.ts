@@ -4,18 +4,14 @@ const MiB = 2 ** 20;
 
 export const LIMITS = {
   sessions: 256,
-  /** Packets that wait for their FDT. */
-  earlyBytes: 16 * MiB,
+  /** The entries of announced files, the packets of FDT instances, and the packets that wait for their FDT, together. */
+  sessionBytes: 56 * MiB,
   /** One FDT instance, zipped or not. */
-  fdtBytes: 8 * MiB,
-  /** The packets of all FDT instances. */
-  fdtPacketBytes: 20 * MiB,
+  fdtBytes: 16 * MiB,
   /** The instances that a session has read, and keeps in order to know them again. */
   readFdtBytes: 4 * MiB,
   /** Large or zipped instances that wait to be read. */
   fdtsWaiting: 8,
-  /** The entries of all announced files, which is room for about 30,000. */
-  entryBytes: 40 * MiB,
   /** A session keeps this many entries of finished files. Of older ones it keeps only a checksum. */
   finishedEntries: 4096,
   /** The unfinished versions of one path. */
@@ -24,8 +20,8 @@ export const LIMITS = {
   writtenBytes: 16 * MiB,
   /** What our senders have said of their lists of files. */
   listBytes: 4 * MiB,
-  /** A file up to this size is decoded in memory. */
-  smallFileBytes: MiB,
+  /** A file up to this size is decoded in memory. The 32 that our sender interleaves must fit in `memoryBytes`. */
+  smallFileBytes: MiB / 2,
   /** A sender can pick symbols that make a larger block slow to solve, which must not happen on the event loop. */
   smallBlockSymbols: 2048,
   /** The small files that are open. */
@@ -38,7 +34,7 @@ export const LIMITS = {
   blockBytes: 64 * MiB,
   /** What waits for the disk. Past the first figure `push` asks its caller to wait, and past the second it drops. */
   backlogToWait: MiB / 2,
-  backlogToDrop: 24 * MiB,
+  backlogToDrop: 16 * MiB,
   /** The defaults of options. */
   diskBytes: 2 ** 40,
   unzippedBytes: 512 * MiB,

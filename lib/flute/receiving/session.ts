@@ -1,3 +1,4 @@
+import { borrow, giveBack } from '../../engine/memory.js';
 import { Runner } from '../../engine/runner.js';
 import { plural, RaptorError } from '../../errors.js';
 import { Semaphore } from '../../parallel.js';
@@ -29,9 +30,7 @@ const RECONSIDERING_MILLISECONDS = 500;
 
 /** Holds the limits that all sessions of a receiver share. */
 export class SessionBudgets {
-  readonly early: Budget = new Budget(LIMITS.earlyBytes);
-  readonly fdtPackets: Budget = new Budget(LIMITS.fdtPacketBytes);
-  readonly entries: Budget = new Budget(LIMITS.entryBytes);
+  readonly memory: Budget = new Budget(LIMITS.sessionBytes);
   /** Large or zipped FDTs are read one at a time. */
   readonly fdtReading: Semaphore = new Semaphore();
 }
@@ -57,12 +56,12 @@ export class Session {
 
   constructor(id: SessionId, budgets: SessionBudgets, transfers: Transfers, lists: SentLists) {
     this.id = id;
-    this.table = new ToiTable(id, transfers, budgets.entries);
+    this.table = new ToiTable(id, transfers, budgets.memory);
     this.#transfers = transfers;
     this.#lists = lists;
     this.#fdtReading = budgets.fdtReading;
-    this.#early = new EarlyPackets(budgets.early);
-    this.#fdts = new FdtCollector(budgets.fdtPackets);
+    this.#early = new EarlyPackets(budgets.memory);
+    this.#fdts = new FdtCollector(budgets.memory);
     this.#clock = new SenderClock(transfers.storage.time);
   }
 
@@ -162,10 +161,16 @@ export class Session {
   }
 
   async #readSlowly(whole: WholeFdt, id: number, now: number): Promise<void> {
-    const pieces: Buffer[] = [];
-    for await (const piece of whole.isZipped ? unzip([whole.bytes], LIMITS.fdtBytes) : [whole.bytes])
-      pieces.push(piece);
-    await new Runner({}).run(this.#read(whole, Buffer.concat(pieces), id, now));
+    const unzipped = whole.isZipped ? borrow(LIMITS.fdtBytes) : undefined;
+    try {
+      let length = 0;
+      if (unzipped !== undefined)
+        for await (const piece of unzip([whole.bytes], unzipped.length))
+          length += piece.copy(unzipped, length);
+      await new Runner({}).run(this.#read(whole, unzipped?.subarray(0, length) ?? whole.bytes, id, now));
+    } finally {
+      if (unzipped !== undefined) giveBack(unzipped);
+    }
   }
 
   /** Returns whether the instance was used. */

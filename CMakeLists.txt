@@ -14,7 +14,7 @@ if(SANITIZE)
 endif()
 find_package(Threads REQUIRED)
 
-file(GLOB CORE CONFIGURE_DEPENDS native/core/*.cpp native/kernels/*.cpp)
+file(GLOB CORE CONFIGURE_DEPENDS native/core/*.cpp native/kernels/*.cpp native/udp/*.cpp)
 add_library(core STATIC ${CORE} native/test/reference.cpp)
 target_include_directories(core PUBLIC native)
 target_compile_options(core PUBLIC -Wall -Wextra -Werror)

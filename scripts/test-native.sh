@@ -35,7 +35,7 @@ arm64() {
 # ThreadSanitizer. Its shadow memory does not fit the address randomisation of newer kernels.
 tsan() {
   build tsan unit-tests --CDSANITIZE=thread
-  setarch --addr-no-randomize .cache/native/tsan/unit-tests --gtest_filter='Threads.*'
+  setarch --addr-no-randomize .cache/native/tsan/unit-tests --gtest_filter='Threads.*:Udp.*'
 }
 
 # libFuzzer with ASan and UBSan: a short seeded run of each target, or FUZZ_SECONDS of a random one.

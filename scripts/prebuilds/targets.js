@@ -31,7 +31,7 @@ export function sourceStamp() {
   );
   for (const path of [
     'binding.gyp',
-    ...['native/core', 'native/kernels', 'native/binding'].flatMap(filesIn),
+    ...['native/core', 'native/kernels', 'native/udp', 'native/binding'].flatMap(filesIn),
   ]) {
     hash.update(path).update(readFileSync(join(root, path)));
   }

@@ -10,6 +10,7 @@
 #include "binding/errors.h"
 #include "binding/file-times.h"
 #include "binding/handles.h"
+#include "binding/udp.h"
 #include "core/checksums.h"
 #include "core/executor.h"
 #include "core/pieces.h"
@@ -280,6 +281,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   define<prepareMemory>(exports, "prepareMemory");
   define<detach>(exports, "detach");
   define<setModified>(exports, "setModified");
+  defineUdp(exports);
 
   Napi::Array names = Napi::Array::New(env);
   for (const Kernel* kernel : supportedKernels()) names.Set(names.Length(), kernel->name);

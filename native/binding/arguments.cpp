@@ -48,6 +48,11 @@ std::vector<uint16_t> Arguments::numbers() {
   return {source.begin(), source.end()};
 }
 
+std::vector<uint32_t> Arguments::offsets() {
+  const std::span<uint32_t> source = typedArray<uint32_t>(napi_uint32_array, "a Uint32Array");
+  return {source.begin(), source.end()};
+}
+
 std::vector<Triple> Arguments::triples() {
   static_assert(sizeof(Triple) == 3 * sizeof(uint16_t));
   const std::span<uint16_t> source = typedArray<uint16_t>(napi_uint16_array, "a Uint16Array");

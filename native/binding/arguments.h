@@ -19,6 +19,7 @@ class Arguments {
 
   bool hasMore() const { return next_ < info_.Length(); }
   Napi::Value value() { return info_[next_++]; }
+  Napi::Value peek() const { return info_[next_]; }
   uint64_t integer(uint64_t max);
   uint64_t handle() { return integer(kMaxSafeInteger); }
   size_t width() { return integer(UINT32_MAX); }
@@ -27,6 +28,7 @@ class Arguments {
 
   // Copies, since shared memory could change after it was checked.
   std::vector<uint16_t> numbers();
+  std::vector<uint32_t> offsets();
   std::vector<Triple> triples();
 
   // Four arguments: bytes, offset, stride and count. Each row of `width` bytes lies within the bytes.

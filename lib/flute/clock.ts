@@ -1,3 +1,5 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
 /** Gives FLUTE its time, so that a test can run days of a session in seconds. */
 export interface Clock {
   /** Milliseconds since 1970. The system's clock may be set back or forward. */
@@ -36,4 +38,9 @@ export class SteadyTime {
   get offset(): number {
     return this.#wall - this.#elapsed;
   }
+}
+
+/** Resolves early, and never rejects, if `signal` comes. */
+export function sleepUnlessAborted(milliseconds: number, signal: AbortSignal | undefined): Promise<void> {
+  return sleep(milliseconds, undefined, { signal }).catch(() => undefined);
 }

@@ -15,6 +15,15 @@ export function datagramsOf({ bytes, ends }: DatagramBatch): Buffer[] {
   return Array.from(ends, (end, i) => bytes.subarray(i === 0 ? 0 : ends[i - 1], end));
 }
 
+/** The datagrams from `first` up to `end`. */
+export function partOf(batch: DatagramBatch, first: number, end: number): DatagramBatch {
+  const { bytes, ends } = batch;
+  if (first === 0 && end >= ends.length) return batch;
+  const start = first === 0 ? 0 : ends[first - 1];
+  const own = ends.slice(first, end).map((each) => each - start);
+  return { bytes: bytes.subarray(start, start + own[own.length - 1]), ends: own };
+}
+
 /** A batch in either of its forms. */
 export interface Datagrams {
   readonly bytes: Buffer;
@@ -30,16 +39,15 @@ export function oneDatagram(bytes: Uint8Array): Datagrams {
   return { bytes: asBuffer(bytes), count: 1, endOf: () => bytes.length };
 }
 
+/** Only the last may be shorter than `size`. */
+export function evenDatagrams(bytes: Buffer, size: number): Datagrams {
+  const { length } = bytes;
+  return { bytes, count: Math.ceil(length / size), endOf: (i) => Math.min(length, (i + 1) * size) };
+}
+
 export function checkDatagrams(batch: DatagramBatch | ReceivedBatch): Datagrams {
   if (typeof batch !== 'object' || batch === null || !('ends' in batch)) {
-    const { bytes } = BatchCursor.of(batch);
-    const { packetSize } = batch;
-    const { length } = bytes;
-    return {
-      bytes: asBuffer(bytes),
-      count: Math.ceil(length / packetSize),
-      endOf: (i) => Math.min(length, (i + 1) * packetSize),
-    };
+    return evenDatagrams(asBuffer(BatchCursor.of(batch).bytes), batch.packetSize);
   }
   const bytes = asBuffer(checkBytes("a batch's bytes", batch.bytes));
   const { ends } = batch;

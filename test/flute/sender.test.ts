@@ -3,7 +3,7 @@ import { gunzipSync } from 'node:zlib';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { datagramsOf as splitBatch } from '../../lib/flute/datagram-batch.js';
 import { FluteSender } from '../../lib/flute/index.js';
-import { Pacer } from '../../lib/flute/sending/pacer.js';
+import { Pacer } from '../../lib/flute/udp/pacer.js';
 import { otiFromFdt } from '../../lib/index.js';
 import { coded, expectBytes, lossyChannel, noise, range } from '../support/data.js';
 import {

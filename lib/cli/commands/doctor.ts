@@ -18,6 +18,7 @@ const KERNELS = {
 };
 
 async function doctor(): Promise<void> {
+  const { udpPath } = await import('../../flute/udp/select.js');
   const { bun, deno, node } = process.versions;
   printFacts({
     version: VERSION,
@@ -25,6 +26,7 @@ async function doctor(): Promise<void> {
     machine: `${process.platform}-${process.arch}, ${coreCount()} cores`,
     kernel: `${engine.kernel} (${engine.vectorBits === 512 ? KERNELS.avx512 : KERNELS[engine.kernel]})`,
     ...(engine.fallbackReason !== undefined && { why: engine.fallbackReason }),
+    udp: udpPath().describe(),
   });
   const data = randomBytes(200_000);
   const { oti, packets } = await encode(data, { repair: '40%' });

@@ -3,6 +3,8 @@
 const MiB = 2 ** 20;
 
 export const LIMITS = {
+  /** What the socket's thread has read, and the event loop has not yet taken. */
+  ringBytes: 32 * MiB,
   sessions: 256,
   /** The entries of announced files, the packets of FDT instances, and the packets that wait for their FDT, together. */
   sessionBytes: 56 * MiB,

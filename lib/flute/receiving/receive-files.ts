@@ -1,21 +1,21 @@
-import type { Socket } from 'node:dgram';
 import { checkOptions, checkSignal, checkType } from '../../checks.js';
 import type { Path } from '../../disk/paths.js';
 import { invalid } from '../../errors.js';
-import { oneDatagram } from '../datagram-batch.js';
-import type { Endpoint } from '../udp.js';
 import {
+  type Endpoint,
   findInterface,
   formatEndpoint,
   networkError,
-  openSocket,
   resolveEndpoint,
   splitEndpoint,
   whenLinkIsUp,
   zonedAddress,
-} from '../udp.js';
+} from '../udp/addresses.js';
+import type { ListenPlan, ReceivingSocket } from '../udp/interface.js';
+import { udpPath } from '../udp/select.js';
 import type { ReceiveResult } from './events.js';
-import { STRAY_DATAGRAMS } from './limits.js';
+import { LIMITS, STRAY_DATAGRAMS } from './limits.js';
+import { OverloadWatch, WANTED_BUFFER } from './overload.js';
 import type { FluteReceiverOptions } from './receiver.js';
 import { DEFAULT_TIMEOUT, FluteReceiver, RECEIVER_OPTIONS, TICK_MILLISECONDS } from './receiver.js';
 
@@ -31,87 +31,70 @@ export interface ReceiveFilesOptions extends FluteReceiverOptions {
   signal?: AbortSignal | undefined;
 }
 
-const WANTED_BUFFER = 32 * 2 ** 20;
-/** The socket's buffer should bridge a pause of this length. */
-const BRIDGED_SECONDS = 0.1;
-const BUFFER_SETTINGS: Partial<Record<NodeJS.Platform, string>> = {
-  linux: 'net.core.rmem_max',
-  darwin: 'kern.ipc.maxsockbuf',
-};
+/** @internal Tests and benchmarks make these smaller. */
+type BufferSizes = Pick<ListenPlan, 'bufferBytes' | 'ringBytes'>;
 
-/** Returns how many bytes of datagrams it holds. */
-function enlargeBuffer(socket: Socket): number {
-  // Linux grants what it may, but other systems refuse a size that is too large.
-  for (let size = WANTED_BUFFER; size > socket.getRecvBufferSize(); size /= 2) {
-    try {
-      socket.setRecvBufferSize(size);
-      break;
-    } catch {}
-  }
-  // Linux reports twice the size, since it counts its own overhead (socket(7)).
-  return socket.getRecvBufferSize() / (process.platform === 'linux' ? 2 : 1);
-}
+const TICKS_PER_LOOK = 20;
 
-export function bufferAdvice(granted: number, bytesPerSecond: number): string | undefined {
-  const needed = Math.min(WANTED_BUFFER, 2 ** Math.ceil(Math.log2(bytesPerSecond * BRIDGED_SECONDS)));
-  if (granted >= Math.min(WANTED_BUFFER, bytesPerSecond * BRIDGED_SECONDS)) return undefined;
-  const setting = BUFFER_SETTINGS[process.platform];
-  const remedy =
-    setting === undefined
-      ? "raise the system's limit on SO_RCVBUF"
-      : `raise it with "sysctl -w ${setting}=${needed}"`;
-  const rate = Math.round((8 * bytesPerSecond) / 1e6);
-  return `the system grants a receive buffer of ${granted} bytes, which is too small for ${rate} Mbit/s, so datagrams may be lost; ${remedy}`;
-}
-
-async function listenOn(endpoint: Endpoint, wanted: string | undefined): Promise<Socket> {
-  const { address, port, isMulticast } = endpoint;
-  if (wanted !== undefined && !isMulticast)
+async function listenOn(
+  endpoint: Endpoint,
+  wanted: string | undefined,
+  sizes: BufferSizes,
+): Promise<ReceivingSocket> {
+  if (wanted !== undefined && !endpoint.isMulticast)
     throw invalid('interface', 'left out unless the address is a multicast one', wanted);
-  const via = findInterface(wanted, endpoint);
-  // Bound to the group, a socket gets no other group's datagrams. Windows does not allow that.
-  const local = isMulticast && process.platform === 'win32' ? undefined : zonedAddress(endpoint, via);
-  return openSocket(endpoint, { address: local, port }, `listen on ${formatEndpoint(endpoint)}`, (socket) => {
-    if (isMulticast) socket.addMembership(address, via?.forMulticast);
-  });
+  return udpPath()
+    .listen({ endpoint, via: findInterface(wanted, endpoint), source: undefined, ...sizes })
+    .catch((error) => Promise.reject(networkError(`listen on ${formatEndpoint(endpoint)}`, error)));
 }
 
 /** Feeds the receiver, and resolves when it is time to end. */
 function listenUntilOver(
-  socket: Socket,
+  socket: ReceivingSocket,
   receiver: FluteReceiver,
   options: ReceiveFilesOptions,
 ): Promise<void> {
   const { keepListening, signal } = options;
   const { reporter } = receiver;
-  const granted = enlargeBuffer(socket);
-  let [bytes, seen, silence, lastTick, hasAdvised] = [0, 0, 0, performance.now(), false];
-  socket.on('error', (error) => reporter.warn(networkError('receive', error).message));
-  socket.on('message', (datagram, { address }) => {
-    bytes += datagram.length;
-    receiver.take(oneDatagram(datagram), address);
+  const overload = new OverloadWatch(socket, reporter);
+  let [bytes, seen, silence, ticks, lastTick] = [0, 0, 0, 0, performance.now()];
+  socket.start({
+    take(datagrams, source): void {
+      bytes += datagrams.bytes.length;
+      receiver.take(datagrams, source);
+    },
+    onError: (error) => void reporter.warn(networkError('receive', error).message),
   });
   return new Promise((resolve) => {
     const timer = setInterval(() => {
-      const advice = hasAdvised
-        ? undefined
-        : bufferAdvice(granted, (1000 * bytes) / (performance.now() - lastTick));
-      if (advice !== undefined) reporter.warn(advice);
-      hasAdvised ||= advice !== undefined;
+      overload.noteRate((1000 * bytes) / (performance.now() - lastTick));
       silence = receiver.datagrams === seen ? silence + TICK_MILLISECONDS : 0;
       [bytes, seen, lastTick] = [0, receiver.datagrams, performance.now()];
+      if (++ticks % TICKS_PER_LOOK === 0 && silence <= TICKS_PER_LOOK * TICK_MILLISECONDS) overload.look();
       // Unless a timeout was given, a sender may take any time to start.
       const { timeout = seen < STRAY_DATAGRAMS ? Number.POSITIVE_INFINITY : DEFAULT_TIMEOUT } = options;
       const isSilent = silence > timeout + TICK_MILLISECONDS;
       if (!(signal?.aborted || reporter.failure || (!keepListening && (receiver.isOver || isSilent)))) return;
       clearInterval(timer);
+      overload.look(true);
       resolve();
     }, TICK_MILLISECONDS);
   });
 }
 
 /** Receives FLUTE sessions over UDP into a folder, until they are closed or fall silent. */
-export async function receiveFiles(folder: Path, options: ReceiveFilesOptions): Promise<ReceiveResult> {
+export function receiveFiles(folder: Path, options: ReceiveFilesOptions): Promise<ReceiveResult>;
+/** @internal */
+export function receiveFiles(
+  folder: Path,
+  options: ReceiveFilesOptions,
+  sizes: Partial<BufferSizes>,
+): Promise<ReceiveResult>;
+export async function receiveFiles(
+  folder: Path,
+  options: ReceiveFilesOptions,
+  { bufferBytes = WANTED_BUFFER, ringBytes = LIMITS.ringBytes }: Partial<BufferSizes> = {},
+): Promise<ReceiveResult> {
   checkOptions(options, [...RECEIVER_OPTIONS, 'listen', 'interface', 'keepListening', 'signal']);
   const { listen, interface: via, keepListening, signal, ...receiverOptions } = options;
   const place = splitEndpoint('listen', listen, 0);
@@ -119,8 +102,8 @@ export async function receiveFiles(folder: Path, options: ReceiveFilesOptions): 
   checkSignal(signal);
   const receiver = new FluteReceiver(folder, receiverOptions);
   const endpoint = await resolveEndpoint(place);
-  const open = (): Promise<Socket> => listenOn(endpoint, via);
-  const warn = ({ message }: Error): void => receiver.reporter.warn(message);
+  const open = (): Promise<ReceivingSocket> => listenOn(endpoint, via, { bufferBytes, ringBytes });
+  const warn = ({ message }: Error): void => void receiver.reporter.warn(message);
   // A unicast address that cannot be bound is more likely mistyped than down.
   const socket = await (endpoint.isMulticast
     ? whenLinkIsUp(open, warn, signal, keepListening ? undefined : options.timeout)
@@ -132,7 +115,7 @@ export async function receiveFiles(folder: Path, options: ReceiveFilesOptions): 
     receiver.reporter.emit({
       type: 'listening',
       address: zonedAddress(endpoint, undefined),
-      port: socket.address().port,
+      port: socket.port,
     });
     await listening;
   } finally {

@@ -34,18 +34,20 @@ export class Reporter {
     }
   }
 
-  /** Says each thing seldom, and only a few things in a second, since datagrams can cause any number. */
-  warn(message: string): void {
+  /** Says each kind of thing seldom, and only a few things in a second, since datagrams can cause any number. Returns whether it did. */
+  warn(message: string, kind: string = message): boolean {
     const now = this.#time.now();
-    const known = this.#warnings.get(message);
+    const known = this.#warnings.get(kind);
     if (known !== undefined) known.count++;
-    if (known !== undefined && now - known.toldAt < QUIET_MILLISECONDS) return;
+    if (known !== undefined && now - known.toldAt < QUIET_MILLISECONDS) return false;
     if (now - this.#second.start > 1000) this.#second = { start: now, warnings: 0 };
-    if (this.#second.warnings++ >= WARNINGS_PER_SECOND) return;
-    this.#warnings.set(message, { toldAt: now, count: known?.count ?? 1 }, 1);
+    if (this.#second.warnings++ >= WARNINGS_PER_SECOND) return false;
+    this.#warnings.set(kind, { toldAt: now, count: known?.count ?? 1 }, 1);
+    const isCounted = known !== undefined && kind === message;
     this.emit({
       type: 'warning',
-      message: known ? `${message} (${plural(known.count, 'time')} so far)` : message,
+      message: isCounted ? `${message} (${plural(known.count, 'time')} so far)` : message,
     });
+    return true;
   }
 }

@@ -1,26 +1,23 @@
-import type { Socket } from 'node:dgram';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { checkOptions, checkSignal, optionalInteger } from '../../checks.js';
-import { invalid, RaptorError, systemCode } from '../../errors.js';
-import { datagramsOf } from '../datagram-batch.js';
-import type { Endpoint } from '../udp.js';
+import { invalid } from '../../errors.js';
 import {
+  type Endpoint,
   findInterface,
   formatEndpoint,
   networkError,
-  openSocket,
   resolveEndpoint,
   splitEndpoint,
   whenLinkIsUp,
-  zonedAddress,
-} from '../udp.js';
-import { isClosing, renewTime } from '../wire/lct.js';
+} from '../udp/addresses.js';
+import type { SendingSocket } from '../udp/interface.js';
+import { udpPath } from '../udp/select.js';
+import { isClosing } from '../wire/lct.js';
 import type { FluteInput } from './inputs.js';
 import type { Omission } from './omissions.js';
 import type { FluteSenderOptions } from './options.js';
 import { SENDER_OPTIONS } from './options.js';
-import { Pacer } from './pacer.js';
 import { FluteSender, type SenderCounts } from './sender.js';
+import { Transmitter } from './transmitter.js';
 
 /** These are the options of `sendFiles`. */
 export interface SendFilesOptions extends FluteSenderOptions {
@@ -52,134 +49,18 @@ export interface SendResult {
   readonly omissions?: readonly Omission[];
 }
 
-/** The closing datagrams are spread out a little, so that one burst of loss does not take them all. */
-const CLOSING_GAP_MILLISECONDS = 4;
-/** A firewall or a full queue drops single datagrams with these errors, which is only loss. */
-const DROP_ERRORS: readonly unknown[] = ['ENOBUFS', 'EPERM', 'EAGAIN'];
-/** Half of a receiver's default timeout, since one lost datagram doubles the silence. */
-const LONGEST_GAP_SECONDS = 5;
-
-interface Link {
-  readonly socket: Socket;
-  /** The destination, with its zone. */
-  readonly address: string;
-}
-
-async function openLink(to: Endpoint, { ttl, interface: wanted }: SendFilesOptions): Promise<Link> {
+async function openSocket(
+  to: Endpoint,
+  action: string,
+  { ttl, rate, interface: wanted }: SendFilesOptions,
+): Promise<SendingSocket> {
   const via = findInterface(wanted, to);
   const loopback = to.isIpv6 ? '::1' : '127.0.0.1';
   // For a zone, the system chooses the source address, whose scope must fit the destination's.
-  const address = wanted !== undefined ? via?.address : to.isLoopback ? loopback : undefined;
-  const socket = await openSocket(to, { address, port: 0 }, `send to ${formatEndpoint(to)}`, (socket) => {
-    // Nothing is read, so errors of receiving mean nothing.
-    socket.on('error', () => {});
-    if (!to.isIpv6) socket.setBroadcast(true);
-    if (to.isMulticast && via !== undefined) socket.setMulticastInterface(via.forMulticast);
-    if (ttl !== undefined) socket[to.isMulticast ? 'setMulticastTTL' : 'setTTL'](ttl);
-  });
-  return { socket, address: zonedAddress(to, via) };
-}
-
-/** Sends datagrams at a steady rate. */
-class Transmitter {
-  readonly totals = { datagrams: 0, bytes: 0, seconds: 0 };
-  readonly #link: Link;
-  readonly #to: Endpoint;
-  readonly #pacer: Pacer;
-  readonly #options: SendFilesOptions;
-  readonly #reported = new Set<unknown>();
-  /** When the first datagram left. */
-  #start: number | undefined;
-  #hasWorked = false;
-
-  constructor(link: Link, to: Endpoint, options: SendFilesOptions) {
-    this.#link = link;
-    this.#to = to;
-    this.#pacer = new Pacer(options.rate);
-    this.#options = options;
-  }
-
-  async sendBatch(batch: readonly Buffer[]): Promise<void> {
-    const { signal } = this.#options;
-    for (const datagram of batch) {
-      if (signal?.aborted) return;
-      if (this.#start === undefined) {
-        await this.#sendFirst(datagram);
-        continue;
-      }
-      this.#checkGap(datagram);
-      for (;;) {
-        const wait = this.#pacer.admit(datagram.length, performance.now());
-        if (wait === 0) break;
-        await sleep(wait, undefined, { signal }).catch(() => undefined);
-        if (signal?.aborted) return;
-      }
-      // Waiting for the last datagram of each batch keeps the socket's queue short, and reveals its errors.
-      if (datagram === batch[batch.length - 1]) await this.#sendAndWait(datagram);
-      else this.#send(datagram);
-      this.#count(datagram);
-    }
-    if (this.#start !== undefined) this.totals.seconds = (performance.now() - this.#start) / 1000;
-  }
-
-  async sendClosing(batch: readonly Buffer[]): Promise<void> {
-    const { signal, rate } = this.#options;
-    if (this.#start === undefined) return;
-    for (const datagram of batch) {
-      await Promise.allSettled([
-        sleep(CLOSING_GAP_MILLISECONDS),
-        sleep((8000 * datagram.length) / rate, undefined, { signal }),
-      ]);
-      await this.#sendAndWait(datagram);
-      this.#count(datagram);
-    }
-  }
-
-  /** The pace starts only once the link takes a datagram. */
-  async #sendFirst(datagram: Buffer): Promise<void> {
-    const { signal, onWarning } = this.#options;
-    this.#checkGap(datagram);
-    const send = (): Promise<number> => this.#sendAndWait(datagram).then(() => performance.now());
-    this.#start = await whenLinkIsUp(send, onWarning, signal);
-    if (this.#start === undefined) return;
-    this.#pacer.admit(datagram.length, this.#start);
-    this.#count(datagram);
-  }
-
-  #checkGap({ length }: Buffer): void {
-    const seconds = (8 * length) / this.#options.rate;
-    if (seconds <= LONGEST_GAP_SECONDS || this.#reported.has('gap')) return;
-    const message = `at this rate a datagram takes ${Math.round(seconds)} seconds or more, and a receiver gives up after 10 seconds of silence; give receivers a longer timeout, or lower the payload size`;
-    this.#warnOnce('gap', new RaptorError('ERR_RAPTOR_NETWORK', message));
-  }
-
-  #warnOnce(kind: unknown, warning: RaptorError): void {
-    if (!this.#reported.has(kind)) this.#options.onWarning?.(warning);
-    this.#reported.add(kind);
-  }
-
-  #count({ length }: Buffer): void {
-    this.totals.datagrams++;
-    this.totals.bytes += length;
-  }
-
-  #send(datagram: Buffer, onSent?: (error: Error | null) => void): void {
-    // At a low rate, the batch may have been made minutes ago.
-    renewTime(datagram);
-    this.#link.socket.send(datagram, this.#to.port, this.#link.address, onSent);
-  }
-
-  async #sendAndWait(datagram: Buffer): Promise<void> {
-    const failure = await new Promise<Error | null>((resolve) => this.#send(datagram, resolve));
-    if (!failure) {
-      this.#hasWorked = true;
-      return;
-    }
-    const code = systemCode(failure);
-    const error = networkError(`send to ${formatEndpoint(this.#to)}`, failure);
-    if (!this.#hasWorked && !DROP_ERRORS.includes(code)) throw error;
-    this.#warnOnce(code, error);
-  }
+  const localAddress = wanted !== undefined ? via?.address : to.isLoopback ? loopback : undefined;
+  return udpPath()
+    .openSender({ to, via, localAddress, ttl, rate })
+    .catch((error) => Promise.reject(networkError(action, error)));
 }
 
 /** Does the work of `sendFiles`, and also gives the counts that the command's summary needs. */
@@ -196,22 +77,22 @@ export async function sendSession(
   checkSignal(signal);
   const sender = new FluteSender(inputs, senderOptions);
   const endpoint = await resolveEndpoint(destination);
-  const link = await whenLinkIsUp(() => openLink(endpoint, options), options.onWarning, signal);
+  const action = `send to ${formatEndpoint(endpoint)}`;
+  const { onWarning } = options;
+  const socket = await whenLinkIsUp(() => openSocket(endpoint, action, options), onWarning, signal);
   const { counts } = sender;
-  if (link === undefined)
+  if (socket === undefined)
     return { result: { files: 0, rounds: 0, datagrams: 0, bytes: 0, seconds: 0 }, counts };
-  const transmitter = new Transmitter(link, endpoint, options);
+  const transmitter = new Transmitter(socket, { action, rate, signal, onWarning });
   const stop = (): void => sender.stop();
   signal?.addEventListener('abort', stop);
   if (signal?.aborted) stop();
   try {
     for await (const batch of sender.batches())
-      await (isClosing(batch.bytes)
-        ? transmitter.sendClosing(datagramsOf(batch))
-        : transmitter.sendBatch(datagramsOf(batch)));
+      await (isClosing(batch.bytes) ? transmitter.sendClosing(batch) : transmitter.send(batch));
   } finally {
     signal?.removeEventListener('abort', stop);
-    link.socket.close();
+    socket.close();
   }
   const { omissions } = sender;
   const { files, rounds } = counts;

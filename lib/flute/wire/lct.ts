@@ -133,11 +133,11 @@ export function writeTime(bytes: Buffer, end: number, milliseconds: number): voi
   bytes.writeUInt32BE(Math.floor(((milliseconds % 1000) / 1000) * 2 ** 32), end - 4);
 }
 
-/** Brings the time in one of our own datagrams up to date, if it has one. */
-export function renewTime(datagram: Buffer): void {
-  const end = 4 * datagram[2];
+/** Brings the time up to date in one of our own datagrams, which is at `start`, if it has one. */
+export function renewTime(bytes: Buffer, start: number): void {
+  const length = 4 * bytes[start + 2];
   // Only the headers of FDT packets have extensions.
-  if (end > LONGEST_PLAIN_HEADER) writeTime(datagram, end, Date.now());
+  if (length > LONGEST_PLAIN_HEADER) writeTime(bytes, start + length, Date.now());
 }
 
 /** A copy of a header that also closes the session. */

@@ -1,14 +1,12 @@
-// Addresses and sockets, for unicast and multicast over IPv4 and IPv6.
+// Addresses and interfaces, for unicast and multicast over IPv4 and IPv6.
 
-import { createSocket, type Socket, type SocketOptions } from 'node:dgram';
 import { lookup } from 'node:dns/promises';
-import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { BlockList, isIP } from 'node:net';
 import { networkInterfaces } from 'node:os';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { checkType } from '../checks.js';
-import { invalid, messageOf, RaptorError, systemCode } from '../errors.js';
+import { checkType } from '../../checks.js';
+import { invalid, messageOf, RaptorError, systemCode } from '../../errors.js';
+import { sleepUnlessAborted } from '../clock.js';
 
 export interface Endpoint {
   readonly address: string;
@@ -173,29 +171,7 @@ export async function whenLinkIsUp<Result>(
       if (waited === 0)
         onWarning?.(new RaptorError('ERR_RAPTOR_NETWORK', `${message}; waiting for the link`, { cause }));
     }
-    await sleep(LINK_POLL_MILLISECONDS, undefined, { signal }).catch(() => undefined);
+    await sleepUnlessAborted(LINK_POLL_MILLISECONDS, signal);
   }
   return undefined;
-}
-
-/** Binds a socket and sets it up, or else closes it. */
-export async function openSocket(
-  { isIpv6, isMulticast }: Endpoint,
-  local: { address: string | undefined; port: number },
-  action: string,
-  setUp: (socket: Socket) => void,
-): Promise<Socket> {
-  // Addresses are resolved already, and Node's own lookup would defer each datagram by a tick.
-  const asGiven: SocketOptions['lookup'] = (address, _family, found) => found(null, address, isIpv6 ? 6 : 4);
-  const socket = createSocket({ type: isIpv6 ? 'udp6' : 'udp4', reuseAddr: isMulticast, lookup: asGiven });
-  try {
-    const listening = once(socket, 'listening');
-    socket.bind({ port: local.port, address: local.address, exclusive: true });
-    await listening;
-    setUp(socket);
-    return socket;
-  } catch (error) {
-    socket.close();
-    throw networkError(action, error);
-  }
 }

@@ -1,0 +1,72 @@
+// Tells when this machine, and not the link, loses datagrams, and what to do about it.
+
+import { plural } from '../../errors.js';
+import type { ReceivingSocket } from '../udp/interface.js';
+import type { Reporter } from './reporter.js';
+
+export const WANTED_BUFFER: number = 32 * 2 ** 20;
+/** Without a thread to read it, the socket's buffer should bridge a pause of this length. */
+const BRIDGED_SECONDS = 0.1;
+const BUFFER_SETTINGS: Partial<Record<NodeJS.Platform, string>> = {
+  linux: 'net.core.rmem_max',
+  darwin: 'kern.ipc.maxsockbuf',
+};
+
+function howToRaise(bytes: number): string {
+  const setting = BUFFER_SETTINGS[process.platform];
+  return setting === undefined
+    ? "raise the system's limit on SO_RCVBUF"
+    : `raise it with "sysctl -w ${setting}=${bytes}"`;
+}
+
+export function bufferAdvice(granted: number, bytesPerSecond: number): string | undefined {
+  const needed = Math.min(WANTED_BUFFER, 2 ** Math.ceil(Math.log2(bytesPerSecond * BRIDGED_SECONDS)));
+  if (granted >= Math.min(WANTED_BUFFER, bytesPerSecond * BRIDGED_SECONDS)) return undefined;
+  const rate = Math.round((8 * bytesPerSecond) / 1e6);
+  return `the system grants a receive buffer of ${granted} bytes, which is too small for ${rate} Mbit/s, so datagrams may be lost; ${howToRaise(needed)}`;
+}
+
+/** Watches a socket for drops. */
+export class OverloadWatch {
+  /** The datagrams that this machine had dropped at the last look. */
+  dropped = 0;
+  readonly #socket: ReceivingSocket;
+  readonly #reporter: Reporter;
+  #seen = { inSocket: 0, inRing: 0 };
+  #told = { inSocket: 0, inRing: 0 };
+  #hasAdvised: boolean;
+
+  constructor(socket: ReceivingSocket, reporter: Reporter) {
+    this.#socket = socket;
+    this.#reporter = reporter;
+    this.#hasAdvised = socket.hasThread;
+  }
+
+  noteRate(bytesPerSecond: number): void {
+    const advice = this.#hasAdvised ? undefined : bufferAdvice(this.#socket.bufferBytes, bytesPerSecond);
+    if (advice === undefined) return;
+    this.#reporter.warn(advice);
+    this.#hasAdvised = true;
+  }
+
+  /** Warns of new drops now and then, and always if this is the last look. */
+  look(isLast = false): void {
+    this.#seen = this.#socket.drops();
+    this.dropped = this.#seen.inSocket + this.#seen.inRing;
+    for (const place of ['inSocket', 'inRing'] as const) {
+      const count = this.#seen[place];
+      if (count === this.#told[place]) continue;
+      const message = `this machine, and not the link, has dropped ${plural(count, 'datagram')} so far, ${this.#explain(place)}`;
+      if (this.#reporter.warn(message, isLast ? message : place)) this.#told[place] = count;
+    }
+  }
+
+  #explain(place: 'inSocket' | 'inRing'): string {
+    const { bufferBytes } = this.#socket;
+    const slower = "lower the sender's rate, or give the receiver more of the processor";
+    if (place === 'inRing') return `because the receiver fell behind; ${slower}`;
+    const remedy =
+      bufferBytes < WANTED_BUFFER ? `${howToRaise(WANTED_BUFFER)}, and start the receiver again` : slower;
+    return `because the socket's buffer of ${bufferBytes} bytes was full; ${remedy}`;
+  }
+}

@@ -1,0 +1,130 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type OnWarning, RaptorError, systemCode } from '../../errors.js';
+import { sleepUnlessAborted } from '../clock.js';
+import { type DatagramBatch, partOf } from '../datagram-batch.js';
+import { networkError, whenLinkIsUp } from '../udp/addresses.js';
+import type { SendingSocket } from '../udp/interface.js';
+import { renewTime } from '../wire/lct.js';
+
+/** The closing datagrams are spread out a little, so that one burst of loss does not take them all. */
+const CLOSING_GAP_MILLISECONDS = 4;
+/** A firewall or a full queue drops single datagrams with these errors, which is only loss. */
+const DROP_ERRORS: readonly unknown[] = ['ENOBUFS', 'EPERM', 'EAGAIN'];
+/** Half of a receiver's default timeout, since one lost datagram doubles the silence. */
+const LONGEST_GAP_SECONDS = 5;
+/** The socket gets this much at once, so that the times in the datagrams are fresh when they leave. */
+const PART_SECONDS = 0.025;
+
+export interface TransmitterSettings {
+  /** Such as "send to 192.0.2.1:4000". */
+  readonly action: string;
+  readonly rate: number;
+  readonly signal: AbortSignal | undefined;
+  readonly onWarning: OnWarning | undefined;
+}
+
+/** Hands a session's datagrams to a socket. It waits for the link at the start, and takes later failures for loss. */
+export class Transmitter {
+  readonly #socket: SendingSocket;
+  readonly #settings: TransmitterSettings;
+  readonly #reported = new Set<unknown>();
+  /** When the first datagram left, and when the last one of a file did. */
+  #start: number | undefined;
+  #end = 0;
+  /** What was tried while the link was down. */
+  #unsent = { datagrams: 0, bytes: 0 };
+  #isClosing = false;
+
+  constructor(socket: SendingSocket, settings: TransmitterSettings) {
+    this.#socket = socket;
+    this.#settings = settings;
+  }
+
+  get totals(): { datagrams: number; bytes: number; seconds: number } {
+    const { datagrams, bytes } = this.#socket.sent;
+    return {
+      datagrams: datagrams - this.#unsent.datagrams,
+      bytes: bytes - this.#unsent.bytes,
+      seconds: this.#start === undefined ? 0 : (this.#end - this.#start) / 1000,
+    };
+  }
+
+  async send(batch: DatagramBatch): Promise<void> {
+    const { signal, rate } = this.#settings;
+    const { length } = batch.ends;
+    const seconds = (8 * batch.bytes.length) / length / rate;
+    if (seconds > LONGEST_GAP_SECONDS) this.#warnOfGap(seconds);
+    const perPart = Math.max(1, Math.min(length, Math.floor(PART_SECONDS / seconds)));
+    let first = 0;
+    if (this.#start === undefined && !signal?.aborted) await this.#sendFirst(partOf(batch, 0, ++first));
+    for (; first < length; first += perPart) {
+      await this.#socket.ready(signal);
+      if (signal?.aborted) return;
+      await this.#hand(partOf(batch, first, first + perPart), signal);
+      this.#warnOfFailure();
+    }
+  }
+
+  async sendClosing(batch: DatagramBatch): Promise<void> {
+    const { signal, rate } = this.#settings;
+    if (this.#start === undefined) return;
+    if (!this.#isClosing) {
+      this.#isClosing = true;
+      await this.#socket.drain(signal);
+      this.#end = performance.now();
+    }
+    for (let i = 0; i < batch.ends.length; i++) {
+      const datagram = partOf(batch, i, i + 1);
+      await Promise.all([
+        sleep(CLOSING_GAP_MILLISECONDS),
+        sleepUnlessAborted((8000 * datagram.bytes.length) / rate, signal),
+      ]);
+      await this.#sendNow(datagram);
+      this.#warnOfFailure();
+    }
+  }
+
+  #hand(part: DatagramBatch, signal: AbortSignal | undefined): Promise<void> {
+    // At a low rate, the batch may have been made minutes ago.
+    for (let i = 0; i < part.ends.length; i++) renewTime(part.bytes, i === 0 ? 0 : part.ends[i - 1]);
+    return this.#socket.send(part, signal);
+  }
+
+  async #sendNow(datagram: DatagramBatch): Promise<void> {
+    this.#socket.restartPace();
+    await this.#hand(datagram, undefined);
+    await this.#socket.drain(this.#settings.signal);
+  }
+
+  /** The pace starts only once the link takes a datagram. */
+  async #sendFirst(datagram: DatagramBatch): Promise<void> {
+    const { signal, onWarning, action } = this.#settings;
+    const attempt = async (): Promise<number> => {
+      const now = performance.now();
+      await this.#sendNow(datagram);
+      const failure = this.#socket.takeFailure();
+      if (failure === undefined || DROP_ERRORS.includes(systemCode(failure))) {
+        this.#warnOfFailure(failure);
+        return now;
+      }
+      this.#unsent = { ...this.#socket.sent };
+      throw networkError(action, failure);
+    };
+    this.#start = await whenLinkIsUp(attempt, onWarning, signal);
+  }
+
+  #warnOfFailure(failure: Error | undefined = this.#socket.takeFailure()): void {
+    if (failure !== undefined)
+      this.#warnOnce(systemCode(failure), networkError(this.#settings.action, failure));
+  }
+
+  #warnOfGap(seconds: number): void {
+    const message = `at this rate a datagram takes ${Math.round(seconds)} seconds or more, and a receiver gives up after 10 seconds of silence; give receivers a longer timeout, or lower the payload size`;
+    this.#warnOnce('gap', new RaptorError('ERR_RAPTOR_NETWORK', message));
+  }
+
+  #warnOnce(kind: unknown, warning: RaptorError): void {
+    if (!this.#reported.has(kind)) this.#settings.onWarning?.(warning);
+    this.#reported.add(kind);
+  }
+}

@@ -17,6 +17,7 @@ const project = (name: string, include: string[], { kernel = '', exclude = [], s
 });
 
 // Fetching and FLUTE do no arithmetic of their own, so one native kernel and the fallback are enough for them.
+// The fallback also uses node:dgram, and so tests the second UDP path.
 const protocolsOn = (kernel: string) => ([addon.kernels[0], 'js'].includes(kernel) ? ['edge', 'flute'] : []);
 
 const everyday = [
@@ -47,14 +48,18 @@ const everyday = [
 const byMode = {
   system: [
     project('system', ['system'], { exclude: ['**/platforms/**', '**/target/**'] }),
-    project('system-js', ['system/memory.test.ts'], { kernel: 'js' }),
+    project('system-js', ['system/memory.test.ts', 'system/flute.test.ts'], { kernel: 'js' }),
   ],
   platforms: [project('platforms', ['system/platforms'])],
   // For scripts/test-native.sh, which builds the addon with the sanitizers.
   sanitized: [
-    project('sanitized', ['send/batches.test.ts', 'receive/batches.test.ts', 'engine/addon.test.ts'], {
-      setupFiles: ['test/support/sanitized.ts'],
-    }),
+    project(
+      'sanitized',
+      ['send/batches.test.ts', 'receive/batches.test.ts', 'engine/addon.test.ts', 'flute/udp.test.ts'],
+      {
+        setupFiles: ['test/support/sanitized.ts'],
+      },
+    ),
   ],
 };
 

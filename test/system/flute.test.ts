@@ -1,6 +1,15 @@
 // FLUTE over real sockets. Multicast stays inside network namespaces that each test makes for itself.
-import { existsSync, mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { engine } from '../../lib/index.js';
 import { noise } from '../support/data.js';
 import { expectFiles, filesOfSizes, startReceiver, udpSocket } from '../support/flute.js';
 import { cli, command, output, run, scratch } from '../support/programs.js';
@@ -43,7 +52,7 @@ async function privateNetwork(losses) {
       onTestFinished(() => void running.child.kill('SIGKILL'));
       return running;
     };
-    return Object.assign(start, { ip: (line) => ip(`-n ${host} ${line}`) });
+    return Object.assign(start, { namespace: host, ip: (line) => ip(`-n ${host} ${line}`) });
   });
 }
 
@@ -232,5 +241,78 @@ test.each(['SIGKILL', 'SIGINT'])(
     expect(await second.outcome).toMatchObject({ status: 0 });
     expect(readdirSync(at('out'))).toEqual(['large']);
     expectFiles(at('out'), files);
+  },
+);
+
+test.each([
+  ['192.0.2.2:4000', 600],
+  ['[2001:db8::2]:4000', 1280],
+])('datagrams to %s all arrive, though they are above the MTU', async (listen, mtu) => {
+  const files = filesOfSizes(500_000);
+  const at = inputFolder(files);
+  const [sender, receiver] = await privateNetwork([0, 0]);
+  await sender.ip(`link set wire mtu ${mtu}`);
+  // Datagrams that wait for the neighbour's answer could overflow their queue.
+  await sender(['send', at('in'), '--to', listen, '--rate', '20M']);
+  const { outcome } = await startReceiver(at('out'), [], { listen, start: receiver });
+  const sent = await sender(['send', at('in'), '--to', listen, '--rate', '60M', '--fec', 'none']);
+  expect([sent.stderr, (await outcome).status]).toEqual(['', 0]);
+  expectFiles(at('out'), files);
+});
+
+// strace makes the kernel's answers those of another device or an older version. It leaves node:dgram's calls alone.
+test.each([
+  ['a device that cannot segment', 'sendmmsg:error=EIO:when=3', ['--fec', 'none'], /^$/],
+  ['a kernel without offloads', 'getsockopt:error=ENOPROTOOPT', ['--fec', 'none'], /^$/],
+  ['a full socket', 'sendmmsg:error=EAGAIN:when=2+2', ['--fec', 'none'], /^$/],
+  ['no memory for a message', 'sendmmsg:error=ENOBUFS:when=3', ['--repair', '50%'], /ENOBUFS/],
+])('with %s, the file arrives', async (_, injection, flags, warning) => {
+  const files = filesOfSizes(500_000);
+  const at = inputFolder(files);
+  const { to, outcome } = await startReceiver(at('out'));
+  const tracing = ['-f', '-o', at('trace'), '-e', 'trace=sendmmsg,getsockopt', '-e', `inject=${injection}`];
+  const sending = [command, 'send', at('in'), '--to', to, '--rate', '60M', ...flags];
+  const { stderr } = await run('strace', [...tracing, process.execPath, ...sending]);
+  expect(stderr).toMatch(engine.kernel === 'js' ? /^$/ : warning);
+  expect((await outcome).status).toBe(0);
+  expectFiles(at('out'), files);
+  if (engine.kernel !== 'js') expect(readFileSync(at('trace'), 'utf8')).toContain('INJECTED');
+});
+
+test('a receiver that was held up says how many datagrams its socket has dropped', async () => {
+  const at = inputFolder(filesOfSizes(100_000_000));
+  const { to, outcome } = await startReceiver(at('out'), ['--timeout', '500ms']);
+  outcome.child.kill('SIGSTOP');
+  const { stdout } = await cli(['send', at('in'), '--to', to, '--rate', '10G', '--fec', 'none']);
+  outcome.child.kill('SIGCONT');
+  const { status, stderr } = await outcome;
+  const sent = Number(/in (\d+) datagrams/.exec(stdout)[1]);
+  const dropped = [...stderr.matchAll(/not the link, has dropped (\d+) datagrams.*socket's buffer/g)].at(
+    -1,
+  )?.[1];
+  expect(status).toBe(1);
+  // The largest buffer that is asked for holds two thirds of them.
+  expect(dropped / sent).toBeGreaterThan(0.25);
+  expect(dropped / sent).toBeLessThan(1.3);
+});
+
+test.each([
+  ['239.255.0.1:4000', '198.51.100.1/24'],
+  ['[ff15::1]:4000', '2001:db8:1::1/64 nodad'],
+])(
+  'a receiver of %s hears only its own interface, where the addon can ask for that',
+  async (listen, address) => {
+    const at = inputFolder(filesOfSizes(500));
+    const [sender, host] = await privateNetwork([0, 0]);
+    await host.ip('link add name other up type veth peer name end');
+    await host.ip('link set end up');
+    await host.ip(`address add ${address} dev other`);
+    const listenOn = (name) => startReceiver(at(name), ['--interface', name], { listen, start: host });
+    const [near, far] = [await listenOn('wire'), await listenOn('other')];
+    await sender(['send', at('in'), '--to', listen, '--interface', 'wire', '--rate', '5M']);
+    expect((await near.outcome).status).toBe(0);
+    far.outcome.child.kill('SIGINT');
+    await far.outcome;
+    expect(readdirSync(at('other')).length).toBe(engine.kernel === 'js' ? 1 : 0);
   },
 );

@@ -1,8 +1,9 @@
-// node flute-tasks.js <task> <arguments...>: prints one measurement as JSON. Sockets are on loopback.
+// node flute-tasks.js <task> <arguments...>: prints one measurement as JSON.
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { openSync, readFileSync, readSync, writevSync } from 'node:fs';
-import { FluteReceiver, FluteSender, receiveFiles, sendFiles } from '../../dist/flute/index.js';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { FluteReceiver, FluteSender, receiveFiles } from '../../dist/flute/index.js';
 
 async function secondsOf(work) {
   const start = performance.now();
@@ -65,59 +66,35 @@ function receiveFromFile(recording, folder) {
   });
 }
 
-/** Datagrams per second. */
-async function bareSender(port, count) {
+/** Has the socket buffer that most systems grant, and holds the event loop for 100 ms of each second. */
+async function hinderedReceiver(listen, folder) {
+  setInterval(() => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100), 1000).unref();
+  const onEvent = ({ type, message }) => console.error(message ?? type);
+  const { isWhole } = await receiveFiles(folder, { listen, onEvent }, { bufferBytes: 212_992 });
+  process.exitCode = isWhole ? 0 : 1;
+  return isWhole;
+}
+
+/** The bits per second that the link delivers in the middle of a session, by the interface's own counters. */
+async function countingReceiver(listen) {
+  // The socket only keeps the system from answering each datagram with an error.
   const socket = createSocket('udp4');
-  await once(socket.bind(0, '127.0.0.1'), 'listening');
-  const datagram = Buffer.alloc(1296);
-  const seconds = await secondsOf(async () => {
-    for (let sent = 0; sent < count; sent += 64) {
-      for (let i = 1; i < 64; i++) socket.send(datagram, Number(port), '127.0.0.1');
-      await new Promise((resolve) => socket.send(datagram, Number(port), '127.0.0.1', resolve));
-    }
-  });
+  const [address, port] = listen.split(':');
+  await once(socket.bind(Number(port), address), 'listening');
+  console.error('listening');
+  const samples = [];
+  for (let quiet = 0; quiet < (samples.length > 0 ? 25 : 3000); await sleep(20)) {
+    const [bytes, packets] = /wire: *(\d+) +(\d+)/.exec(readFileSync('/proc/net/dev', 'utf8')).slice(1);
+    // The headers of Ethernet, IP and UDP take 42 bytes.
+    const sample = { at: performance.now(), bytes: bytes - 42 * packets };
+    quiet = sample.bytes > (samples.at(-1)?.bytes ?? 0) + 2000 ? 0 : quiet + 1;
+    if (quiet === 0) samples.push(sample);
+  }
   socket.close();
-  return count / seconds;
-}
-
-function sender(port, file, rate) {
-  return sendFiles(file, { to: `127.0.0.1:${port}`, rate: Number(rate) });
-}
-
-/** The seconds from the file's announcement until it is in its place, or null if it does not arrive. */
-async function receiver(folder) {
-  const times = {};
-  const onEvent = ({ type, port }) => {
-    times[type] ??= performance.now();
-    if (type === 'listening') console.error(`listening on 127.0.0.1:${port}`);
-  };
-  const { isWhole } = await receiveFiles(folder, { listen: '127.0.0.1:0', timeout: 120_000, onEvent });
-  return isWhole ? (times.received - times.announced) / 1000 : null;
-}
-
-/** Counts until half a second of silence. Datagrams that close a session come at their own pace, and are left out. */
-async function bareReceiver() {
-  const socket = createSocket({ type: 'udp4', recvBufferSize: 2 ** 25 });
-  await once(socket.bind(0, '127.0.0.1'), 'listening');
-  console.error(`listening on 127.0.0.1:${socket.address().port}`);
-  let [count, bytes, first, last] = [0, 0, 0, 0];
-  socket.on('message', (datagram) => {
-    if (datagram[1] & 2) return;
-    last = performance.now();
-    if (count++ === 0) first = last;
-    else bytes += datagram.length;
-  });
-  while (count === 0 ? performance.now() < 60_000 : performance.now() - last < 500)
-    await new Promise((resolve) => setTimeout(resolve, 200));
-  socket.close();
-  return { datagrams: (1000 * count) / (last - first), bits: (8000 * bytes) / (last - first) };
+  const [first, last] = [samples[1], samples.at(-4)];
+  return (8000 * (last.bytes - first.bytes)) / (last.at - first.at);
 }
 
 const [task, ...args] = process.argv.slice(2);
-console.log(
-  JSON.stringify(
-    await { withoutSockets, sendToFile, receiveFromFile, bareSender, sender, receiver, bareReceiver }[task](
-      ...args,
-    ),
-  ),
-);
+const tasks = { withoutSockets, sendToFile, receiveFromFile, hinderedReceiver, countingReceiver };
+console.log(JSON.stringify(await tasks[task](...args)));

@@ -37,6 +37,7 @@ function validCalls(owner) {
     checksumRows: [0, 40, ...rows(3), ...rows(3)],
     setModified: [2 ** 30, 1, 1],
     prepareMemory: [new Uint8Array(100)],
+    detach: [new ArrayBuffer(8)],
     release: [addon.createHandle(owner)],
   };
 }

@@ -14,6 +14,18 @@ export interface Entry {
   readonly bytes: Uint8Array;
 }
 
+// Buffer's own methods check their arguments, which is a large part of a packet's cost until they are compiled.
+function writeWord(bytes: Uint8Array, at: number, word: number): void {
+  bytes[at] = word >>> 24;
+  bytes[at + 1] = word >>> 16;
+  bytes[at + 2] = word >>> 8;
+  bytes[at + 3] = word;
+}
+
+function readWord(bytes: Uint8Array, at: number): number {
+  return ((bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3]) >>> 0;
+}
+
 /** Writes an entry of the `length` bytes from `start` on. */
 export function writeEntry(
   target: Buffer,
@@ -24,8 +36,8 @@ export function writeEntry(
   length: number,
   copies: Copier,
 ): void {
-  target.writeUInt32BE(word, offset);
-  target.writeUInt32BE(length, offset + 4);
+  writeWord(target, offset, word);
+  writeWord(target, offset + 4, length);
   copies.add(bytes, start, target, offset + ENTRY_HEADER_LENGTH, length);
 }
 
@@ -45,8 +57,8 @@ export function forEachEntry(
 ): void {
   for (let i = 0; i < runs.length; i += 2)
     for (let at = runs[i]; at < runs[i + 1]; ) {
-      const word = list.readUInt32BE(at);
-      const length = list.readUInt32BE(at + 4);
+      const word = readWord(list, at);
+      const length = readWord(list, at + 4);
       at += ENTRY_HEADER_LENGTH;
       visit(word >= IS_PIECE, word >= IS_PIECE ? word - IS_PIECE : word, at, length);
       at += length;

@@ -48,7 +48,7 @@ export interface DecoderHost extends Resources {
   readonly algorithm: string | undefined;
 }
 
-const LEAST_TIMER_MILLISECONDS = 5;
+const LEAST_TIMER_MILLISECONDS = 10;
 const PACKETS_PER_STEP = 64;
 
 interface Settings {

@@ -86,14 +86,17 @@ export class Journal {
   }
 
   /** Writes what waits. What cannot be written goes on waiting. */
-  flush(): Promise<void> {
-    return this.#flush([...this.#waiting]);
+  flush(except?: number): Promise<void> {
+    return this.#flush([...this.#waiting].filter(([sbn]) => sbn !== except));
   }
 
-  /** Like `flush`, for the blocks that have waited long enough, apart from one that is being stored. */
-  flushDue(storing: number | undefined): Promise<void> {
-    const latest = performance.now() - (this.#waiting.size > FEW_BLOCKS ? 0 : WAIT_MILLISECONDS);
-    return this.#flush([...this.#waiting].filter(([sbn, { since }]) => since <= latest && sbn !== storing));
+  /** Like `flush`, for the blocks that have waited long enough, unless `isSolvedSoon` after waiting for so long. */
+  flushDue(isSolvedSoon: (sbn: number, waited: number) => boolean): Promise<void> {
+    const now = performance.now();
+    const wait = this.#waiting.size > FEW_BLOCKS ? 0 : WAIT_MILLISECONDS;
+    return this.#flush(
+      [...this.#waiting].filter(([sbn, { since }]) => now - since >= wait && !isSolvedSoon(sbn, now - since)),
+    );
   }
 
   /** Shows `visit` the entries of a block, some at a time. A file is read up to its first damaged chunk. */

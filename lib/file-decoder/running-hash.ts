@@ -10,6 +10,8 @@ import type { StateFolder } from './state-folder.js';
 
 /** Short, so that a socket is read between the steps. */
 const BYTES_PER_STEP = 2 ** 17;
+/** A block that is further ahead waits for one that was lost, and its memory is better used for packets. */
+const MOST_BLOCKS_AHEAD = 4;
 const WINDOW = 2 ** 18;
 
 /** Hashes an object as its blocks are stored: from memory where their order allows, and else from the disk once their turn comes. */
@@ -45,7 +47,8 @@ export class RunningHash {
   async add(open: OpenBlock): Promise<void> {
     const { shared } = this.#state.resources;
     const { sbn, length } = open.block;
-    const isKept = !this.#isAbandoned && (sbn === this.#next || shared.heldBytes + length <= HELD_BYTES);
+    const isSoon = sbn - this.#next < MOST_BLOCKS_AHEAD && shared.heldBytes + length <= HELD_BYTES;
+    const isKept = !this.#isAbandoned && (sbn === this.#next || isSoon);
     if (isKept) shared.heldBytes += length;
     else open.release();
     this.#stored.set(sbn, isKept ? open : undefined);

@@ -11,6 +11,13 @@ import { JournaledBlock } from './journaled-block.js';
 import { RunningHash } from './running-hash.js';
 import type { StateFolder } from './state-folder.js';
 
+/** While it waits for a block, it looks this often whether packets are piling up. */
+const PRESSURE_MILLISECONDS = 5;
+
+function sleep<Value>(milliseconds: number, value: Value): Promise<Value> {
+  return new Promise((resolve) => setTimeout(resolve, milliseconds, value));
+}
+
 /** Holds the blocks of an object on disk, and solves each once enough of it has come. One call may run at a time. */
 export class StoredBlocks {
   readonly layout: ObjectLayout;
@@ -43,7 +50,11 @@ export class StoredBlocks {
 
   /** Whether `catchUp` must come before anything is added. */
   get isBehind(): boolean {
-    return this.journal.isFull || this.#due.size > 0;
+    return this.journal.isFull || (this.#due.size > 0 && !this.#isPressed);
+  }
+
+  get #isPressed(): boolean {
+    return !this.#hasFailed && this.#state.resources.shared.feed?.isPressing() === true;
   }
 
   /** How many blocks have had something, but not enough. */
@@ -154,17 +165,26 @@ export class StoredBlocks {
     // An earlier failure may be over by now, so the block is tried again, and this call waits for the outcome.
     const isRetry = this.#hasFailed;
     if (isRetry) await this.idle();
-    for (const sbn of [...this.#due]) await this.#startSolving(sbn);
+    for (const sbn of this.#dueInOrder) {
+      if (!(await this.#hasTimeToSolve())) break;
+      await this.#startSolving(sbn);
+    }
     if (isRetry) await this.#collect();
     // The block that is being stored may free enough.
-    if (this.journal.isFull) await this.idle();
-    if (this.journal.isFull) await this.journal.flush();
+    if (this.journal.isFull && (await this.#hasTimeToSolve())) await this.idle();
+    if (this.journal.isFull) await this.journal.flush(this.#solving?.sbn);
   }
 
   /** Resolves once every block that has enough is on the disk. */
   async solveAll(): Promise<void> {
     await this.catchUp();
+    for (const sbn of this.#dueInOrder) await this.#startSolving(sbn);
     await this.#collect();
+  }
+
+  /** The order in which they are hashed. */
+  get #dueInOrder(): number[] {
+    return [...this.#due].sort((a, b) => a - b);
   }
 
   /** Writes all that is only in memory. A block that cannot be stored stays in the journal. */
@@ -175,7 +195,13 @@ export class StoredBlocks {
 
   /** Writes what has waited long enough. */
   flushDue(): Promise<void> {
-    return this.journal.flushDue(this.#hasFailed ? undefined : this.#solving?.sbn);
+    const { patienceMilliseconds = 0 } = this.#state.resources.shared.feed ?? {};
+    return this.journal.flushDue((sbn, waited) => {
+      const journaled = this.#journaled.get(sbn);
+      if (journaled === undefined) return !this.#hasFailed && sbn === this.#solving?.sbn;
+      const share = 1 - journaled.leastNeeded / journaled.block.code.K;
+      return waited < share * patienceMilliseconds;
+    });
   }
 
   /** Resolves once nothing is being written. */
@@ -256,10 +282,9 @@ export class StoredBlocks {
 
   /** Returns whether the block has enough. */
   async #load(open: OpenBlock, planned: ReceivedSymbols | undefined): Promise<boolean> {
+    const { store } = open;
     await this.copyBlock(open);
-    return (
-      (planned !== undefined && open.store.hasAllOf(planned)) || this.#runner.run(open.received.determine())
-    );
+    return (planned !== undefined && store.hasAllOf(planned)) || this.#runner.run(open.received.determine());
   }
 
   async #solve(open: OpenBlock, planned: ReceivedSymbols | undefined): Promise<void> {
@@ -279,6 +304,19 @@ export class StoredBlocks {
   async #store(block: BlockLayout, bytes: Buffer): Promise<void> {
     const [before, after] = await this.#state.storeBlock(block, bytes);
     this.hash?.noteWrite(before, after);
+  }
+
+  /** Waits for the block that is being solved. Returns false, perhaps early, if packets are piling up. */
+  async #hasTimeToSolve(): Promise<boolean> {
+    if (this.#state.resources.shared.feed === undefined) return true;
+    const ended = this.#solving?.work.then(
+      () => true,
+      () => true,
+    );
+    while (!this.#isPressed)
+      if (ended === undefined || (await Promise.race([ended, sleep(PRESSURE_MILLISECONDS, false)])))
+        return true;
+    return false;
   }
 
   /** Waits for the block that is being solved, and throws its failure. */

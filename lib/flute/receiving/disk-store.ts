@@ -14,6 +14,9 @@ import type { Storage } from './storage.js';
 /** A file may always queue this much, so that one that has filled the backlog does not starve the others. */
 const OWN_BACKLOG = 2 ** 18;
 
+/** The queue is emptied in larger steps than it is filled, or than a block is hashed in. */
+const SLABS_PER_STEP = 8;
+
 /** Holds the FileDecoder of a large file, and the packets that wait for it. */
 export class DiskStore implements ObjectStore {
   readonly #oti: Oti;
@@ -143,9 +146,9 @@ export class DiskStore implements ObjectStore {
   async #pump(first?: Promise<void>): Promise<void> {
     try {
       const [decoder] = await Promise.all([this.#opened(), first]);
-      while (!decoder.done && this.#queue.bytes > 0) {
+      for (let slabs = 0; !decoder.done && this.#queue.bytes > 0; ) {
         await this.#queue.takeNext(async (packets) => this.#offer(decoder, packets));
-        await pause();
+        if (++slabs % SLABS_PER_STEP === 0) await pause();
       }
       if (decoder.done) this.#owner.onWhole();
     } catch (error) {

@@ -34,8 +34,9 @@ export const LIMITS = {
   /** The names of the unfinished files on disk. Past this, the disk is asked each time. */
   savedNames: 100_000,
   blockBytes: 64 * MiB,
-  /** What waits for the disk. Past the first figure `push` asks its caller to wait, and past the second it drops. */
+  /** What waits for the disk. Past these figures `push` asks its caller to wait, solving is put off, and packets are dropped. */
   backlogToWait: MiB / 2,
+  backlogToHurry: 2 * MiB,
   backlogToDrop: 16 * MiB,
   /** The defaults of options. */
   diskBytes: 2 ** 40,

@@ -6,7 +6,7 @@ import { LIMITS } from './limits.js';
 import type { OutputFolder } from './output-folder.js';
 
 const SMALL_FILES_AT_ONCE = 32;
-/** A small file's packets wait in memory for this long, so this is about what a kill can lose of it. */
+/** Packets wait in memory for at most this long, so this is about what a kill can lose. */
 const SAVE_MILLISECONDS = 1000;
 
 /** Holds packets that are only in memory. */
@@ -24,7 +24,10 @@ export class Storage {
   readonly memory: Budget = new Budget(LIMITS.memoryBytes);
   readonly placesOnDisk: Budget = new Budget(LIMITS.filesOnDisk);
   /** The memory that the decoders of all large files share. */
-  readonly decoders: SharedResources = new SharedResources();
+  readonly decoders: SharedResources = new SharedResources({
+    patienceMilliseconds: SAVE_MILLISECONDS,
+    isPressing: () => this.backlog.total > LIMITS.backlogToHurry,
+  });
   /** Bounds the descriptors that small files take. */
   readonly smallFiles: Semaphore = new Semaphore(SMALL_FILES_AT_ONCE);
   /** The blocks of all large files that have had something, but not enough. */

@@ -3,7 +3,7 @@ import type { BlockLayout } from '../../block/layout.js';
 import { interleave } from '../../block/sub-blocks.js';
 import { type Copier, CopyList } from '../../engine/copy-list.js';
 import { rowsOf } from '../../engine/interface.js';
-import { allocate, borrow, giveBack } from '../../engine/memory.js';
+import { allocate, borrow, giveBack, type ScratchBuffer } from '../../engine/memory.js';
 import { PAYLOAD_ID_LENGTH, writePayloadId } from '../../rfc5053/payload-id.js';
 import { splitRun } from '../../send/batches.js';
 import { takeTurns } from '../../send/interleaving.js';
@@ -161,19 +161,25 @@ class RunMixer {
   }
 }
 
-/** The runs' datagrams, some at a time. */
-export function* interleaveRuns(runs: readonly PacketRun[], symbolSize: number): Generator<DatagramBatch> {
+/** The runs' datagrams, some at a time. With `scratch`, each batch takes the place of the one before. */
+export function* interleaveRuns(
+  runs: readonly PacketRun[],
+  symbolSize: number,
+  scratch?: ScratchBuffer,
+): Generator<DatagramBatch> {
   const longest = Math.max(...runs.map(({ header }) => header.length)) + PAYLOAD_ID_LENGTH + symbolSize;
   const total = runs.reduce((sum, { count }) => sum + count, 0);
   const mixer = new RunMixer(runs);
-  // Batches are cut from larger pieces of memory. None is used twice, since the caller may keep a batch.
+  // Otherwise batches are cut from larger pieces of memory, and none is used twice, since the caller may keep a batch.
   let free: Buffer = Buffer.alloc(0);
   for (let done = 0; done < total; done += DATAGRAMS_PER_BATCH) {
     const count = Math.min(DATAGRAMS_PER_BATCH, total - done);
     if (free.length < count * longest)
-      free = allocateBatches(Math.min((total - done) * longest, Math.max(SLAB_BYTES, count * longest)));
+      free =
+        scratch?.take(count * longest) ??
+        allocateBatches(Math.min((total - done) * longest, Math.max(SLAB_BYTES, count * longest)));
     const batch = mixer.write(done, count, free);
-    free = free.subarray(batch.bytes.length);
+    if (scratch === undefined) free = free.subarray(batch.bytes.length);
     yield batch;
   }
 }

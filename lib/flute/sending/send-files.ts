@@ -88,7 +88,7 @@ export async function sendSession(
   signal?.addEventListener('abort', stop);
   if (signal?.aborted) stop();
   try {
-    for await (const batch of sender.batches())
+    for await (const batch of sender.lentBatches())
       await (isClosing(batch.bytes) ? transmitter.sendClosing(batch) : transmitter.send(batch));
   } finally {
     signal?.removeEventListener('abort', stop);

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pause } from '../../engine/event-loop.js';
-import { borrow, giveBack } from '../../engine/memory.js';
+import { borrow, giveBack, ScratchBuffer } from '../../engine/memory.js';
 import type { Runner } from '../../engine/runner.js';
 import { fileRunner } from '../../engine/runner.js';
 import { closedError } from '../../errors.js';
@@ -89,6 +89,7 @@ export class FluteSender {
   readonly #files: SessionFiles;
   readonly #onProgress: FluteSenderOptions['onProgress'];
   readonly #omissions: Omissions;
+  #scratch: ScratchBuffer | undefined;
   #hasStarted = false;
   #lastInstance: FdtInstance | undefined;
 
@@ -134,6 +135,12 @@ export class FluteSender {
     }
     if (this.#lastInstance !== undefined) yield* this.#closingDatagrams(this.#lastInstance, list);
     if (failure !== STOPPED) throw failure;
+  }
+
+  /** @internal Like `batches`, but each is valid only until the next is asked for. */
+  lentBatches(): AsyncGenerator<DatagramBatch, void, undefined> {
+    this.#scratch = new ScratchBuffer();
+    return this.batches();
   }
 
   async #listFiles(): Promise<FileList> {
@@ -232,7 +239,7 @@ export class FluteSender {
   }
 
   *#interleaveRuns(runs: readonly PacketRun[]): Generator<DatagramBatch> {
-    for (const batch of interleaveRuns(runs, this.#settings.symbolSize)) {
+    for (const batch of interleaveRuns(runs, this.#settings.symbolSize, this.#scratch)) {
       this.#runner.throwIfStopped();
       yield batch;
     }

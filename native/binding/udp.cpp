@@ -72,8 +72,8 @@ class UdpReader : public Napi::ObjectWrap<UdpReader> {
   static Napi::Function define(Napi::Env env) {
     return DefineClass(
         env, "UdpReader",
-        {InstanceMethod<&UdpReader::next>("next"), InstanceMethod<&UdpReader::counts>("counts"),
-         InstanceMethod<&UdpReader::close>("close")});
+        {InstanceMethod<&UdpReader::next>("next"), InstanceMethod<&UdpReader::usedBytes>("usedBytes"),
+         InstanceMethod<&UdpReader::counts>("counts"), InstanceMethod<&UdpReader::close>("close")});
   }
 
  private:
@@ -116,6 +116,10 @@ class UdpReader : public Napi::ObjectWrap<UdpReader> {
     lentBytes_ = records.size();
     const auto start = static_cast<size_t>(records.data() - memory_.data());
     return listOf(info.Env(), start, start + records.size());
+  }
+
+  Napi::Value usedBytes(Info info) {
+    return Napi::Number::New(info.Env(), static_cast<double>(opened(reader_, info.Env()).usedBytes()));
   }
 
   Napi::Value counts(Info info) {

@@ -5,6 +5,7 @@
 #include <poll.h>
 
 #include <array>
+#include <chrono>
 #include <cstring>
 #include <memory>
 
@@ -15,6 +16,8 @@ constexpr size_t kMessagesPerCall = 64;
 // No datagram is longer, and nor is a message of coalesced ones. The excess spreads them over the cache.
 constexpr size_t kMessageBytes = 65536 + 1344;
 constexpr size_t kMostRecordBytes = size_t{1} << 18;
+// Being woken for each few datagrams costs more than reading them. Even 208 KiB hold this long at 5 Gbit/s.
+constexpr std::chrono::microseconds kGatheringTime{200};
 
 bool isSame(const Address& a, const Address& b) {
   return a.length == b.length && std::memcmp(&a.storage, &b.storage, a.length) == 0;
@@ -93,6 +96,7 @@ void Reader::run() {
       messages[i].read(headers[i]);
       messages[i].prepare(headers[i].msg_hdr);
     }
+    const uint64_t before = datagrams_;
     for (size_t first = 0, end = 0; first < count; first = end) {
       size_t bytes = messages[end++].length;
       while (end < count && bytes < kMostRecordBytes && messages[end].continues(messages[end - 1]))
@@ -100,7 +104,8 @@ void Reader::run() {
       store(std::span(messages).subspan(first, end - first));
     }
     if (count > 0 && isAwaited_.exchange(false)) onReadable_();
-    if (count < kMessagesPerCall && !stop_.waitFor(socket_, POLLIN)) return;
+    if (count == 0 && !stop_.waitFor(socket_, POLLIN)) return;
+    if (count > 0 && datagrams_ - before < kMessagesPerCall) std::this_thread::sleep_for(kGatheringTime);
   }
 }
 

@@ -30,6 +30,7 @@ class Reader {
   // Whole records.
   std::span<uint8_t> readable();
   void release(size_t length) { ring_.release(length); }
+  size_t usedBytes() { return ring_.used(); }
   ReaderCounts counts() const { return {datagrams_, messages_, droppedInRing_}; }
 
  private:

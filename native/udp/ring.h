@@ -57,6 +57,11 @@ class Ring {
     read_ += length;
   }
 
+  size_t used() {
+    const std::lock_guard lock(mutex_);
+    return isWrapped_ ? end_ - read_ + write_ : write_ - read_;
+  }
+
  private:
   std::span<uint8_t> memory_;
   std::mutex mutex_;

@@ -25,6 +25,7 @@ async function socketPair(host, rate, sizes = {}) {
   });
   const arrivals = [];
   receiving.start({
+    load: () => 'idle',
     take({ bytes, count, endOf }, source) {
       for (const i of range(0, count))
         arrivals.push([source, bytes.toString('hex', i && endOf(i - 1), endOf(i))]);

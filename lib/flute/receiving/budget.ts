@@ -69,6 +69,12 @@ export class Backlog {
     return this.#bytes > LIMITS.backlogToDrop;
   }
 
+  /** It is full a little before packets are dropped. */
+  get load(): 'idle' | 'busy' | 'full' {
+    if (this.#bytes > LIMITS.backlogToDrop - LIMITS.backlogToHurry) return 'full';
+    return this.#bytes > LIMITS.backlogToWait ? 'busy' : 'idle';
+  }
+
   add(bytes: number): void {
     this.#bytes += bytes;
   }

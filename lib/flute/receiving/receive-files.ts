@@ -63,6 +63,7 @@ function listenUntilOver(
       bytes += datagrams.bytes.length;
       receiver.take(datagrams, source);
     },
+    load: () => receiver.storage.backlog.load,
     onError: (error) => void reporter.warn(networkError('receive', error).message),
   });
   return new Promise((resolve) => {

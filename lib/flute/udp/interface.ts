@@ -16,6 +16,8 @@ export interface ListenPlan {
 export interface DatagramListener {
   /** It copies what it keeps. */
   take(datagrams: Datagrams, source: string): void;
+  /** It is busy while it has to queue what it is given, and full when it would have to drop it. */
+  load(): 'idle' | 'busy' | 'full';
   onError(error: unknown): void;
 }
 

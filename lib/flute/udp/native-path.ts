@@ -27,6 +27,7 @@ interface UdpReader {
   readonly bufferBytes: number;
   /** Releases bytes of the last span of records, and gives the next span. */
   next(released: number): [start: number, end: number];
+  usedBytes(): number;
   counts(): [datagrams: number, messages: number, droppedInRing: number];
   close(): void;
 }
@@ -61,6 +62,9 @@ export interface UdpAddon {
 const RECORD_HEADER_LENGTH = 12;
 const IS_LITTLE_ENDIAN = endianness() === 'LE';
 const BYTES_PER_STEP = 2 ** 18;
+const RING_SHARE_TO_HOLD = { busy: 0.5, full: 0.9 };
+/** One slow file must not hold up the others for long. */
+const LONGEST_HOLD_MILLISECONDS = 250;
 /** The sender's queue holds this much time, so that the event loop may be busy for nearly as long. */
 const LEAD_MILLISECONDS = 100;
 const QUEUE_BYTES = { least: 2 ** 23, most: 2 ** 24 };
@@ -96,6 +100,7 @@ class NativeReceiver implements ReceivingSocket {
   readonly #countDrops: () => number;
   #listener: DatagramListener | undefined;
   #isReading = false;
+  #load = { level: 'idle', since: 0 };
   #last = { datagrams: 0, messages: 0, droppedMessages: 0, inSocket: 0, perMessage: 1 };
 
   constructor(addon: UdpAddon, { endpoint, via, source = '', bufferBytes, ringBytes }: ListenPlan) {
@@ -139,11 +144,24 @@ class NativeReceiver implements ReceivingSocket {
     for (let taken = 0; this.#listener !== undefined; ) {
       const [start, end] = this.#reader.next(taken);
       if (start === end) break;
+      taken = 0;
+      if (this.#holds(this.#listener)) {
+        await sleep(1);
+        continue;
+      }
       taken = this.#handOver(start, Math.min(end, start + BYTES_PER_STEP), this.#listener) - start;
       // Once it has caught up, it lets datagrams gather, since being woken for each few costs more than they do.
       await (start + taken === end ? sleep(1) : pause());
     }
     this.#isReading = false;
+  }
+
+  /** Datagrams wait more cheaply in the ring than in the listener's queues. */
+  #holds(listener: DatagramListener): boolean {
+    const [level, now] = [listener.load(), performance.now()];
+    if (level !== this.#load.level) this.#load = { level, since: now };
+    if (level === 'idle' || now - this.#load.since > LONGEST_HOLD_MILLISECONDS) return false;
+    return this.#reader.usedBytes() < RING_SHARE_TO_HOLD[level] * this.#ring.length;
   }
 
   /** Returns where the last record ends. */

@@ -127,14 +127,16 @@ class UdpReader : public Napi::ObjectWrap<UdpReader> {
     return listOf(info.Env(), counts.datagrams, counts.messages, counts.droppedInRing);
   }
 
-  void close(Info info) { end(info.Env()); }
+  void close(Info info) {
+    end(info.Env());
+    keptMemory_.Reset();
+  }
 
   void end(Napi::Env env) {
     if (!reader_) return;
     reader_.reset();
     hook_.Remove(env);
     onReadable_.Release();
-    keptMemory_.Reset();
   }
 
   std::span<uint8_t> memory_;

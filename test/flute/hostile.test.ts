@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { DiskUse } from '../../lib/flute/receiving/disk-use.js';
 import { readFdt } from '../../lib/flute/wire/fdt-reader.js';
 import { parseAlc } from '../../lib/flute/wire/lct.js';
 import { appendPath, pathOf, pathProblem } from '../../lib/flute/wire/location.js';
@@ -366,6 +367,30 @@ test.each([
   await expectReceives(steps, { a: file }, { folder, maxDiskUse, origin });
   expect(watched.peak).toBeGreaterThanOrEqual(file.length);
   expect(watched.peak).toBeLessThanOrEqual(maxDiskUse);
+});
+
+test('near the limit on disk use, an abandoned file makes room for one that is being sent', async () => {
+  const [folder, maxDiskUse] = [scratch()(), 4_000_000];
+  const watched = await watchPeak(folder);
+  const cut = await datagramsOf({ name: 'cut', data: noise(3_000_000, 1) }, { repair: 0 });
+  await receive(cut.slice(0, 0.8 * cut.length), { folder, maxDiskUse });
+  const files = { whole: noise(3_000_000, 2) };
+  await expectReceives(await datagramsOf(named(files), { repair: 0 }), files, { folder, maxDiskUse });
+  expect(watched.peak).toBeLessThanOrEqual(maxDiskUse);
+  expect(readdirSync(folder)).toEqual(['whole']);
+});
+
+test('files that are moved away stop counting, and those that are placed meanwhile do not', async () => {
+  let finish;
+  const use = new DiskUse(1000, () => new Promise((resolve) => (finish = resolve)));
+  const place = (bytes) => [use.spend(bytes), use.notePlaced(bytes)];
+  place(300);
+  use.spend(100);
+  const measuring = use.measureAgain();
+  place(200);
+  finish(50);
+  await measuring;
+  expect(use.room).toBe(1000 - 50 - 100 - 200);
 });
 
 test('what is fetched over HTTP counts towards the limit on disk use', async () => {

@@ -173,7 +173,11 @@ test('a flood that fills every limit keeps a receiver under 384 MiB, and a real 
   const env = { FOLDER: at('out'), RECORDING: at('recording') };
   const { peak, warnings } = JSON.parse(await script(RECEIVER, { env }));
   for (const [name, data] of Object.entries(files)) expectBytes(readFileSync(at('out', name)), data);
-  for (const limit of [/more files than can be held/, /too many blocks are open/, /the disk is too slow/])
+  for (const limit of [
+    /more files than can be held/,
+    /too many blocks are open/,
+    /disk or its processor is too slow/,
+  ])
     expect(warnings).toContainEqual(expect.stringMatching(limit));
   expect(peak).toBeLessThan(384);
 });

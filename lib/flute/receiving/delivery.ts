@@ -8,9 +8,9 @@ import { piecesOf, withInput } from '../../disk/files.js';
 import { createTemporary, type Temporary } from '../../disk/temporary.js';
 import { hasCode, RaptorError } from '../../errors.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
+import { ENTRY_BYTES } from './disk-use.js';
 import { LIMITS } from './limits.js';
 import type { OutputFolder } from './output-folder.js';
-import { ENTRY_BYTES } from './output-folder.js';
 import { unzip } from './unzip.js';
 
 const PIECE = 2 ** 20;
@@ -100,7 +100,7 @@ async function writeAndPlace(
       await temporary.file.write(piece, length - piece.length);
     }
     check?.(length);
-    await folder.place(temporary.file, temporary.path, delivery.path);
+    await folder.place(temporary.file, temporary.path, delivery.path, ENTRY_BYTES + length);
     temporary.forget();
     return length;
   } catch (error) {
@@ -126,7 +126,7 @@ export async function deliver(
     const actual = md5 && (known ?? (await md5OfPieces(pieces, () => true)));
     if (actual !== md5) throw wrongMd5();
     if (Buffer.isBuffer(object)) return writeAndPlace(folder, delivery, [object]);
-    await folder.place(object.file, object.path, delivery.path);
+    await folder.place(object.file, object.path, delivery.path, transferLength);
     return transferLength;
   }
   const { limit, expected } = unzippedLimit(delivery, transferLength);

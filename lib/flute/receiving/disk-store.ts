@@ -54,7 +54,7 @@ export class DiskStore implements ObjectStore {
       const waiting = this.#offer(this.#decoder, packets);
       if (waiting !== undefined) this.#pumping = this.#pump(waiting);
     } else if (this.#storage.backlog.isFull && this.#queue.bytes > OWN_BACKLOG) {
-      this.#storage.warn('the disk is too slow for this rate, so packets are being dropped');
+      this.#storage.drop(packets);
     } else {
       this.#queue.add(packets);
       this.#pumping ??= this.#pump();
@@ -76,18 +76,18 @@ export class DiskStore implements ObjectStore {
 
   close(keepsState: boolean): Promise<void> {
     const { folder } = this.#storage;
-    return folder.states.run(this.#name, async () => {
+    return folder.states.queue.run(this.#name, async () => {
       await this.#pumping;
       this.#countBlocks(0);
       await (keepsState ? this.#decoder?.close() : this.#decoder?.discard());
       if (keepsState) return;
       if (this.#decoder !== undefined) folder.refund(stateBytesBesideBlocks(this.#oti));
-      folder.noteSaved(this.#name, false);
+      folder.states.noteSaved(this.#name, false);
     });
   }
 
   #opened(): Promise<FileDecoder> {
-    this.#opening ??= this.#storage.folder.states.run(this.#name, () => this.#open());
+    this.#opening ??= this.#storage.folder.states.queue.run(this.#name, () => this.#open());
     return this.#opening;
   }
 
@@ -95,9 +95,11 @@ export class DiskStore implements ObjectStore {
     const { folder, decoders } = this.#storage;
     try {
       const path = await folder.workPath(this.#name);
-      if ((await statIfPresent(stateFolderFor(path), 'lstat')) === undefined)
+      if ((await statIfPresent(stateFolderFor(path), 'lstat')) === undefined) {
+        await folder.makeRoom(stateBytesBesideBlocks(this.#oti) + this.#oti.transferLength);
         folder.spend(stateBytesBesideBlocks(this.#oti));
-      folder.noteSaved(this.#name, true);
+      }
+      folder.states.noteSaved(this.#name, true);
       const host = { shared: decoders, account: folder, algorithm: this.#wantsMd5 ? 'md5' : undefined };
       this.#decoder = await FileDecoder.open(path, this.#oti, {}, host);
       return this.#decoder;

@@ -63,23 +63,23 @@ export class IncomingObject implements Evictable {
 
   /** Whether the disk may hold more of it than is known. */
   get mayBeSaved(): boolean {
-    return this.#store === undefined && this.#canResume && this.#storage.folder.mayHaveSaved(this.name);
+    return this.#store === undefined && this.#canResume && this.#storage.folder.states.mayHave(this.name);
   }
 
   push(packets: BatchCursor, stores: OpenStores, now: number): void {
     this.lastUsed = now;
     this.#stores?.noteUse(this);
-    (this.#store ?? this.open(stores))?.push(packets);
+    if (this.#store === undefined && this.#mustWaitForDisk) this.#storage.drop(packets);
+    else (this.#store ?? this.open(stores))?.push(packets);
   }
 
   /** Gives nothing if the limits leave no room. */
   open(stores: OpenStores): ObjectStore | undefined {
     if (this.#store !== undefined) return this.#store;
     const isSmall = fitsMemory(this.oti);
-    if (isSmall ? this.#storage.backlog.isFull : !stores.addOnDisk(this)) {
-      this.#storage.warn(
-        `${isSmall ? 'the disk is too slow for this rate' : 'too many files are open at once'}, so packets are being dropped`,
-      );
+    if (this.#mustWaitForDisk) return undefined;
+    if (!isSmall && !stores.addOnDisk(this)) {
+      this.#storage.warn('too many files are open at once, so packets are being dropped');
       return undefined;
     }
     if (isSmall) stores.addInMemory(this, memoryFor(this.oti));
@@ -108,7 +108,12 @@ export class IncomingObject implements Evictable {
     this.#lastMissing = isKept ? this.roughlyMissing : this.oti.transferLength;
     this.#store = undefined;
     this.#leaveStores();
-    if (store !== undefined) this.#owner.track(store.close(isKept));
+    if (store !== undefined)
+      this.#owner.track(store.close(isKept).finally(() => this.#storage.folder.states.release(this.name)));
+  }
+
+  get #mustWaitForDisk(): boolean {
+    return this.#storage.backlog.isFull && fitsMemory(this.oti);
   }
 
   #leaveStores(): void {
@@ -133,6 +138,7 @@ export class IncomingObject implements Evictable {
           this.#canResume && this.description.contentEncoding === undefined,
         );
     this.#store = store;
+    this.#storage.folder.states.hold(this.name);
     return store;
   }
 }

@@ -31,8 +31,8 @@ export const LIMITS = {
   /** The large files that are open. */
   filesOnDisk: 64,
   openBlocks: 16_384,
-  /** The names of the unfinished files on disk. Past this, the disk is asked each time. */
-  savedNames: 100_000,
+  /** The unfinished files on disk. */
+  savedStates: 100_000,
   blockBytes: 64 * MiB,
   /** What waits for the disk. Past these figures `push` asks its caller to wait, solving is put off, and packets are dropped. */
   backlogToWait: MiB / 2,

@@ -3,9 +3,9 @@ import type { BatchCursor } from '../../receive/batch-cursor.js';
 import { Decoder } from '../../receive/decoder.js';
 import type { Oti } from '../../rfc5053/oti.js';
 import type { WholeObject } from './delivery.js';
+import { ENTRY_BYTES } from './disk-use.js';
 import { LIMITS, OVERHEAD_BYTES } from './limits.js';
 import type { ObjectStore, StoreOwner } from './object-store.js';
-import { ENTRY_BYTES } from './output-folder.js';
 import { type HeldSymbol, recordsOf, SavedPackets } from './saved-packets.js';
 import type { Storage } from './storage.js';
 
@@ -42,7 +42,7 @@ export class MemoryStore implements ObjectStore {
     this.#name = name;
     this.#owner = owner;
     this.#storage = storage;
-    if (name !== undefined && storage.folder.mayHaveSaved(name))
+    if (name !== undefined && storage.folder.states.mayHave(name))
       this.#loading = this.#onDisk((file) => this.#load(file)).catch(owner.onTrouble);
   }
 
@@ -93,7 +93,7 @@ export class MemoryStore implements ObjectStore {
     const { folder, smallFiles } = this.#storage;
     if (this.#name === undefined) return;
     const file = new SavedPackets(folder, this.#name, this.#decoder.oti.symbolSize);
-    await folder.states.run(this.#name, () => smallFiles.run(() => task(file)));
+    await folder.states.queue.run(this.#name, () => smallFiles.run(() => task(file)));
   }
 
   async #load(file: SavedPackets): Promise<void> {

@@ -1,5 +1,5 @@
 import type { BigIntStats } from 'node:fs';
-import { lstat, mkdir, readdir, rm, rmdir } from 'node:fs/promises';
+import { lstat, mkdir, rm, rmdir } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { makeFolder, publish, syncFolder } from '../../disk/atomic-output.js';
 import type { FileFacts, OpenFile } from '../../disk/files.js';
@@ -9,17 +9,16 @@ import { settlePermissions } from '../../disk/permissions.js';
 import { withTemporary } from '../../disk/temporary.js';
 import { walk } from '../../disk/walk.js';
 import { RaptorError, systemCode } from '../../errors.js';
-import { KeyedQueue } from '../../parallel.js';
+import type { SteadyTime } from '../clock.js';
 import { WORK_FOLDER } from '../wire/location.js';
-import { LIMITS } from './limits.js';
+import { DiskUse, ENTRY_BYTES } from './disk-use.js';
+import { SavedStates } from './saved-states.js';
 import { SharedCalls } from './shared-calls.js';
 
-const STALE_MILLISECONDS = 7 * 24 * 3_600_000;
-/** A large file's state, a small file's packets, or a temporary file. Anything else in the work folder is not ours to remove. */
-const WORK_NAME = /^(([0-9a-f]{32})\.(raptor-partial|packets)|\.raptor-[0-9a-f-]{25}\.tmp)$/;
-const MEASURING_PAUSE_MILLISECONDS = 60_000;
-/** What any file or folder takes of a disk, at least. */
-export const ENTRY_BYTES = 4096;
+/** Room is made once less than this is left, or than this share of the limit. */
+const WANTED_ROOM = { bytes: 64 * 2 ** 20, share: 1 / 16 };
+/** A file system's times may be this coarse. */
+const TIME_ERROR_MILLISECONDS = 2000;
 
 function examine(path: string): Promise<BigIntStats | undefined> {
   return lstat(path, { bigint: true }).catch((error) => {
@@ -28,14 +27,17 @@ function examine(path: string): Promise<BigIntStats | undefined> {
   });
 }
 
-async function sizeUnder(folder: string): Promise<number> {
+/** What has been put under the folder since then, outside the work folder. */
+async function sizeAddedTo(root: string, since: number): Promise<number> {
   let total = 0;
-  for await (const path of walk(
-    folder,
-    () => true,
-    () => {},
-  ))
-    total += Math.max(ENTRY_BYTES, 512 * Number((await examine(path).catch(() => undefined))?.blocks ?? 0));
+  const isWanted = (path: string, isFolder: boolean): boolean => {
+    if (isFolder) total += ENTRY_BYTES;
+    return path !== join(root, WORK_FOLDER);
+  };
+  for await (const path of walk(root, isWanted, () => {})) {
+    const stats = await examine(path).catch(() => undefined);
+    if (stats !== undefined && stats.ctimeMs >= since) total += ENTRY_BYTES + Number(stats.size);
+  }
   return total;
 }
 
@@ -50,43 +52,27 @@ function obstacle(path: string, stats: BigIntStats, wanted: string): RaptorError
 export class OutputFolder {
   readonly root: string;
   readonly diskLimit: number;
-  /** Orders the work on each unfinished file, by its name. */
-  readonly states: KeyedQueue = new KeyedQueue();
+  readonly states: SavedStates;
+  readonly #use: DiskUse;
   /** Small files come many at a time, and mostly for one folder. */
   readonly #examinations = new SharedCalls(examine);
   readonly #flushes = new SharedCalls(syncFolder);
-  #used = 0;
-  #measuredAt = Number.NEGATIVE_INFINITY;
   #opening: Promise<void> | undefined;
-  /** Absent until the folder is open, and once there are too many. */
-  #savedNames: Set<string> | undefined;
 
-  constructor(root: string, diskLimit: number) {
+  constructor(root: string, diskLimit: number, time: SteadyTime) {
+    const start = Date.now() - TIME_ERROR_MILLISECONDS;
     this.root = resolve(root);
     this.diskLimit = diskLimit;
+    this.#use = new DiskUse(diskLimit, () => sizeAddedTo(this.root, start));
+    this.states = new SavedStates(join(this.root, WORK_FOLDER), this.#use, time);
   }
 
-  /** Makes the folder, and counts what earlier receivers have left unfinished. What is a week old is removed. */
+  /** Makes the folder, and counts what earlier receivers have left unfinished. */
   open(): Promise<void> {
     this.#opening ??= (async () => {
       await makeFolder(this.root);
-      const work = await this.#descend([WORK_FOLDER], true);
-      const saved = new Set<string>();
-      for (const name of await readdir(work).catch(() => [])) {
-        const path = join(work, name);
-        const stats = await examine(path);
-        const entries = stats?.isDirectory() ? await readdir(path).catch(() => []) : [];
-        const times = await Promise.all(
-          entries.map(async (entry) => Number((await examine(join(path, entry)))?.mtimeMs ?? 0)),
-        );
-        const newest = times.reduce((a, b) => Math.max(a, b), Number(stats?.mtimeMs));
-        const [isOurs, , state] = WORK_NAME.exec(name) ?? [];
-        if (isOurs && Date.now() - newest > STALE_MILLISECONDS)
-          await attempt('remove', path, rm(path, { recursive: true, force: true }));
-        else if (state !== undefined) saved.add(state);
-      }
-      if (saved.size <= LIMITS.savedNames) this.#savedNames = saved;
-      this.#used += await sizeUnder(work);
+      await this.#descend([WORK_FOLDER], true);
+      await this.states.load();
     })();
     return this.#opening;
   }
@@ -97,30 +83,22 @@ export class OutputFolder {
     return join(await this.#descend([WORK_FOLDER], true), name);
   }
 
-  /** Is false if nothing is on disk under this name, which saves asking the disk about each file. */
-  mayHaveSaved(name: string): boolean {
-    return this.#savedNames?.has(name) ?? true;
-  }
-
-  noteSaved(name: string, isSaved: boolean): void {
-    if (!isSaved) this.#savedNames?.delete(name);
-    else if ((this.#savedNames?.add(name).size ?? 0) > LIMITS.savedNames) this.#savedNames = undefined;
-  }
-
   /** Counts bytes that are about to be written, or throws. */
   spend(bytes: number): void {
-    if (this.#used + bytes > this.diskLimit) {
-      this.#measureAgain();
-      throw new RaptorError(
-        'ERR_RAPTOR_IO',
-        `the receiver has reached its limit on disk use, ${this.diskLimit} bytes`,
-      );
-    }
-    this.#used += bytes;
+    const wanted = bytes + Math.min(WANTED_ROOM.bytes, WANTED_ROOM.share * this.diskLimit);
+    if (this.#use.room < wanted && !this.states.isSweeping) void this.makeRoom(wanted);
+    this.#use.spend(bytes);
   }
 
   refund(bytes: number): void {
-    this.#used = Math.max(0, this.#used - bytes);
+    this.#use.refund(bytes);
+  }
+
+  /** Finds the files that have been moved away, and if that is not enough, gives up old unfinished ones. */
+  async makeRoom(bytes: number): Promise<void> {
+    const wanted = Math.min(bytes, 2 * WANTED_ROOM.bytes);
+    if (this.#use.room < wanted) await this.#use.measureAgain();
+    if (this.#use.room < wanted) await this.states.sweep(wanted);
   }
 
   /** Returns the file that is at this path now. It throws ERR_RAPTOR_FORBIDDEN if no file may be put there. */
@@ -133,8 +111,8 @@ export class OutputFolder {
     return stats && factsOf(stats);
   }
 
-  /** Gives a finished file its name. */
-  async place(file: OpenFile, temporary: string, path: string): Promise<void> {
+  /** Gives a finished file its name. `spent` is what has been counted for it. */
+  async place(file: OpenFile, temporary: string, path: string, spent: number): Promise<void> {
     const target = join(this.root, path);
     const replaced = await this.inspect(path, true);
     const move = async (from: OpenFile, name: string): Promise<void> => {
@@ -158,7 +136,8 @@ export class OutputFolder {
         this.refund(original.stats.size);
       });
     });
-    this.refund(replaced?.size ?? 0);
+    this.#use.notePlaced(spent);
+    if (replaced !== undefined) this.#use.noteGone(replaced.size);
   }
 
   /** Removes the folder of unfinished files, if it is empty. */
@@ -176,10 +155,13 @@ export class OutputFolder {
       if (stats === undefined && mayCreate) {
         const bytes = part === WORK_FOLDER ? 0 : ENTRY_BYTES;
         this.spend(bytes);
-        await mkdir(folder).catch((error) => {
-          this.refund(bytes);
-          if (systemCode(error) !== 'EEXIST') throw ioError('create', folder, error);
-        });
+        await mkdir(folder).then(
+          () => this.#use.notePlaced(bytes),
+          (error) => {
+            this.refund(bytes);
+            if (systemCode(error) !== 'EEXIST') throw ioError('create', folder, error);
+          },
+        );
         await this.#flushes.ask(parent);
         stats = await examine(folder);
       }
@@ -187,13 +169,5 @@ export class OutputFolder {
       if (!stats.isDirectory()) throw obstacle(folder, stats, 'folder');
     }
     return join(this.root, ...parts);
-  }
-
-  /** Files that have been moved away no longer count. */
-  #measureAgain(): void {
-    if (performance.now() - this.#measuredAt < MEASURING_PAUSE_MILLISECONDS) return;
-    this.#measuredAt = performance.now();
-    const before = this.#used;
-    void sizeUnder(this.root).then((size) => this.refund(Math.max(0, before - size)));
   }
 }

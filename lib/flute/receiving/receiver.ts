@@ -94,8 +94,8 @@ export class FluteReceiver {
     checkType('onProgress', options.onProgress, 'function');
     const sizeOf = (name: 'maxDiskUse' | 'maxUnzippedSize'): number | undefined =>
       optionalInteger(name, options[name], 1, Number.MAX_SAFE_INTEGER);
-    const output = new OutputFolder(toPath('folder', folder), sizeOf('maxDiskUse') ?? LIMITS.diskBytes);
     const time = new SteadyTime(clock);
+    const output = new OutputFolder(toPath('folder', folder), sizeOf('maxDiskUse') ?? LIMITS.diskBytes, time);
     this.reporter = new Reporter(options.onEvent, time);
     this.storage = new Storage(output, time, (message) => this.reporter.warn(message));
     this.#transfers = new Transfers(this.storage, this.reporter, this.#outcomes, sizeOf('maxUnzippedSize'));
@@ -187,6 +187,8 @@ export class FluteReceiver {
       if (cause !== undefined) this.#endSession(key, cause);
     }
     void this.storage.saveDue();
+    const { states } = this.storage.folder;
+    if (!states.isSweeping) void states.sweep();
     if (++this.#ticks % TICKS_PER_PROGRESS === 0) this.#reportProgress();
     if (this.#sessions.size > 0) return;
     this.#stopTicking?.();
@@ -239,6 +241,7 @@ export class FluteReceiver {
     for (const [key, session] of this.#sessions)
       this.#endSession(key, session.isClosing ? 'closed' : 'stopped');
     await this.idle();
+    await this.storage.folder.states.sweep();
     await this.storage.folder.tidy();
     if (this.reporter.failure !== undefined) throw this.reporter.failure.error;
     return this.#outcomes.result;

@@ -6,8 +6,9 @@ import { attempt } from '../../disk/paths.js';
 import { crc32 } from '../../engine/index.js';
 import { CRC_LENGTH } from '../../packet-file/format.js';
 import { PAYLOAD_ID_LENGTH, writePayloadId } from '../../rfc5053/payload-id.js';
+import { ENTRY_BYTES } from './disk-use.js';
 import { LIMITS } from './limits.js';
-import { ENTRY_BYTES, type OutputFolder } from './output-folder.js';
+import type { OutputFolder } from './output-folder.js';
 
 /** More than the source symbols, and as many repair symbols, of any small object. */
 const MOST_BYTES = 4 * LIMITS.smallFileBytes;
@@ -66,7 +67,7 @@ export class SavedPackets {
     const path = await this.#path();
     const bytes = records.length + ((await statIfPresent(path, 'lstat')) === undefined ? ENTRY_BYTES : 0);
     folder.spend(bytes);
-    folder.noteSaved(this.#name, true);
+    folder.states.noteSaved(this.#name, true);
     // A record that a kill has cut short is written over.
     const write = (file: OpenFile): Promise<void> =>
       file.write(records, file.stats.size - (file.stats.size % this.#recordSize));
@@ -80,7 +81,7 @@ export class SavedPackets {
     await this.#ifPresent(async (path, size) => {
       await attempt('remove', path, rm(path, { force: true }));
       this.#folder.refund(ENTRY_BYTES + size);
-      this.#folder.noteSaved(this.#name, false);
+      this.#folder.states.noteSaved(this.#name, false);
     });
   }
 
@@ -92,7 +93,7 @@ export class SavedPackets {
     use: (path: string, size: number) => Promise<Result>,
   ): Promise<Result | undefined> {
     await this.#folder.open();
-    if (!this.#folder.mayHaveSaved(this.#name)) return undefined;
+    if (!this.#folder.states.mayHave(this.#name)) return undefined;
     const path = await this.#path();
     const facts = await statIfPresent(path, 'lstat');
     return facts?.kind === 'file' ? use(path, facts.size) : undefined;

@@ -1,5 +1,6 @@
 import { SharedResources } from '../../file-decoder/resources.js';
 import { inParallel, Semaphore } from '../../parallel.js';
+import type { BatchCursor } from '../../receive/batch-cursor.js';
 import type { SteadyTime } from '../clock.js';
 import { Backlog, Budget } from './budget.js';
 import { LIMITS } from './limits.js';
@@ -32,6 +33,8 @@ export class Storage {
   readonly smallFiles: Semaphore = new Semaphore(SMALL_FILES_AT_ONCE);
   /** The blocks of all large files that have had something, but not enough. */
   openBlocks = 0;
+  /** The packets for which the backlog had no room. */
+  dropped = 0;
   /** Since when each has had unsaved packets, oldest first. */
   readonly #unsaved = new Map<Unsaved, number>();
   #saving: Promise<void> | undefined;
@@ -40,6 +43,13 @@ export class Storage {
     this.folder = folder;
     this.time = time;
     this.warn = warn;
+  }
+
+  drop(packets: BatchCursor): void {
+    while (packets.next()) this.dropped++;
+    this.warn(
+      "this machine, and not the link, is dropping packets, because its disk or its processor is too slow; lower the sender's rate",
+    );
   }
 
   noteUnsaved(store: Unsaved): void {

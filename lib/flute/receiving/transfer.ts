@@ -46,6 +46,8 @@ export class Transfer implements PendingVersion, ObjectOwner {
   newest: TransferSource;
   /** For the report, if the file stays short. */
   problem: string | undefined;
+  /** Whether the folder has been asked if it has this version already. */
+  wasLookedFor = false;
   #state: 'open' | 'writing' | 'done' = 'open';
   /** Those of the sessions that are still open. */
   #announcements: TransferSource[] = [];

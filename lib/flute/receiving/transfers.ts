@@ -4,11 +4,11 @@ import { Semaphore } from '../../parallel.js';
 import type { Announcement } from './announcement.js';
 import { entryProblem } from './code-choice.js';
 import { deliver, isInPlace } from './delivery.js';
+import { ENTRY_BYTES } from './disk-use.js';
 import type { ReceivedEvent } from './events.js';
 import type { IncomingObject } from './incoming-object.js';
 import { fitsMemory } from './memory-store.js';
 import type { Outcomes } from './outcomes.js';
-import { ENTRY_BYTES } from './output-folder.js';
 import { Paths, type PathVersion } from './paths.js';
 import type { Reporter } from './reporter.js';
 import type { Storage } from './storage.js';
@@ -108,9 +108,9 @@ export class Transfers implements TransferOwner {
     const delivery = { path, description: object.description, maxUnzippedSize: this.#maxUnzippedSize };
     const write = async (): Promise<void> => {
       if (transfer.isDone || this.paths.isOutdated(transfer)) return;
-      // The packets of a file that is sent again may be faster than the look in the folder.
+      // The packets of a file may be faster than the look in the folder.
       const isAgain = transfer.md5 !== undefined && transfer.md5 === this.paths.written(path)?.md5;
-      if (isAgain && (await this.#findInPlace(transfer))) return;
+      if ((isAgain || !transfer.wasLookedFor) && (await this.#findInPlace(transfer))) return;
       let length = 0;
       await store.finish(async (whole) => {
         length = await deliver(folder, delivery, whole);
@@ -182,6 +182,7 @@ export class Transfers implements TransferOwner {
   async #findInPlace(transfer: Transfer): Promise<boolean> {
     const { folder } = this.storage;
     const { path, md5 } = transfer;
+    transfer.wasLookedFor = true;
     const existing = await folder.inspect(path);
     if (md5 === undefined || existing === undefined || existing.size !== transfer.newest.facts.length)
       return false;

@@ -13,6 +13,8 @@ import { formatRate, formatSize, parseChoice, parseCount, parseRate, parseSize }
 
 type Flags = RepairFlags & Omit<SendFilesOptions, 'repair'>;
 
+const LEAST_SHARE_OF_RATE = 0.98;
+
 function describeOutcome(
   { files, rounds, omissions = [] }: SendResult,
   counts: SenderCounts,
@@ -45,7 +47,7 @@ async function send(inputs: string[], flags: Flags): Promise<void> {
         ? `; ${flags.carousel ? 'each round' : 'this'} survives ${counts.burst > 0 ? `a burst of ${plural(counts.burst, 'lost datagram')}` : 'no loss'}`
         : '';
     console.log(`${outcome}: ${formatSize(bytes)} in ${plural(datagrams, 'datagram')}${pace}${burst}`);
-    if (seconds >= 1 && rate < 0.9 * flags.rate)
+    if (seconds >= 1 && rate < LEAST_SHARE_OF_RATE * flags.rate)
       printWarning(`this machine did not reach ${formatRate(flags.rate)}`);
     if (omissions !== undefined) raiseExitStatus(1);
     // Ctrl-C is how an endless carousel is meant to end.

@@ -56,7 +56,10 @@ export async function listInputs(
   const add = (input: NamedInput): void => {
     const { name, content } = input;
     const earlier = byName.get(name)?.content ?? content;
-    const problem = earlier === content ? pathProblem(name, 'linux') : 'is that of two inputs';
+    const problem =
+      earlier === content
+        ? pathProblem(name, 'linux')
+        : `is that of two inputs${[earlier, content].map((each) => (typeof each === 'string' ? `, ${quoted(each)}` : '')).join('')}`;
     if (problem === undefined) return void byName.set(name, input);
     const error = new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', `the name ${quoted(name)} ${problem}`);
     if (!input.isFound || earlier !== content) throw error;

@@ -72,7 +72,7 @@ export async function sendSession(
   const { to, rate, ttl, interface: _via, signal, ...senderOptions } = options;
   const destination = splitEndpoint('to', to, 1);
   if (!(typeof rate === 'number' && rate >= 1000))
-    throw invalid('rate', 'at least 1000 bits per second', rate);
+    throw invalid('rate', 'a number of bits per second, at least 1000', rate);
   optionalInteger('ttl', ttl, 1, 255);
   checkSignal(signal);
   const sender = new FluteSender(inputs, senderOptions);

@@ -21,7 +21,8 @@ export function appendPath(base: URL, path: string): URL {
 export function pathProblem(path: string, platform: string = process.platform): string | undefined {
   const parts = path.split('/');
   if (parts.includes('..')) return 'leads out of the folder';
-  if (parts.some((part) => part === '' || part === '.')) return 'names no file';
+  if (parts.some((part) => part === '' || part === '.'))
+    return 'is empty, or has a part that is empty or "."';
   if (/[\0\p{Surrogate}]/u.test(path)) return 'has a character that no file name can hold';
   const isTooLong =
     parts.length > MOST_PARTS ||

@@ -51,8 +51,8 @@ export class Announcement implements TransferSource {
     return this.description.location;
   }
 
-  get md5(): string | undefined {
-    return this.description.md5;
+  get digest(): string | undefined {
+    return this.description.digest;
   }
 
   get facts(): FluteFile {

@@ -7,7 +7,7 @@ import type { OpenFile } from '../../disk/files.js';
 import { piecesOf, withInput } from '../../disk/files.js';
 import { createTemporary, type Temporary } from '../../disk/temporary.js';
 import { hasCode, RaptorError } from '../../errors.js';
-import type { FileDescription } from '../wire/fdt-reader.js';
+import { algorithmOf, type FileDescription } from '../wire/fdt-reader.js';
 import { ENTRY_BYTES } from './disk-use.js';
 import { LIMITS } from './limits.js';
 import type { OutputFolder } from './output-folder.js';
@@ -17,9 +17,9 @@ const PIECE = 2 ** 20;
 /** A turn of the event loop reads at most 32 datagrams, so hashing must make room far more often than other work does. */
 const HASH_STEP = 2 ** 17;
 
-/** An object that has been decoded: its bytes, or a file that may be moved, whose MD5 may be known. */
+/** An object that has been decoded: its bytes, or a file that may be moved, whose digest may be known. */
 export type WholeObject =
-  Buffer | { readonly file: OpenFile; readonly path: string; readonly md5: string | undefined };
+  Buffer | { readonly file: OpenFile; readonly path: string; readonly digest: string | undefined };
 
 /** Says what to make of an object. */
 export interface Delivery {
@@ -45,28 +45,32 @@ async function* hashing(
   }
 }
 
-async function md5OfPieces(
+async function digestOfPieces(
   pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
+  like: string,
   isWanted: () => boolean,
 ): Promise<string> {
-  const hash = createHash('md5');
+  const hash = createHash(algorithmOf(like));
   for await (const _ of hashing(pieces, hash)) if (!isWanted()) break;
   return hash.digest('hex');
 }
 
-function wrongMd5(): RaptorError {
-  return new RaptorError('ERR_RAPTOR_CORRUPT', 'its Content-MD5 is wrong, so a packet was altered or forged');
+function wrongDigest(digest: string): RaptorError {
+  const name = algorithmOf(digest) === 'md5' ? 'Content-MD5' : 'SHA-256';
+  return new RaptorError('ERR_RAPTOR_CORRUPT', `its ${name} is wrong, so a packet was altered or forged`);
 }
 
 /** Whether the folder has this very file already, as after a restart. */
 export async function isInPlace(
   folder: OutputFolder,
   path: string,
-  md5: string,
+  digest: string,
   isWanted: () => boolean,
 ): Promise<boolean> {
   return (
-    (await withInput(join(folder.root, path), (file) => md5OfPieces(piecesOf(file, PIECE), isWanted))) === md5
+    (await withInput(join(folder.root, path), (file) =>
+      digestOfPieces(piecesOf(file, PIECE), digest, isWanted),
+    )) === digest
   );
 }
 
@@ -116,15 +120,15 @@ export async function deliver(
   delivery: Delivery,
   object: WholeObject,
 ): Promise<number> {
-  const { md5 } = delivery.description;
+  const { digest } = delivery.description;
   const pieces = Buffer.isBuffer(object)
     ? [object].filter(({ length }) => length > 0)
     : piecesOf(object.file, PIECE);
   const transferLength = Buffer.isBuffer(object) ? object.length : object.file.stats.size;
   if (delivery.description.contentEncoding === undefined) {
-    const known = Buffer.isBuffer(object) ? undefined : object.md5;
-    const actual = md5 && (known ?? (await md5OfPieces(pieces, () => true)));
-    if (actual !== md5) throw wrongMd5();
+    const known = Buffer.isBuffer(object) ? undefined : object.digest;
+    if (digest !== undefined && digest !== (known ?? (await digestOfPieces(pieces, digest, () => true))))
+      throw wrongDigest(digest);
     if (Buffer.isBuffer(object)) return writeAndPlace(folder, delivery, [object]);
     await folder.place(object.file, object.path, delivery.path, transferLength);
     return transferLength;
@@ -138,13 +142,14 @@ export async function deliver(
       `it unzips to more than ${expected} bytes, which is its Content-Length`,
     );
   };
-  const hashes = md5 === undefined ? [] : [createHash('md5'), createHash('md5')];
+  const hashes = digest === undefined ? [] : [0, 1].map(() => createHash(algorithmOf(digest)));
   return writeAndPlace(
     folder,
     delivery,
     hashing(unzip(hashing(pieces, hashes[0]), limit), hashes[1]),
     (length) => {
-      if (md5 !== undefined && !hashes.some((hash) => hash.digest('hex') === md5)) throw wrongMd5();
+      if (digest !== undefined && !hashes.some((hash) => hash.digest('hex') === digest))
+        throw wrongDigest(digest);
       if (length !== (expected ?? length))
         throw new RaptorError(
           'ERR_RAPTOR_CORRUPT',

@@ -21,7 +21,8 @@ const SLABS_PER_STEP = 8;
 export class DiskStore implements ObjectStore {
   readonly #oti: Oti;
   readonly #name: string;
-  readonly #wantsMd5: boolean;
+  /** That of the digest to take while the blocks are solved. */
+  readonly #algorithm: string | undefined;
   readonly #owner: StoreOwner;
   readonly #storage: Storage;
   readonly #queue: PacketQueue;
@@ -30,10 +31,10 @@ export class DiskStore implements ObjectStore {
   #pumping: Promise<void> | undefined;
   #openBlocks = 0;
 
-  constructor(oti: Oti, name: string, owner: StoreOwner, storage: Storage, wantsMd5: boolean) {
+  constructor(oti: Oti, name: string, owner: StoreOwner, storage: Storage, algorithm: string | undefined) {
     this.#oti = oti;
     this.#name = name;
-    this.#wantsMd5 = wantsMd5;
+    this.#algorithm = algorithm;
     this.#owner = owner;
     this.#storage = storage;
     this.#queue = new PacketQueue(storage.backlog);
@@ -71,7 +72,7 @@ export class DiskStore implements ObjectStore {
 
   async finish(use: (object: WholeObject) => Promise<void>): Promise<void> {
     this.#countBlocks(0);
-    await (await this.#opened()).finishWith((file, path, md5) => use({ file, path, md5 }));
+    await (await this.#opened()).finishWith((file, path, digest) => use({ file, path, digest }));
   }
 
   close(keepsState: boolean): Promise<void> {
@@ -100,7 +101,7 @@ export class DiskStore implements ObjectStore {
         folder.spend(stateBytesBesideBlocks(this.#oti));
       }
       folder.states.noteSaved(this.#name, true);
-      const host = { shared: decoders, account: folder, algorithm: this.#wantsMd5 ? 'md5' : undefined };
+      const host = { shared: decoders, account: folder, algorithm: this.#algorithm };
       this.#decoder = await FileDecoder.open(path, this.#oti, {}, host);
       return this.#decoder;
     } catch (error) {

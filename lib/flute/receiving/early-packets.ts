@@ -83,13 +83,13 @@ export class EarlyPackets implements Holder {
     }
   }
 
-  /** For a TOI that an FDT has described. Only an MD5 makes it safe to try packets that have waited long. */
-  describe(toi: Toi, hasMd5: boolean, now: number): void {
+  /** For a TOI that an FDT has described. Only a digest makes it safe to try packets that have waited long. */
+  describe(toi: Toi, hasDigest: boolean, now: number): void {
     const waiting = this.#byToi.get(toi);
     if (waiting === undefined || waiting.dueAt !== undefined) return;
     waiting.isStale = now - waiting.lastAt > STALE_MILLISECONDS;
     waiting.dueAt = now + (waiting.isStale ? STALE_MILLISECONDS : COMPARING_MILLISECONDS);
-    if (waiting.isStale && !hasMd5) this.take(toi);
+    if (waiting.isStale && !hasDigest) this.take(toi);
     else this.#described.add(toi);
   }
 

@@ -14,7 +14,7 @@ import { HttpFailure } from '../../http/http-failure.js';
 import { inParallel } from '../../parallel.js';
 import { Decoder } from '../../receive/decoder.js';
 import type { Oti } from '../../rfc5053/oti.js';
-import type { FileDescription } from '../wire/fdt-reader.js';
+import { algorithmOf, type FileDescription } from '../wire/fdt-reader.js';
 import { appendPath } from '../wire/location.js';
 import { cutInto, SMALL_SYMBOL_SIZE, USUAL_SYMBOL_SIZE } from '../wire/object-code.js';
 import type { Transfer } from './transfer.js';
@@ -126,13 +126,13 @@ export class HttpRepair {
 
   async #try(file: Transfer, method: Method, asPlain: boolean): Promise<void> {
     const description = asPlain ? plainForm(file.newest.description) : file.newest.description;
-    const { md5 } = description;
+    const { digest: hex } = description;
     const isZipped = description.contentEncoding !== undefined;
     const path = `${file.path}${isZipped ? '.gz' : ''}${method.isOrigin ? '' : '.raptor'}`;
     const urls = method.bases.map((base) => appendPath(base, path));
     // A zipped file's digest may be of either form, so it is checked only when the file is delivered.
     const digest: Digest | undefined =
-      md5 === undefined || isZipped ? undefined : { algorithm: 'md5', hex: md5 };
+      hex === undefined || isZipped ? undefined : { algorithm: algorithmOf(hex), hex };
     let oti: Oti | undefined;
     const fetch = (decoder: AnyDecoder): Promise<Traffic> => {
       oti = decoder.oti;

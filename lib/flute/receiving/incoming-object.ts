@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { createSha256 } from '../../digest.js';
 import type { BatchCursor } from '../../receive/batch-cursor.js';
 import type { Oti } from '../../rfc5053/oti.js';
-import type { FileDescription } from '../wire/fdt-reader.js';
+import { algorithmOf, type FileDescription } from '../wire/fdt-reader.js';
 import { DiskStore } from './disk-store.js';
 import { fitsMemory, MemoryStore, memoryFor } from './memory-store.js';
 import type { ObjectStore, StoreOwner } from './object-store.js';
@@ -12,11 +12,11 @@ import type { Storage } from './storage.js';
 /** The name of an object's state on disk. Without an MD5, nothing shows that two objects are the same. */
 export function stateName(
   path: string,
-  { md5 = randomUUID(), contentEncoding }: FileDescription,
+  { digest = randomUUID(), contentEncoding }: FileDescription,
   oti: Oti,
 ): string {
   return createSha256()
-    .update(JSON.stringify([path, md5, contentEncoding, oti]))
+    .update(JSON.stringify([path, digest, contentEncoding, oti]))
     .digest('hex')
     .slice(0, 32);
 }
@@ -47,7 +47,7 @@ export class IncomingObject implements Evictable {
     this.name = name;
     this.oti = oti;
     this.description = description;
-    this.#canResume = description.md5 !== undefined;
+    this.#canResume = description.digest !== undefined;
     this.#owner = owner;
     this.#storage = storage;
     this.#lastMissing = oti.transferLength;
@@ -128,6 +128,7 @@ export class IncomingObject implements Evictable {
       },
       onTrouble: this.#owner.onTrouble,
     };
+    const { digest, contentEncoding } = this.description;
     const store: ObjectStore = fitsMemory(this.oti)
       ? new MemoryStore(this.oti, this.#canResume ? this.name : undefined, owner, this.#storage)
       : new DiskStore(
@@ -135,7 +136,7 @@ export class IncomingObject implements Evictable {
           this.name,
           owner,
           this.#storage,
-          this.#canResume && this.description.contentEncoding === undefined,
+          digest !== undefined && contentEncoding === undefined ? algorithmOf(digest) : undefined,
         );
     this.#store = store;
     this.#storage.folder.states.hold(this.name);

@@ -13,7 +13,7 @@ type FailureEvent = ShortEvent | RefusedEvent;
 interface Failure {
   readonly type: FailureEvent['type'];
   readonly version: Version;
-  readonly md5: string | undefined;
+  readonly digest: string | undefined;
   /** Absent once the list is full. */
   readonly event: FailureEvent | undefined;
 }
@@ -49,28 +49,29 @@ export class Outcomes {
   }
 
   /** Returns false if a newer version has failed already, which makes this failure of no interest. */
-  addFailure(event: FailureEvent, version: Version, md5: string | undefined): boolean {
+  addFailure(event: FailureEvent, version: Version, digest: string | undefined): boolean {
     const key = keyOf(event.type === 'short' ? `short ${event.path}` : `refused ${event.location}`);
-    if (!this.#clear(key, version, md5)) return false;
+    if (!this.#clear(key, version, digest)) return false;
     this.#counts[event.type]++;
     if (this.#failures.size >= MOST_REMEMBERED) return true;
     const isListed = this.#listed < MOST_LISTED && this.#listedCharacters < MOST_LISTED_CHARACTERS;
-    this.#failures.set(key, { type: event.type, version, md5, event: isListed ? event : undefined });
+    this.#failures.set(key, { type: event.type, version, digest, event: isListed ? event : undefined });
     if (isListed) this.#countListed(event, 1);
     return true;
   }
 
-  clearFailures(path: string, location: string, version: Version, md5: string | undefined): void {
+  clearFailures(path: string, location: string, version: Version, digest: string | undefined): void {
     if (this.#failures.size === 0) return;
-    this.#clear(keyOf(`short ${path}`), version, md5);
-    this.#clear(keyOf(`refused ${location}`), version, md5);
+    this.#clear(keyOf(`short ${path}`), version, digest);
+    this.#clear(keyOf(`refused ${location}`), version, digest);
   }
 
   /** Returns false if the key's failure is of a newer version, and so stays. */
-  #clear(key: string, version: Version, md5: string | undefined): boolean {
+  #clear(key: string, version: Version, digest: string | undefined): boolean {
     const failure = this.#failures.get(key);
     if (failure === undefined) return true;
-    const isSame = failure.version.serial === version.serial || (md5 !== undefined && md5 === failure.md5);
+    const isSame =
+      failure.version.serial === version.serial || (digest !== undefined && digest === failure.digest);
     if (!isSame && isNewer(failure.version, version)) return false;
     this.#failures.delete(key);
     this.#counts[failure.type]--;

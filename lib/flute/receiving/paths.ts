@@ -7,7 +7,7 @@ import { isNewer, type Version } from './versions.js';
 export interface PathVersion {
   readonly path: string;
   readonly location: string;
-  readonly md5: string | undefined;
+  readonly digest: string | undefined;
   readonly version: Version;
 }
 
@@ -35,10 +35,12 @@ export class Paths<Pending extends PendingVersion> {
   }
 
   /** Whether other and newer content has been written. */
-  isOutdated({ path, md5, version }: PathVersion): boolean {
+  isOutdated({ path, digest, version }: PathVersion): boolean {
     const written = this.#written.get(path);
     return (
-      written !== undefined && (md5 === undefined || md5 !== written.md5) && isNewer(written.version, version)
+      written !== undefined &&
+      (digest === undefined || digest !== written.digest) &&
+      isNewer(written.version, version)
     );
   }
 
@@ -68,13 +70,14 @@ export class Paths<Pending extends PendingVersion> {
 
   /** For a task in its turn, once the path holds this version. The older ones are given up. */
   noteWritten(pending: Pending): void {
-    const { path, location, md5 } = pending;
+    const { path, location, digest } = pending;
     const before = this.#written.get(path);
-    const isAgain = md5 !== undefined && before?.md5 === md5 && isNewer(before.version, pending.version);
+    const isAgain =
+      digest !== undefined && before?.digest === digest && isNewer(before.version, pending.version);
     const version = isAgain ? before.version : pending.version;
     this.#written.set(
       path,
-      { path, location, md5, version },
+      { path, location, digest, version },
       2 * OVERHEAD_BYTES + path.length + location.length,
     );
     for (const other of this.pending(path)) if (other !== pending && this.isOutdated(other)) other.drop();

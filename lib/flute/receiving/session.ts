@@ -119,7 +119,7 @@ export class Session {
     if (announcement === undefined || !announcement.take(header, payloads, now)) {
       this.#early.add(header, payloads, now);
     } else if (copy !== undefined) {
-      this.#early.describe(toi, announcement.md5 !== undefined, now);
+      this.#early.describe(toi, announcement.digest !== undefined, now);
       this.#early.compare(toi, copy, now);
     }
   }
@@ -196,7 +196,7 @@ export class Session {
       // What waits was sent for the description that this one may replace.
       if (this.#early.isComparing(description.toi)) this.#useEarly(description.toi, now);
       this.table.add(description, fdt, usableUntil);
-      this.#early.describe(description.toi, description.md5 !== undefined, now);
+      this.#early.describe(description.toi, description.digest !== undefined, now);
       if (index % FILES_PER_STEP === 0) yield;
     }
     return true;
@@ -231,7 +231,7 @@ export class Session {
       reconsideredAt = now;
       for (const toi of tois) {
         this.table.reconsider(toi);
-        this.#early.describe(toi, this.table.unfinished(toi)?.md5 !== undefined, now);
+        this.#early.describe(toi, this.table.unfinished(toi)?.digest !== undefined, now);
       }
     };
   }

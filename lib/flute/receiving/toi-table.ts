@@ -16,7 +16,7 @@ const FIXED_FIELDS = [
   'contentLength',
   'transferLength',
   'contentEncoding',
-  'md5',
+  'digest',
   'scheme',
   'symbolSize',
   'schemeInfo',
@@ -30,9 +30,9 @@ function agrees(a: FileDescription, b: FileDescription): boolean {
 }
 
 /** Whether a newer instance comes from a sender that has started again, and so may mean other bytes by the same words. */
-function isRestart(newer: HeardFdt, older: HeardFdt, md5: string | undefined): boolean {
+function isRestart(newer: HeardFdt, older: HeardFdt, digest: string | undefined): boolean {
   if (newer.stamp?.run !== older.stamp?.run) return true;
-  if (md5 !== undefined || newer.stamp !== undefined) return false;
+  if (digest !== undefined || newer.stamp !== undefined) return false;
   const ahead = idsAhead(newer, older);
   return ahead < 0 || (ahead === 0 && newer.firstHeard > older.lastHeard + REORDERING_MILLISECONDS);
 }
@@ -41,8 +41,8 @@ function costOf({ location, contentType = '' }: FileDescription): number {
   return 5 * OVERHEAD_BYTES + 4 * location.length + 2 * contentType.length;
 }
 
-function checksumOf({ location, md5, contentLength }: FileDescription, fdt: HeardFdt): number {
-  return crc32(Buffer.from(`${fdt.stamp?.run} ${md5} ${contentLength} ${location}`)) >> 1;
+function checksumOf({ location, digest, contentLength }: FileDescription, fdt: HeardFdt): number {
+  return crc32(Buffer.from(`${fdt.stamp?.run} ${digest} ${contentLength} ${location}`)) >> 1;
 }
 
 /** Maps each TOI of a session to its announcement. */
@@ -95,7 +95,7 @@ export class ToiTable implements Announcer, Holder {
     const known = this.#unfinished.get(toi) ?? this.#finished.get(toi);
     const isLatest = known === undefined || isNewer(version, known.version);
     if (known !== undefined && agrees(known.description, description)) {
-      if (!isLatest || !isRestart(fdt, known.version.latest, known.md5)) {
+      if (!isLatest || !isRestart(fdt, known.version.latest, known.digest)) {
         this.#renew(known, description, isLatest ? fdt : known.version.latest, usableUntil);
         return;
       }

@@ -71,8 +71,8 @@ export class Transfer implements PendingVersion, ObjectOwner {
     return this.newest.location;
   }
 
-  get md5(): string | undefined {
-    return this.newest.md5;
+  get digest(): string | undefined {
+    return this.newest.digest;
   }
 
   get version(): Version {
@@ -168,7 +168,7 @@ export class Transfer implements PendingVersion, ObjectOwner {
   async useSaved(): Promise<void> {
     await this.settled();
     const { description, announcer } = this.newest;
-    const oti = description.md5 === undefined ? undefined : listedOti(description);
+    const oti = description.digest === undefined ? undefined : listedOti(description);
     this.writeEmpty(description, true);
     if (this.isAbandoned && oti !== undefined) this.objectFor(description, oti);
     for (const object of this.#objects)

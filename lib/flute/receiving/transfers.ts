@@ -48,7 +48,7 @@ export class Transfers implements TransferOwner {
 
   /** Joins an announcement to the transfer of its content, unless it is refused or outdated. */
   add(announcement: Announcement): void {
-    const { path, md5, description } = announcement;
+    const { path, digest, description } = announcement;
     const reason =
       entryProblem(description, path, this.storage.folder.diskLimit) ?? this.#clashOf(announcement);
     if (reason === undefined && this.paths.isOutdated(announcement)) {
@@ -57,7 +57,9 @@ export class Transfers implements TransferOwner {
       return;
     }
     const known =
-      md5 === undefined || reason ? undefined : this.paths.pending(path).find((each) => each.md5 === md5);
+      digest === undefined || reason
+        ? undefined
+        : this.paths.pending(path).find((each) => each.digest === digest);
     if (known !== undefined) {
       known.join(announcement);
       known.writeEmpty(description, false);
@@ -85,7 +87,7 @@ export class Transfers implements TransferOwner {
       written.version.serial === announcement.version.serial
     )
       return false;
-    const differs = written.md5 === undefined || written.md5 !== announcement.md5;
+    const differs = written.digest === undefined || written.digest !== announcement.digest;
     return differs && isNewer(announcement.version, written.version);
   }
 
@@ -109,7 +111,7 @@ export class Transfers implements TransferOwner {
     const write = async (): Promise<void> => {
       if (transfer.isDone || this.paths.isOutdated(transfer)) return;
       // The packets of a file may be faster than the look in the folder.
-      const isAgain = transfer.md5 !== undefined && transfer.md5 === this.paths.written(path)?.md5;
+      const isAgain = transfer.digest !== undefined && transfer.digest === this.paths.written(path)?.digest;
       if ((isAgain || !transfer.wasLookedFor) && (await this.#findInPlace(transfer))) return;
       let length = 0;
       await store.finish(async (whole) => {
@@ -123,15 +125,15 @@ export class Transfers implements TransferOwner {
   }
 
   #reportReceived(transfer: Transfer, via: ReceivedEvent['via'], length: number | undefined): void {
-    const { path, location, md5, version } = transfer;
+    const { path, location, digest, version } = transfer;
     const before = this.paths.written(path);
-    const isSame = md5 !== undefined && md5 === before?.md5;
+    const isSame = digest !== undefined && digest === before?.digest;
     const isOtherSender =
       before?.location !== location || before.version.first.session.source !== version.first.session.source;
     if (before !== undefined && !isSame && isOtherSender)
       this.reporter.warn(`${quoted(path)}: ${senderOf(transfer)} has replaced ${senderOf(before)}`);
     if (!(isSame && via === 'folder')) this.#outcomes.received++;
-    this.#outcomes.clearFailures(path, location, version, md5);
+    this.#outcomes.clearFailures(path, location, version, digest);
     this.paths.noteWritten(transfer);
     this.reporter.emit({ type: 'received', ...transfer.newest.facts, length, via });
   }
@@ -139,7 +141,8 @@ export class Transfers implements TransferOwner {
   reportRefused(announcement: TransferSource, reason: string): void {
     const event = { type: 'refused', ...announcement.facts, reason } as const;
     announcement.isRefused = true;
-    if (this.#outcomes.addFailure(event, announcement.version, announcement.md5)) this.reporter.emit(event);
+    if (this.#outcomes.addFailure(event, announcement.version, announcement.digest))
+      this.reporter.emit(event);
   }
 
   /** Of several versions, only the newest counts as short. */
@@ -151,7 +154,7 @@ export class Transfers implements TransferOwner {
       missingBytes,
       reason: transfer.problem,
     } as const;
-    if (this.#outcomes.addFailure(event, transfer.version, transfer.md5)) this.reporter.emit(event);
+    if (this.#outcomes.addFailure(event, transfer.version, transfer.digest)) this.reporter.emit(event);
   }
 
   /** One sender's two locations cannot both have one path. */
@@ -181,12 +184,12 @@ export class Transfers implements TransferOwner {
   /** Reports the file as received if the folder has it already. */
   async #findInPlace(transfer: Transfer): Promise<boolean> {
     const { folder } = this.storage;
-    const { path, md5 } = transfer;
+    const { path, digest } = transfer;
     transfer.wasLookedFor = true;
     const existing = await folder.inspect(path);
-    if (md5 === undefined || existing === undefined || existing.size !== transfer.newest.facts.length)
+    if (digest === undefined || existing === undefined || existing.size !== transfer.newest.facts.length)
       return false;
-    const isThere = (await isInPlace(folder, path, md5, () => !transfer.isDone)) && !transfer.isDone;
+    const isThere = (await isInPlace(folder, path, digest, () => !transfer.isDone)) && !transfer.isDone;
     if (isThere) this.#reportReceived(transfer, 'folder', existing.size);
     return isThere;
   }

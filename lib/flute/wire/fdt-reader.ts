@@ -5,7 +5,14 @@ import { describe, messageOf, RaptorError } from '../../errors.js';
 import type { Steps } from '../../steps.js';
 import type { Toi } from './lct.js';
 import { toToi } from './lct.js';
-import { type FileStamp, readFileStamp, readStamp, type SenderStamp } from './sender-stamp.js';
+import {
+  type FileStamp,
+  hasStampNamespace,
+  readFileStamp,
+  readStamp,
+  type SenderStamp,
+  SHA256_ATTRIBUTE,
+} from './sender-stamp.js';
 
 const MOST_FDT_DEPTH = 16;
 const MOST_ATTRIBUTES = 256;
@@ -25,8 +32,8 @@ export interface FileDescription {
   readonly contentType: string | undefined;
   /** In lower case, and absent if the file is sent as it is. */
   readonly contentEncoding: string | undefined;
-  /** In hex. */
-  readonly md5: string | undefined;
+  /** In hex: the SHA-256 if our sender gave one, and else the MD5. */
+  readonly digest: string | undefined;
   readonly scheme: number | undefined;
   readonly symbolSize: number | undefined;
   readonly longestBlock: number | undefined;
@@ -38,6 +45,8 @@ export interface FileDescription {
 export interface FdtInstance {
   /** In NTP seconds. */
   readonly expires: number | undefined;
+  /** The sender says that no later instance will have other files. */
+  readonly isComplete: boolean;
   readonly files: readonly FileDescription[];
   /** The File elements that have no usable TOI. */
   readonly unusable: number;
@@ -49,7 +58,7 @@ export interface FdtInstance {
 type Attributes = Readonly<Record<string, string | undefined>>;
 
 const FDT_NAMESPACE = /^urn:(ietf|3gpp):.*:fdt$/i;
-const NOT_INHERITED = ['TOI', 'Content-Location', 'Content-MD5'];
+const NOT_INHERITED = ['TOI', 'Content-Location', 'Content-MD5', SHA256_ATTRIBUTE];
 
 function localName(name: string): string {
   return name.slice(name.indexOf(':') + 1);
@@ -75,6 +84,14 @@ function md5Of(spaced: string): string | undefined {
   const text = withoutSpaces(spaced);
   if (/^[0-9a-f]{32}$/i.test(text)) return text.toLowerCase();
   return /^[\w+/-]{22}(==)?$/.test(text) ? Buffer.from(text, 'base64').toString('hex') : undefined;
+}
+
+function sha256Of(text: string): string | undefined {
+  return /^[\w+/]{43}=$/.test(text) ? Buffer.from(text, 'base64').toString('hex') : undefined;
+}
+
+export function algorithmOf(digest: string): 'md5' | 'sha256' {
+  return digest.length === 64 ? 'sha256' : 'md5';
 }
 
 function describeFile(own: Attributes, common: Attributes): FileDescription | undefined {
@@ -105,7 +122,9 @@ function describeFile(own: Attributes, common: Attributes): FileDescription | un
     // It is only passed on, so one that is too long costs no file.
     contentType: (own['Content-Type']?.length ?? 0) > LONGEST_VALUE ? undefined : textOf('Content-Type'),
     contentEncoding,
-    md5: read('Content-MD5', md5Of),
+    digest:
+      (hasStampNamespace(common) ? read(SHA256_ATTRIBUTE, sha256Of) : undefined) ??
+      read('Content-MD5', md5Of),
     scheme: numberOf('FEC-OTI-FEC-Encoding-ID'),
     symbolSize: numberOf('FEC-OTI-Encoding-Symbol-Length'),
     longestBlock: numberOf('FEC-OTI-Maximum-Source-Block-Length'),
@@ -200,6 +219,7 @@ export function* readFdt(bytes: Buffer): Steps<FdtInstance> {
   const expires = digitsOf(instance.attributes.Expires);
   return {
     expires: expires === undefined ? undefined : Number(BigInt.asUintN(32, BigInt(expires))),
+    isComplete: /^\s*(true|1)\s*$/.test(instance.attributes.Complete ?? ''),
     files,
     unusable,
     stamp: readStamp(instance.attributes),

@@ -2,6 +2,7 @@
 
 export const STAMP_NAMESPACE = 'urn:raptor-fec:flute:1';
 const PREFIX = 'rf';
+export const SHA256_ATTRIBUTE: string = `${PREFIX}:SHA-256`;
 
 /** What our sender says of itself on each FDT instance. */
 export interface SenderStamp {
@@ -58,8 +59,12 @@ export function fileStampAttributes({ number, revision }: FileStamp, before: Fil
   };
 }
 
+export function hasStampNamespace(instance: ReadAttributes): boolean {
+  return instance[`xmlns:${PREFIX}`] === STAMP_NAMESPACE;
+}
+
 export function readStamp(instance: ReadAttributes): SenderStamp | undefined {
-  if (instance[`xmlns:${PREFIX}`] !== STAMP_NAMESPACE) return undefined;
+  if (!hasStampNamespace(instance)) return undefined;
   const [run, names, contents] = ['Run', 'Names', 'Contents'].map((name) =>
     tokenOf(instance[`${PREFIX}:${name}`]),
   );

@@ -58,9 +58,9 @@ export class Arrivals {
         version: version ?? run.versions.find(({ path }) => path === pathOf(file.location)),
       };
       const key =
-        file.md5 === undefined
+        file.digest === undefined
           ? object
-          : JSON.stringify([object.version.path, file.md5, file.contentEncoding, object.code.oti]);
+          : JSON.stringify([object.version.path, file.digest, file.contentEncoding, object.code.oti]);
       if (!this.#decoders.has(key)) this.#decoders.set(key, new Decoder(object.code.oti));
       objects.set(file.toi, { ...object, decoder: this.#decoders.get(key) });
       this.#addData(objects.get(file.toi), Buffer.alloc(0));

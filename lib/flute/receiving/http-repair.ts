@@ -113,6 +113,11 @@ export class HttpRepair {
     if (methods.length === 0 || files.length === 0) return;
     await sleep(Math.random() * this.#wait, undefined, { signal }).catch(() => undefined);
     await inParallel(files, FILES_AT_ONCE, async (file) => {
+      // A server could forge bytes that only an MD5 checks.
+      if (file.version.first.session.isAuthentic && algorithmOf(file.digest ?? '') !== 'sha256') {
+        file.problem ??= 'it is not fetched, since its FDT gives no SHA-256';
+        return;
+      }
       for (const method of methods) {
         // An origin that lacks the zipped bytes may still have the file itself.
         const { contentEncoding, contentLength } = file.newest.description;

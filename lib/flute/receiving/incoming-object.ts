@@ -9,7 +9,7 @@ import type { ObjectStore, StoreOwner } from './object-store.js';
 import type { Evictable, OpenStores } from './open-stores.js';
 import type { Storage } from './storage.js';
 
-/** The name of an object's state on disk. Without an MD5, nothing shows that two objects are the same. */
+/** The name of an object's state on disk. Without a digest, nothing shows that two objects are the same. */
 export function stateName(
   path: string,
   { digest = randomUUID(), contentEncoding }: FileDescription,

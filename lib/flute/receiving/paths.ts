@@ -23,7 +23,13 @@ export interface PendingVersion extends PathVersion {
 export class Paths<Pending extends PendingVersion> {
   readonly #pending = new Map<string, Pending[]>();
   /** It outlives sessions, since an old carousel may come back after a cut. */
-  readonly #written = new ByteCache<string, PathVersion>(LIMITS.writtenBytes);
+  readonly #written = new ByteCache<string, PathVersion>(LIMITS.writtenBytes, ({ version }) => {
+    if (version !== this.#replaced)
+      this.#forgottenUpTo = Math.max(this.#forgottenUpTo, version.first.stamp?.issued ?? 0);
+  });
+  #replaced: Version | undefined;
+  /** The latest time of issue among the written versions that have been forgotten. */
+  #forgottenUpTo = 0;
   readonly #queue = new KeyedQueue();
 
   pending(path: string): readonly Pending[] {
@@ -42,6 +48,12 @@ export class Paths<Pending extends PendingVersion> {
       (digest === undefined || digest !== written.digest) &&
       isNewer(written.version, version)
     );
+  }
+
+  /** Whether an authentic version may be a recording of one that a forgotten version has replaced. */
+  isFromBeforeMemory({ path, version: { first } }: PathVersion): boolean {
+    const { session, sentAt = this.#forgottenUpTo } = first;
+    return session.isAuthentic && sentAt < this.#forgottenUpTo && this.#written.get(path) === undefined;
   }
 
   hasNewerPending(pending: Pending): boolean {
@@ -75,6 +87,7 @@ export class Paths<Pending extends PendingVersion> {
     const isAgain =
       digest !== undefined && before?.digest === digest && isNewer(before.version, pending.version);
     const version = isAgain ? before.version : pending.version;
+    this.#replaced = before?.version;
     this.#written.set(
       path,
       { path, location, digest, version },

@@ -1,3 +1,4 @@
+import { isIPv6 } from 'node:net';
 import { checkOptions, checkSignal, checkType } from '../../checks.js';
 import type { Path } from '../../disk/paths.js';
 import { invalid } from '../../errors.js';
@@ -39,12 +40,25 @@ const TICKS_PER_LOOK = 20;
 async function listenOn(
   endpoint: Endpoint,
   wanted: string | undefined,
+  source: string | undefined,
   sizes: BufferSizes,
 ): Promise<ReceivingSocket> {
   if (wanted !== undefined && !endpoint.isMulticast)
     throw invalid('interface', 'left out unless the address is a multicast one', wanted);
+  // A socket on [::] gets IPv4 too.
+  if (source !== undefined && isIPv6(source) !== endpoint.isIpv6 && endpoint.address !== '::')
+    throw invalid(
+      'source',
+      `an ${endpoint.isIpv6 ? 'IPv6' : 'IPv4'} address, like the one to listen on`,
+      source,
+    );
   return udpPath()
-    .listen({ endpoint, via: findInterface(wanted, endpoint), source: undefined, ...sizes })
+    .listen({
+      endpoint,
+      via: findInterface(wanted, endpoint),
+      source: endpoint.isMulticast ? source : undefined,
+      ...sizes,
+    })
     .catch((error) => Promise.reject(networkError(`listen on ${formatEndpoint(endpoint)}`, error)));
 }
 
@@ -103,7 +117,8 @@ export async function receiveFiles(
   checkSignal(signal);
   const receiver = new FluteReceiver(folder, receiverOptions);
   const endpoint = await resolveEndpoint(place);
-  const open = (): Promise<ReceivingSocket> => listenOn(endpoint, via, { bufferBytes, ringBytes });
+  const open = (): Promise<ReceivingSocket> =>
+    listenOn(endpoint, via, receiver.admission.source, { bufferBytes, ringBytes });
   const warn = ({ message }: Error): void => void receiver.reporter.warn(message);
   // A unicast address that cannot be bound is more likely mistyped than down.
   const socket = await (endpoint.isMulticast

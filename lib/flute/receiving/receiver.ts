@@ -10,6 +10,7 @@ import type { ReceivedBatch } from '../../receive/batch-cursor.js';
 import { type Clock, SteadyTime, SYSTEM_CLOCK } from '../clock.js';
 import { checkDatagrams, type DatagramBatch, type Datagrams, oneDatagram } from '../datagram-batch.js';
 import type { AlcPacket } from '../wire/lct.js';
+import { Admission } from './admission.js';
 import { highest } from './budget.js';
 import { forEachRun } from './datagram-runs.js';
 import type { EndedEvent, FluteEvent, ReceiveResult } from './events.js';
@@ -27,6 +28,10 @@ import { Transfers } from './transfers.js';
 export interface FluteReceiverOptions extends HttpRepairOptions {
   /** Only the sessions of this number are received. By default all are. */
   tsi?: number | undefined;
+  /** Only datagrams that were sent with this key are taken. It has at least 32 bytes. */
+  key?: Uint8Array | undefined;
+  /** Only datagrams from this IP address are taken. For a multicast group, `receiveFiles` makes a source-specific join. */
+  source?: string | undefined;
   /** A session ends after this many milliseconds of silence. The default is 10,000. */
   timeout?: number | undefined;
   /** The receiver adds at most this many bytes to the folder. The default is 1 TiB. */
@@ -41,6 +46,8 @@ export interface FluteReceiverOptions extends HttpRepairOptions {
 
 export const RECEIVER_OPTIONS: readonly string[] = [
   'tsi',
+  'key',
+  'source',
   'timeout',
   'maxDiskUse',
   'maxUnzippedSize',
@@ -62,6 +69,8 @@ export class FluteReceiver {
   readonly reporter: Reporter;
   /** @internal */
   readonly storage: Storage;
+  /** @internal */
+  readonly admission: Admission;
   /** @internal The datagrams that belonged to a session. */
   datagrams = 0;
   readonly #tsi: number | undefined;
@@ -97,6 +106,7 @@ export class FluteReceiver {
     const time = new SteadyTime(clock);
     const output = new OutputFolder(toPath('folder', folder), sizeOf('maxDiskUse') ?? LIMITS.diskBytes, time);
     this.reporter = new Reporter(options.onEvent, time);
+    this.admission = new Admission(options.key, options.source, this.reporter);
     this.storage = new Storage(output, time, (message) => this.reporter.warn(message));
     this.#transfers = new Transfers(this.storage, this.reporter, this.#outcomes, sizeOf('maxUnzippedSize'));
     this.#tsi = optionalInteger('tsi', options.tsi, 0, 2 ** 48 - 1);
@@ -131,6 +141,10 @@ export class FluteReceiver {
   /** @internal For a socket, which cannot wait. */
   take(datagrams: Datagrams, source: string): void {
     if (this.#result !== undefined) throw closedError('receiver');
+    this.admission.filter(datagrams, source, (admitted) => this.#route(admitted, source));
+  }
+
+  #route(datagrams: Datagrams, source: string): void {
     const now = this.storage.time.now();
     forEachRun(datagrams, (header, payloads, count) => {
       const isWanted = header.tsi === (this.#tsi ?? header.tsi) && this.reporter.failure === undefined;
@@ -172,7 +186,12 @@ export class FluteReceiver {
         const [least] = highest(this.#sessions, ([, { datagrams }]) => -datagrams) as [string, Session];
         this.#endSession(least, 'displaced');
       }
-      session = new Session({ tsi, source }, this.#budgets, this.#transfers, this.#outcomes.lists);
+      session = new Session(
+        { tsi, source, isAuthentic: this.admission.hasKey },
+        this.#budgets,
+        this.#transfers,
+        this.#outcomes.lists,
+      );
       this.#sessions.set(key, session);
       this.#stopTicking ??= this.#clock.every(TICK_MILLISECONDS, () => this.#tick());
     }

@@ -6,6 +6,7 @@ import { BatchCursor } from '../../receive/batch-cursor.js';
 import { runSync, type Steps } from '../../steps.js';
 import { type FdtInstance, readFdt } from '../wire/fdt-reader.js';
 import { type AlcPacket, FDT_TOI, type Toi } from '../wire/lct.js';
+import { millisecondsOf } from '../wire/ntp.js';
 import type { SenderStamp } from '../wire/sender-stamp.js';
 import { Budget } from './budget.js';
 import { EarlyPackets } from './early-packets.js';
@@ -27,6 +28,13 @@ const LINGER_MILLISECONDS = { whole: 100, short: 1000 };
 /** An FDT that expired longer ago than this may be a stray copy, so it is used only once the sender has gone on. */
 const LONG_EXPIRED_MILLISECONDS = 3_600_000;
 const RECONSIDERING_MILLISECONDS = 500;
+
+/** Says how the packet that completed an FDT instance came. */
+interface Arrival {
+  readonly id: number;
+  readonly now: number;
+  readonly sentAt: number | undefined;
+}
 
 /** Holds the limits that all sessions of a receiver share. */
 export class SessionBudgets {
@@ -53,6 +61,9 @@ export class Session {
   readonly #clock: SenderClock;
   readonly #readings = new Set<Promise<void>>();
   #hasHadExpiredFdt = false;
+  /** The sender's times in the last packet that had one, and the latest of all, in milliseconds since 1970. */
+  #sentAt: number | undefined;
+  #newestSentAt = Number.NEGATIVE_INFINITY;
 
   constructor(id: SessionId, budgets: SessionBudgets, transfers: Transfers, lists: SentLists) {
     this.id = id;
@@ -69,10 +80,13 @@ export class Session {
   push(header: AlcPacket, payloads: BatchCursor, count: number, now: number): void {
     this.datagrams += count;
     this.#silentMilliseconds = 0;
-    if (header.senderTime !== undefined) this.#clock.hear(header.senderTime, now);
+    if (header.senderTime !== undefined) this.#hearTime(header.senderTime, header.closesSession, now);
     if (header.toi !== FDT_TOI) this.#pushData(header, payloads, now);
     else if (header.fdtId !== undefined) this.#pushFdt(header, header.fdtId, now);
-    this.isClosing ||= header.closesSession;
+    // A recorded datagram must not close a session that has been heard since it was sent.
+    const sentAt = header.senderTime === undefined ? undefined : this.#sentAt;
+    const isFresh = !this.id.isAuthentic || (sentAt ?? Number.NEGATIVE_INFINITY) >= this.#newestSentAt;
+    this.isClosing ||= header.closesSession && isFresh;
   }
 
   /** Lets time pass, and says why the session is over, if it is. */
@@ -111,6 +125,14 @@ export class Session {
     this.#transfers.reporter.warn(`session ${this.id.tsi}: ${message}`);
   }
 
+  #hearTime(ntpSeconds: number, closesSession: boolean, now: number): void {
+    this.#clock.hear(ntpSeconds, now);
+    this.#sentAt = millisecondsOf(ntpSeconds, now + this.#transfers.storage.time.offset);
+    if (this.#sentAt <= this.#newestSentAt) return;
+    this.#newestSentAt = this.#sentAt;
+    if (this.id.isAuthentic && !closesSession) this.isClosing = false;
+  }
+
   #pushData(header: AlcPacket, payloads: BatchCursor, now: number): void {
     const { toi } = header;
     const announcement = this.table.unfinished(toi);
@@ -142,15 +164,16 @@ export class Session {
     try {
       const whole = this.#fdts.add(packet, id);
       if (whole === undefined) return;
+      const arrival = { id, now, sentAt: packet.senderTime === undefined ? undefined : this.#sentAt };
       const isSmall = whole.bytes.length <= SMALL_FDT;
       if (isSmall && !whole.isZipped && this.#readings.size === 0) {
         // A sender that was started again at once has taken over the session.
-        if (runSync(this.#read(whole, whole.bytes, id, now)) && !packet.closesSession) this.isClosing = false;
+        if (runSync(this.#read(whole, whole.bytes, arrival)) && !packet.closesSession) this.isClosing = false;
       } else if (this.#fdtReading.length >= (isSmall ? 64 : 1) * LIMITS.fdtsWaiting) {
         whole.forget();
       } else {
         const reading: Promise<void> = this.#fdtReading
-          .run(() => this.#readSlowly(whole, id, now))
+          .run(() => this.#readSlowly(whole, arrival))
           .catch(ignore)
           .finally(() => this.#readings.delete(reading));
         this.#readings.add(reading);
@@ -160,32 +183,34 @@ export class Session {
     }
   }
 
-  async #readSlowly(whole: WholeFdt, id: number, now: number): Promise<void> {
+  async #readSlowly(whole: WholeFdt, arrival: Arrival): Promise<void> {
     const unzipped = whole.isZipped ? borrow(LIMITS.fdtBytes) : undefined;
     try {
       let length = 0;
       if (unzipped !== undefined)
         for await (const piece of unzip([whole.bytes], unzipped.length))
           length += piece.copy(unzipped, length);
-      await new Runner({}).run(this.#read(whole, unzipped?.subarray(0, length) ?? whole.bytes, id, now));
+      await new Runner({}).run(this.#read(whole, unzipped?.subarray(0, length) ?? whole.bytes, arrival));
     } finally {
       if (unzipped !== undefined) giveBack(unzipped);
     }
   }
 
   /** Returns whether the instance was used. */
-  *#read(whole: WholeFdt, xml: Buffer, id: number, now: number): Steps<boolean> {
+  *#read(whole: WholeFdt, xml: Buffer, arrival: Arrival): Steps<boolean> {
+    const { now } = arrival;
     const instance = yield* readFdt(xml);
     const { files, unusable, stamp } = instance;
-    const fdt = this.#heard(instance, id, now);
+    const fdt = this.#heard(instance, arrival);
     const usableUntil = this.#usableUntil(fdt);
     if (usableUntil === undefined) {
       whole.forget();
       return false;
     }
     if (unusable > 0) this.#warn(`an FDT has ${plural(unusable, 'File element')} with no usable TOI`);
-    this.stamp = stamp;
-    if (stamp !== undefined) this.#lists.add(stamp, fdt.issuedAt, instance.fileStamps);
+    const mayBeRecording = this.#mayBeRecording(stamp);
+    if (!mayBeRecording) this.stamp = stamp;
+    if (stamp !== undefined && !mayBeRecording) this.#lists.add(stamp, fdt.issuedAt, instance.fileStamps);
     whole.onRepeat(
       this.#repeatListener(
         fdt,
@@ -202,11 +227,18 @@ export class Session {
     return true;
   }
 
-  #heard({ expires, stamp }: FdtInstance, id: number, now: number): HeardFdt {
+  /** Whether it is of an earlier run than the one that has been heard. */
+  #mayBeRecording(stamp: SenderStamp | undefined): boolean {
+    const known = this.stamp;
+    if (!this.id.isAuthentic || stamp === undefined || known === undefined) return false;
+    return stamp.run !== known.run && stamp.issued < known.issued;
+  }
+
+  #heard({ expires, stamp }: FdtInstance, { id, now, sentAt }: Arrival): HeardFdt {
     const issuedAt = Math.min(now, stamp === undefined ? now : this.#clock.fromMilliseconds(stamp.issued));
     const expiresAt =
       expires === undefined ? Number.POSITIVE_INFINITY : this.#clock.fromNtp(expires + 1, now);
-    return { session: this.id, id, stamp, issuedAt, expiresAt, firstHeard: now, lastHeard: now };
+    return { session: this.id, id, stamp, issuedAt, expiresAt, sentAt, firstHeard: now, lastHeard: now };
   }
 
   /** Gives nothing for an instance that is not to be used yet. */

@@ -17,6 +17,8 @@ import { isNewer } from './versions.js';
 
 const CHECKS_AT_ONCE = 2;
 const LARGE_FILES_AT_ONCE = 4;
+const MAY_BE_RECORDING =
+  "it was sent before files that are no longer remembered, so it is a recording, or the sender's clock was set back";
 
 function senderOf({ location, version }: PathVersion): string {
   const { source, tsi } = version.first.session;
@@ -50,7 +52,9 @@ export class Transfers implements TransferOwner {
   add(announcement: Announcement): void {
     const { path, digest, description } = announcement;
     const reason =
-      entryProblem(description, path, this.storage.folder.diskLimit) ?? this.#clashOf(announcement);
+      entryProblem(description, path, this.storage.folder.diskLimit) ??
+      this.#clashOf(announcement) ??
+      (this.paths.isFromBeforeMemory(announcement) ? MAY_BE_RECORDING : undefined);
     if (reason === undefined && this.paths.isOutdated(announcement)) {
       this.reporter.warn(`${quoted(path)}: a version that is older than the one received was passed over`);
       announcement.finish();

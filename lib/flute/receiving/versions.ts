@@ -15,6 +15,8 @@ export interface SessionId {
   readonly tsi: number;
   /** The sender's address. */
   readonly source: string;
+  /** Its datagrams have the right MAC, so the times in them are the sender's own. */
+  readonly isAuthentic: boolean;
 }
 
 /** An FDT instance as a session has heard it. Its times are the receiver's steady ones. */
@@ -25,6 +27,8 @@ export interface HeardFdt {
   /** By the stamp, and else the same as `firstHeard`. */
   readonly issuedAt: number;
   readonly expiresAt: number;
+  /** By the sender's clock, in milliseconds since 1970, if its packet said so. */
+  readonly sentAt: number | undefined;
   readonly firstHeard: number;
   lastHeard: number;
 }
@@ -65,7 +69,12 @@ export function isNewer(a: Version, b: Version): boolean {
       a.latest.firstHeard === b.latest.firstHeard ? cameAfter : a.latest.firstHeard > b.latest.firstHeard;
     return isSecond ? !cameLate(a.latest, b.latest) : cameLate(b.latest, a.latest);
   }
-  if (x.stamp !== undefined && x.stamp.run === y.stamp?.run)
+  // A recording looks like a sender whose clock is behind, so with a key no clock is corrected.
+  if (
+    x.stamp !== undefined &&
+    y.stamp !== undefined &&
+    (x.stamp.run === y.stamp.run || x.session.isAuthentic)
+  )
     return x.stamp.issued === y.stamp.issued ? cameAfter : x.stamp.issued > y.stamp.issued;
   const error = isOneSession && x.stamp !== undefined && y.stamp !== undefined ? 0 : CLOCK_ERROR_MILLISECONDS;
   return Math.abs(x.issuedAt - y.issuedAt) <= error ? cameAfter : x.issuedAt > y.issuedAt;

@@ -8,7 +8,7 @@ import { distinctEsiLimit } from '../../rfc5053/triple-generator.js';
 import type { FileAttributes } from '../wire/fdt-writer.js';
 import { appendPath } from '../wire/location.js';
 import { longestBlockOf, NO_CODE } from '../wire/object-code.js';
-import { fileStampAttributes } from '../wire/sender-stamp.js';
+import { fileStampAttributes, SHA256_ATTRIBUTE } from '../wire/sender-stamp.js';
 import type { SenderSettings } from './options.js';
 import type { OutgoingFile } from './outgoing-file.js';
 import type { NumberedFile } from './schedule.js';
@@ -66,6 +66,7 @@ export function attributesOf(
       'Content-Type': sharesType ? undefined : mediaTypeOf(file),
       'Content-Encoding': settings.gzip ? 'gzip' : undefined,
       'Content-MD5': file.md5,
+      [SHA256_ATTRIBUTE]: file.sha256,
       ...(!sharesCode && codeAttributes([file], settings)),
       ...fileStampAttributes(group[i], group[i - 1]),
     })),

@@ -1,5 +1,5 @@
 import { writeFdt } from '../wire/fdt-writer.js';
-import { FDT_ID_LIMIT, FDT_TOI, TIME_EXTENSION_LENGTH, writeLct, writeTime } from '../wire/lct.js';
+import { FDT_ID_LIMIT, FDT_TOI, fdtSymbolShortfall, writeLct } from '../wire/lct.js';
 import { ntpSeconds } from '../wire/ntp.js';
 import { cutInto, NO_CODE, noCodeFti } from '../wire/object-code.js';
 import { type SenderStamp, stampAttributes } from '../wire/sender-stamp.js';
@@ -55,19 +55,11 @@ export class FdtInstance {
     }
     this.#xml ??= this.#write(this.#issue.at);
     const xml = this.#xml;
-    // The clock takes its room from the symbol, so that a datagram is at most 40 bytes longer than maxPayloadSize.
-    const symbolSize = this.#settings.symbolSize - TIME_EXTENSION_LENGTH;
+    const symbolSize = this.#settings.symbolSize - fdtSymbolShortfall(this.#settings);
     const fti = noCodeFti(cutInto(xml.length, symbolSize));
-    const header = writeLct(this.#settings.tsi, FDT_TOI, NO_CODE, { id: this.#issue.id, fti });
+    const header = writeLct(this.#settings, FDT_TOI, NO_CODE, { id: this.#issue.id, fti });
     const packets = Math.ceil(xml.length / symbolSize);
-    const run = noCodeRun(header, 0, xml, symbolSize, packets * copiesFor(packets));
-    return {
-      ...run,
-      write(index, to, at, copies): number {
-        writeTime(to, at, Date.now());
-        return run.write(index, to, at, copies);
-      },
-    };
+    return noCodeRun(header, 0, xml, symbolSize, packets * copiesFor(packets));
   }
 
   /** Frees memory. The next run writes the same bytes again. */

@@ -136,7 +136,7 @@ export class FileList {
     if (!this.#gone.delete(before.number)) this.totalBytes -= before.file.oti.transferLength;
     this.totalBytes += file.oti.transferLength;
     if (file === before.file) return before;
-    if (file.md5 === before.file.md5) return { ...before, file };
+    if (file.md5 === before.file.md5 && file.sha256 === before.file.sha256) return { ...before, file };
     this.#stamp = this.#issuedOnUse({ ...this.#fields, changes: ++this.#changes });
     return { ...before, file, toi: this.#nextToi++, revision: before.revision + 1, firstRound: round };
   }

@@ -2,6 +2,8 @@ import { checkInteger, checkOptions, checkType, optionalInteger } from '../../ch
 import type { Progress, WorkOptions } from '../../engine/runner.js';
 import { invalid, type OnWarning } from '../../errors.js';
 import type { Repair } from '../../send/repair-amount.js';
+import { GroupMac } from '../wire/group-mac.js';
+import type { HeaderSettings } from '../wire/lct.js';
 import { SMALL_SYMBOL_SIZE, USUAL_SYMBOL_SIZE } from '../wire/object-code.js';
 import { Redundancy } from './redundancy.js';
 
@@ -23,6 +25,8 @@ export interface FluteSenderOptions extends Pick<WorkOptions, 'threads'> {
   baseUrl?: string | URL | undefined;
   /** A datagram holds at most this many bytes of a file, behind at most 40 bytes of headers. The default is 1280. If it is given, small files keep this size too. */
   maxPayloadSize?: number | undefined;
+  /** Every datagram is authenticated with this key, which has at least 32 bytes. It does not encrypt. */
+  key?: Uint8Array | undefined;
   /** Is told how far the present round has come. */
   onProgress?: ((progress: Progress) => void) | undefined;
   /** Is told of each file that is left out. `sendFiles` also tells it of trouble with the network. */
@@ -38,6 +42,7 @@ export const SENDER_OPTIONS: readonly string[] = [
   'profile',
   'baseUrl',
   'maxPayloadSize',
+  'key',
   'threads',
   'onProgress',
   'onWarning',
@@ -46,8 +51,8 @@ export const SENDER_OPTIONS: readonly string[] = [
 /** Rounding the sub-symbols up adds less than 32 KiB, so sub-blocks stay under 256 KB (3GPP TS 26.346 §7.2.3). */
 const SUB_BLOCK_SIZE_3GPP = 216 * 1024;
 
-export interface SenderSettings {
-  readonly tsi: number;
+export interface SenderSettings extends HeaderSettings {
+  readonly mac: GroupMac | undefined;
   readonly rounds: number;
   readonly gzip: boolean;
   readonly is3gpp: boolean;
@@ -80,7 +85,10 @@ export function senderSettings(options: FluteSenderOptions): SenderSettings {
   const payloadSize =
     optionalInteger('maxPayloadSize', options.maxPayloadSize, 64, 65_000) ?? USUAL_SYMBOL_SIZE;
   const symbolSize = payloadSize - (payloadSize % 4);
+  const mac = GroupMac.of(options.key);
   return {
+    mac,
+    hasMac: mac !== undefined,
     tsi: optionalInteger('tsi', options.tsi, 0, 2 ** 32 - 1) ?? 1,
     rounds:
       carousel === true

@@ -39,8 +39,9 @@ interface Spool {
 export interface OutgoingFile {
   readonly input: NamedInput;
   readonly contentLength: number;
-  /** In base64. */
+  /** In base64. The SHA-256 is taken only if there is a key. */
   readonly md5: string;
+  readonly sha256: string | undefined;
   readonly scheme: number;
   readonly oti: Oti;
   /** It is one of many files, so its symbols and its entry in the FDT are kept small. */
@@ -200,14 +201,15 @@ export class SessionFiles {
     version: string | undefined,
     spool: Spool | undefined,
   ): Promise<OutgoingFile> {
-    const { symbolSize, smallSymbolSize, subBlockSize, redundancy, is3gpp } = this.#settings;
-    const hash = createHash('md5');
+    const { symbolSize, smallSymbolSize, subBlockSize, redundancy, is3gpp, hasMac } = this.#settings;
+    const hashes = (hasMac ? ['md5', 'sha256'] : ['md5']).map((algorithm) => createHash(algorithm));
     const spooled = spool && { spool, at: spool.length };
     if (spool === undefined) {
-      for await (const piece of pieces) await this.#runner.run(updateHash(hash, piece));
+      for await (const piece of pieces)
+        for (const hash of hashes) await this.#runner.run(updateHash(hash, piece));
     } else {
       // 3GPP hashes the bytes that are sent, and the other receivers the unzipped file.
-      await this.#compress(pieces, spool, is3gpp ? { zipped: hash } : { plain: hash });
+      await this.#compress(pieces, spool, is3gpp ? { zipped: hashes } : { plain: hashes });
     }
     const transferLength = spooled === undefined ? size : spooled.spool.length - spooled.at;
     const symbols = Math.ceil(transferLength / symbolSize);
@@ -217,7 +219,8 @@ export class SessionFiles {
     return {
       input,
       contentLength: size,
-      md5: hash.digest('base64'),
+      md5: hashes[0].digest('base64'),
+      sha256: hashes.at(1)?.digest('base64'),
       scheme: isRaptor ? RAPTOR : NO_CODE,
       oti: cutInto(transferLength, T, isRaptor ? subBlockSize : undefined),
       isCompact: this.#isCompact,
@@ -229,20 +232,20 @@ export class SessionFiles {
   #compress(
     pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
     spool: Spool,
-    hashes: { plain?: Hash; zipped?: Hash },
+    hashes: { plain?: Hash[]; zipped?: Hash[] },
   ): Promise<void> {
     const runner = this.#runner;
     // zlib's threads get copies, since the caller's own bytes could be detached under them.
     async function* plain(): AsyncGenerator<Buffer> {
       for await (const piece of pieces) {
         runner.throwIfStopped();
-        hashes.plain?.update(piece);
+        for (const hash of hashes.plain ?? []) hash.update(piece);
         yield Buffer.from(piece);
       }
     }
     return pipeline(plain(), createGzip({ chunkSize: 2 ** 16 }), async (zipped: AsyncIterable<Buffer>) => {
       for await (const piece of zipped) {
-        hashes.zipped?.update(piece);
+        for (const hash of hashes.zipped ?? []) hash.update(piece);
         await spool.temporary.file.write(piece, spool.length);
         spool.length += piece.length;
       }

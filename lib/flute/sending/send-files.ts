@@ -83,7 +83,7 @@ export async function sendSession(
   const { counts } = sender;
   if (socket === undefined)
     return { result: { files: 0, rounds: 0, datagrams: 0, bytes: 0, seconds: 0 }, counts };
-  const transmitter = new Transmitter(socket, { action, rate, signal, onWarning });
+  const transmitter = new Transmitter(socket, { action, rate, finisher: sender.finisher, signal, onWarning });
   const stop = (): void => sender.stop();
   signal?.addEventListener('abort', stop);
   if (signal?.aborted) stop();

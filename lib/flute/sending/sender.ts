@@ -13,6 +13,7 @@ import { NO_CODE } from '../wire/object-code.js';
 import { survivedBurst } from './bursts.js';
 import type { FdtInstance } from './fdt-instance.js';
 import { FileList } from './file-list.js';
+import { Finisher } from './finisher.js';
 import type { FluteInput, NamedInput } from './inputs.js';
 import { checkInputs, listInputs } from './inputs.js';
 import { type Omission, Omissions } from './omissions.js';
@@ -83,6 +84,8 @@ export class FluteSender {
     totalBytes: 0,
     burst: Number.POSITIVE_INFINITY,
   };
+  /** @internal */
+  readonly finisher: Finisher;
   readonly #inputs: readonly (string | NamedInput)[];
   readonly #settings: SenderSettings;
   readonly #runner: Runner;
@@ -96,6 +99,7 @@ export class FluteSender {
   /** Takes files, folders and bytes. It reads nothing until its datagrams are asked for. */
   constructor(inputs: FluteInput | readonly FluteInput[], options: FluteSenderOptions = {}) {
     this.#settings = senderSettings(options);
+    this.finisher = new Finisher(this.#settings.mac);
     this.#inputs = checkInputs(inputs);
     this.#runner = fileRunner({ threads: options.threads, onProgress: options.onProgress });
     this.#files = new SessionFiles(this.#settings, this.#runner);
@@ -121,6 +125,16 @@ export class FluteSender {
 
   /** Gives the same datagrams as `datagrams`, some at a time, which is faster. A batch stays valid for as long as it is kept. */
   async *batches(): AsyncGenerator<DatagramBatch, void, undefined> {
+    for await (const batch of this.#session()) yield this.finisher.finish(batch);
+  }
+
+  /** @internal Like `batches`, but each is valid only until the next is asked for, and has yet to go through `finisher`. */
+  lentBatches(): AsyncGenerator<DatagramBatch, void, undefined> {
+    this.#scratch = new ScratchBuffer();
+    return this.#session();
+  }
+
+  async *#session(): AsyncGenerator<DatagramBatch, void, undefined> {
     if (this.#hasStarted) throw closedError('sender');
     this.#hasStarted = true;
     let failure: unknown = STOPPED;
@@ -135,12 +149,6 @@ export class FluteSender {
     }
     if (this.#lastInstance !== undefined) yield* this.#closingDatagrams(this.#lastInstance, list);
     if (failure !== STOPPED) throw failure;
-  }
-
-  /** @internal Like `batches`, but each is valid only until the next is asked for. */
-  lentBatches(): AsyncGenerator<DatagramBatch, void, undefined> {
-    this.#scratch = new ScratchBuffer();
-    return this.batches();
   }
 
   async #listFiles(): Promise<FileList> {
@@ -287,7 +295,7 @@ export class FluteSender {
 
   async #runOf({ file, toi, block, first, count }: Part): Promise<PacketRun> {
     const T = file.oti.symbolSize;
-    const header = writeLct(this.#settings.tsi, toi, file.scheme);
+    const header = writeLct(this.#settings, toi, file.scheme);
     if (block === undefined) return noCodeRun(header, 0, Buffer.alloc(0), T, count);
     const { K } = block.code;
     const readBlock = async (): Promise<Buffer> => {

@@ -4,7 +4,7 @@ import { sleepUnlessAborted } from '../clock.js';
 import { type DatagramBatch, partOf } from '../datagram-batch.js';
 import { networkError, whenLinkIsUp } from '../udp/addresses.js';
 import type { SendingSocket } from '../udp/interface.js';
-import { renewTime } from '../wire/lct.js';
+import type { Finisher } from './finisher.js';
 
 /** The closing datagrams are spread out a little, so that one burst of loss does not take them all. */
 const CLOSING_GAP_MILLISECONDS = 4;
@@ -19,6 +19,7 @@ export interface TransmitterSettings {
   /** Such as "send to 192.0.2.1:4000". */
   readonly action: string;
   readonly rate: number;
+  readonly finisher: Finisher;
   readonly signal: AbortSignal | undefined;
   readonly onWarning: OnWarning | undefined;
 }
@@ -85,13 +86,12 @@ export class Transmitter {
   }
 
   #hand(part: DatagramBatch, signal: AbortSignal | undefined): Promise<void> {
-    // At a low rate, the batch may have been made minutes ago.
-    for (let i = 0; i < part.ends.length; i++) renewTime(part.bytes, i === 0 ? 0 : part.ends[i - 1]);
-    return this.#socket.send(part, signal);
+    return this.#socket.send(this.#settings.finisher.finish(part), signal);
   }
 
   async #sendNow(datagram: DatagramBatch): Promise<void> {
     this.#socket.restartPace();
+    this.#settings.finisher.count = this.totals.datagrams;
     await this.#hand(datagram, undefined);
     await this.#socket.drain(this.#settings.signal);
   }

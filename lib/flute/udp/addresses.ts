@@ -25,6 +25,14 @@ function subnets(ipv4: string, ipv4Bits: number, ipv6: string, ipv6Bits: number)
   return list;
 }
 
+const GROUPS = subnets('224.0.0.0', 4, 'ff00::', 8);
+
+/** No datagram comes from such an address. */
+export function isGroupOrWildcard(address: string): boolean {
+  const family = isIP(address) === 6 ? 'ipv6' : 'ipv4';
+  return GROUPS.check(address, family) || subnets('0.0.0.0', 32, '::', 128).check(address, family);
+}
+
 export function networkError(action: string, cause: unknown): RaptorError {
   return new RaptorError('ERR_RAPTOR_NETWORK', `cannot ${action}: ${messageOf(cause)}`, { cause });
 }
@@ -74,7 +82,7 @@ export async function resolveEndpoint(place: { host: string; port: number }): Pr
     zone,
     port: place.port,
     isIpv6,
-    isMulticast: isIn(subnets('224.0.0.0', 4, 'ff00::', 8)),
+    isMulticast: isIn(GROUPS),
     isLoopback: isIn(subnets('127.0.0.0', 8, '::1', 128)),
   };
 }

@@ -50,7 +50,8 @@ export function attributesOf(
   settings: SenderSettings,
 ): { shared: FileAttributes; files: FileAttributes[] } {
   const files = group.map(({ file }) => file);
-  const [first] = files;
+  const first = files.at(0);
+  if (first === undefined) return { shared: {}, files: [] };
   const sharesCode = first.isCompact && files.every((file) => haveOneCode(first, file));
   const sharesType = first.isCompact && files.every((file) => mediaTypeOf(file) === mediaTypeOf(first));
   return {

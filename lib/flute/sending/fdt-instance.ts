@@ -44,7 +44,7 @@ export class FdtInstance {
   }
 
   get isCompact(): boolean {
-    return this.group[0].file.isCompact;
+    return this.group.at(0)?.file.isCompact ?? false;
   }
 
   /** `copiesFor` is told how many packets one copy has. */

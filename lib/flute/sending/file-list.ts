@@ -1,14 +1,15 @@
-import { createHash, randomBytes, randomInt } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { inParallel } from '../../parallel.js';
 import { appendPath } from '../wire/location.js';
 import type { SenderStamp } from '../wire/sender-stamp.js';
 import { FdtInstance, fdtIds } from './fdt-instance.js';
+import type { FileSource } from './file-source.js';
+import { Numbering, TOKEN_BYTES } from './numbering.js';
 import type { Omissions } from './omissions.js';
 import type { SenderSettings } from './options.js';
 import type { OutgoingFile, SessionFiles } from './outgoing-file.js';
 import { checkRepair, groupFiles, type NumberedFile } from './schedule.js';
 
-const TOKEN_BYTES = 8;
 const CHECKS_AT_ONCE = 8;
 
 function digestOf(texts: readonly string[]): string {
@@ -24,7 +25,10 @@ interface Group {
 }
 
 /** Numbers a session's files, and follows them as they change on disk. */
-export class FileList {
+export class FileList implements FileSource {
+  /** A changed file may take long to hash, and silence would end the session. */
+  readonly heartbeatMilliseconds = 2000;
+  readonly count: number;
   /** The bytes of the files, as they are sent. */
   totalBytes = 0;
   readonly #settings: SenderSettings;
@@ -32,11 +36,10 @@ export class FileList {
   readonly #omissions: Omissions;
   readonly #ids = fdtIds();
   readonly #gone = new Set<number>();
-  readonly #fields: Omit<SenderStamp, 'issued' | 'changes'>;
+  readonly #fields: Omit<SenderStamp, 'issued' | 'run' | 'changes'>;
   #stamp: () => SenderStamp;
   #changes = 0;
-  #lastIssued = 0;
-  #nextToi: number;
+  readonly #numbering: Numbering;
   #groups: Group[];
 
   /** It throws if a file cannot have the repair that was asked for. */
@@ -49,11 +52,11 @@ export class FileList {
     this.#settings = settings;
     this.#reader = reader;
     this.#omissions = omissions;
-    // Random, because a receiver that remembers an earlier session would mistake a reused TOI for the old file.
-    this.#nextToi = randomInt(1, Math.max(2, 2 ** 16 - files.length));
+    this.count = files.length;
+    this.#numbering = new Numbering(settings, files.length);
     const numbered = files.map((file) => ({
       file,
-      toi: this.#nextToi++,
+      toi: this.#numbering.nextToi(),
       number: 0,
       revision: 0,
       firstRound: 0,
@@ -62,12 +65,12 @@ export class FileList {
     const sorted = numbered.toSorted((a, b) => (a.file.input.name < b.file.input.name ? -1 : 1));
     for (const [number, each] of sorted.entries()) each.number = number;
     this.#fields = {
-      run: randomBytes(TOKEN_BYTES).toString('base64url'),
+      isLive: false,
       files: files.length,
       names: digestOf([appendPath(settings.baseUrl, '').href, ...sorted.map(({ file }) => file.input.name)]),
       contents: digestOf(sorted.map(({ file }) => file.md5)),
     };
-    this.#stamp = this.#issuedOnUse({ ...this.#fields, changes: 0 });
+    this.#stamp = this.#numbering.stampOnUse({ ...this.#fields, changes: 0 });
     this.#groups = groupFiles(numbered, settings.redundancy).map((members) => ({ members }));
     for (const { oti } of files) this.totalBytes += oti.transferLength;
   }
@@ -87,22 +90,17 @@ export class FileList {
     this.#groups = groups;
   }
 
-  /** A short instance with the present count of changes, unless `last` has that count. */
-  correctionOf(last: FdtInstance): FdtInstance | undefined {
-    const stamp = { ...last.stamp(), changes: this.#changes };
-    if (stamp.changes === last.stamp().changes) return undefined;
-    return new FdtInstance(last.group.slice(0, 1), () => stamp, this.#settings, this.#ids);
+  async afterGroup(): Promise<void> {}
+
+  heartbeat(last: FdtInstance | undefined): FdtInstance | undefined {
+    return last;
   }
 
-  /** The stamp gets its time when it is first sent. That rises strictly, even if the clock is set back. */
-  #issuedOnUse(fields: Omit<SenderStamp, 'issued'>): () => SenderStamp {
-    let stamp: SenderStamp | undefined;
-    return () => {
-      if (stamp !== undefined) return stamp;
-      this.#lastIssued = Math.max(this.#lastIssued + 1, Date.now());
-      stamp = { ...fields, issued: this.#lastIssued };
-      return stamp;
-    };
+  /** A short instance with the present count of changes, unless `last` has that count. */
+  closing(last: FdtInstance): FdtInstance {
+    const stamp = { ...last.stamp(), changes: this.#changes };
+    if (stamp.changes === last.stamp().changes) return last;
+    return new FdtInstance(last.group.slice(0, 1), () => stamp, this.#settings, this.#ids);
   }
 
   async #refresh(group: Group, round: number): Promise<Group[]> {
@@ -137,7 +135,13 @@ export class FileList {
     this.totalBytes += file.oti.transferLength;
     if (file === before.file) return before;
     if (file.md5 === before.file.md5 && file.sha256 === before.file.sha256) return { ...before, file };
-    this.#stamp = this.#issuedOnUse({ ...this.#fields, changes: ++this.#changes });
-    return { ...before, file, toi: this.#nextToi++, revision: before.revision + 1, firstRound: round };
+    this.#stamp = this.#numbering.stampOnUse({ ...this.#fields, changes: ++this.#changes });
+    return {
+      ...before,
+      file,
+      toi: this.#numbering.nextToi(),
+      revision: before.revision + 1,
+      firstRound: round,
+    };
   }
 }

@@ -11,7 +11,7 @@ import type { Omissions } from './omissions.js';
 export interface NamedBytes {
   /** The receiver writes it to this path, whose parts are divided by "/". */
   name: string;
-  /** These bytes must not change while they are being sent. */
+  /** These bytes must not change while they are being sent. Those from an async iterable are copied. */
   data: Uint8Array;
   /** This is its media type. By default that follows from the name. */
   contentType?: string | undefined;
@@ -27,6 +27,24 @@ export interface NamedInput {
   readonly contentType?: string | undefined;
   /** It was found in a folder, and not named by the caller. */
   readonly isFound?: boolean;
+  /** The file is sent only if this is still its version. */
+  readonly version?: string;
+  /** Is told once that it has been sent, or will not be. */
+  readonly onDone?: (isSent: boolean) => void;
+}
+
+/** @internal Lets a watcher pass a file with more than a caller can say. */
+export class CheckedInput {
+  readonly input: NamedInput;
+
+  constructor(input: NamedInput) {
+    this.input = input;
+  }
+}
+
+/** Whether the inputs come while the sender runs. */
+export function isLive(inputs: unknown): inputs is AsyncIterable<FluteInput> {
+  return typeof inputs === 'object' && inputs !== null && Symbol.asyncIterator in inputs;
 }
 
 function checkNamedBytes(input: NamedBytes): NamedInput {
@@ -40,6 +58,7 @@ function checkNamedBytes(input: NamedBytes): NamedInput {
 
 export function checkInputs(inputs: FluteInput | readonly FluteInput[]): (string | NamedInput)[] {
   return [inputs].flat().map((input) => {
+    if (input instanceof CheckedInput) return input.input;
     if (isBytes(input)) throw invalid('each input', 'a path or { name, data }', input);
     return typeof input !== 'object' || input instanceof URL
       ? toPath('each input', input)
@@ -47,10 +66,11 @@ export function checkInputs(inputs: FluteInput | readonly FluteInput[]): (string
   });
 }
 
-/** A file keeps its own name, and a folder's files keep their paths within it. */
+/** A file keeps its own name, and a folder's files keep their paths within it. Unless `isLenient`, it throws for a bad name that the caller gave. */
 export async function listInputs(
   inputs: readonly (string | NamedInput)[],
   omissions: Omissions,
+  isLenient = false,
 ): Promise<NamedInput[]> {
   const byName = new Map<string, NamedInput>();
   const add = (input: NamedInput): void => {
@@ -62,8 +82,9 @@ export async function listInputs(
         : `is that of two inputs${[earlier, content].map((each) => (typeof each === 'string' ? `, ${quoted(each)}` : '')).join('')}`;
     if (problem === undefined) return void byName.set(name, input);
     const error = new RaptorError('ERR_RAPTOR_INVALID_ARGUMENT', `the name ${quoted(name)} ${problem}`);
-    if (!input.isFound || earlier !== content) throw error;
-    omissions.add(String(content), error);
+    if (!(input.isFound || isLenient) || earlier !== content) throw error;
+    omissions.add(typeof content === 'string' ? content : name, error);
+    input.onDone?.(false);
   };
   for (const input of inputs) {
     if (typeof input !== 'string') add(input);
@@ -71,7 +92,7 @@ export async function listInputs(
     else {
       const top = resolve(input);
       const onError = (error: unknown, folder: string): void => {
-        if (folder === top) throw error;
+        if (folder === top && !isLenient) throw error;
         omissions.add(folder, error);
       };
       // Skips a receiver's work folder, so that its output folder can be forwarded while it runs.

@@ -14,7 +14,11 @@ export class Omissions {
   readonly #reasons = new Map<string, string>();
   readonly #onWarning: OnWarning | undefined;
 
-  constructor(onWarning: OnWarning | undefined) {
+  readonly #limit: number;
+
+  /** Past `limit`, the oldest is forgotten. */
+  constructor(onWarning: OnWarning | undefined, limit: number) {
+    this.#limit = limit;
     this.#onWarning = onWarning;
   }
 
@@ -28,6 +32,7 @@ export class Omissions {
     const { code, message } = error as RaptorError;
     const isNew = !this.#reasons.has(path);
     this.#reasons.set(path, message);
+    if (this.#reasons.size > this.#limit) this.#reasons.delete(this.#reasons.keys().next().value as string);
     if (isNew) this.#onWarning?.(new RaptorError(code, `left out: ${message}`, { cause: error }));
   }
 

@@ -52,7 +52,7 @@ export interface OutgoingFile {
   readonly spooled: { readonly spool: Spool; readonly at: number } | undefined;
 }
 
-function versionOf({ identity, size, modified }: FileFacts): string {
+export function versionOf({ identity, size, modified }: FileFacts): string {
   // Joined, since a template's result would keep its parts alive.
   return [identity, size, modified].join();
 }
@@ -83,9 +83,8 @@ export class SessionFiles {
   readonly #runner: Runner;
   /** That of the files as they were at the start. */
   #spool: Spool | undefined;
-  /** A changed file has a spool of its own, so that its next version can free the room. These are not kept open. */
+  /** A file that changes or comes later has a spool of its own, so that its room can be freed. These are not kept open. */
   readonly #ownSpools = new Set<Spool>();
-  #isCompact = false;
 
   constructor(settings: SenderSettings, runner: Runner) {
     this.#settings = settings;
@@ -94,12 +93,11 @@ export class SessionFiles {
 
   /** All of this comes before the first datagram. It throws for a file that the caller has named, and leaves out any other. */
   async prepare(inputs: readonly NamedInput[], omissions: Omissions): Promise<OutgoingFile[]> {
-    this.#isCompact = inputs.length > FEW_FILES;
     this.#spool = await this.#newSpool();
     const files = new Array<OutgoingFile | undefined>(inputs.length);
     await inParallel(inputs.entries(), this.#spool ? 1 : FILES_AT_ONCE, async ([index, input]) => {
       try {
-        files[index] = await this.#prepareInput(input, this.#spool);
+        files[index] = await this.#prepareInput(input, this.#spool, inputs.length > FEW_FILES);
       } catch (error) {
         if (!input.isFound) throw error;
         omissions.add(String(input.content), error);
@@ -118,18 +116,35 @@ export class SessionFiles {
   ): Promise<OutgoingFile> {
     const facts = await statIfPresent(path);
     if (facts !== undefined && versionOf(facts) === file.version) return file;
+    const changed = await this.prepareAlone(file.input, check, file.isCompact);
+    await this.release(file);
+    return changed;
+  }
+
+  /** For a file that comes after the start. `check` may refuse it, by throwing. */
+  async prepareAlone(
+    input: NamedInput,
+    check: (file: OutgoingFile) => void,
+    isCompact: boolean,
+  ): Promise<OutgoingFile> {
     const spool = await this.#newSpool();
     if (spool !== undefined) this.#ownSpools.add(spool);
     try {
-      const changed = await this.#prepareInput(file.input, spool);
-      check(changed);
+      const file = await this.#prepareInput(input, spool, isCompact);
+      check(file);
       await spool?.temporary.file.close();
-      await this.#remove(file.spooled?.spool);
-      return changed;
+      this.#runner.throwIfStopped();
+      return file;
     } catch (error) {
-      await this.#remove(spool);
+      await spool?.temporary.remove();
+      if (spool !== undefined) this.#ownSpools.delete(spool);
       throw error;
     }
+  }
+
+  /** For a file that will not be read again. */
+  release(file: OutgoingFile): Promise<void> {
+    return this.#remove(file.spooled?.spool);
   }
 
   /** Fills `target` with the bytes that are sent, from `offset` on. */
@@ -169,10 +184,14 @@ export class SessionFiles {
     if (spool !== undefined && this.#ownSpools.delete(spool)) await spool.temporary.remove();
   }
 
-  async #prepareInput(input: NamedInput, spool: Spool | undefined): Promise<OutgoingFile> {
+  async #prepareInput(
+    input: NamedInput,
+    spool: Spool | undefined,
+    isCompact: boolean,
+  ): Promise<OutgoingFile> {
     const { content } = input;
     if (typeof content !== 'string')
-      return this.#prepareOne(input, piecesOfBytes(content), content.length, undefined, spool);
+      return this.#prepareOne(input, piecesOfBytes(content), content.length, undefined, spool, isCompact);
     for (let tries = 1; ; tries++) {
       this.#runner.throwIfStopped();
       try {
@@ -184,6 +203,7 @@ export class SessionFiles {
             stats.size,
             versionOf(stats),
             spool,
+            isCompact,
           );
           if (await file.hasChanged()) throw changedError(file);
           return prepared;
@@ -200,6 +220,7 @@ export class SessionFiles {
     size: number,
     version: string | undefined,
     spool: Spool | undefined,
+    isCompact: boolean,
   ): Promise<OutgoingFile> {
     const { symbolSize, smallSymbolSize, subBlockSize, redundancy, is3gpp, hasMac } = this.#settings;
     const hashes = (hasMac ? ['md5', 'sha256'] : ['md5']).map((algorithm) => createHash(algorithm));
@@ -215,7 +236,7 @@ export class SessionFiles {
     const symbols = Math.ceil(transferLength / symbolSize);
     // Other receivers know no Raptor block of fewer symbols than the RFC defines.
     const isRaptor = redundancy.hasRaptor && symbols >= MIN_SOURCE_SYMBOLS;
-    const T = isRaptor && this.#isCompact && symbols <= SHORT_BLOCK ? smallSymbolSize : symbolSize;
+    const T = isRaptor && isCompact && symbols <= SHORT_BLOCK ? smallSymbolSize : symbolSize;
     return {
       input,
       contentLength: size,
@@ -223,7 +244,7 @@ export class SessionFiles {
       sha256: hashes.at(1)?.digest('base64'),
       scheme: isRaptor ? RAPTOR : NO_CODE,
       oti: cutInto(transferLength, T, isRaptor ? subBlockSize : undefined),
-      isCompact: this.#isCompact,
+      isCompact,
       version,
       spooled,
     };

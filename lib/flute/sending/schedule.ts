@@ -8,7 +8,7 @@ import type { FileStamp } from '../wire/sender-stamp.js';
 import type { OutgoingFile } from './outgoing-file.js';
 import type { Redundancy } from './redundancy.js';
 
-const FILES_PER_GROUP = 32;
+export const FILES_PER_GROUP = 32;
 /** Three blocks of default size. The next window is made while one is being sent, so twice this is held. */
 const WINDOW_BYTES = 40 * 2 ** 20;
 /** A block with more to send than this is read again, for a further window. */

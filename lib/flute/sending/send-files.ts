@@ -12,7 +12,7 @@ import {
 import type { SendingSocket } from '../udp/interface.js';
 import { udpPath } from '../udp/select.js';
 import { isClosing } from '../wire/lct.js';
-import type { FluteInput } from './inputs.js';
+import { type FluteInput, isLive } from './inputs.js';
 import type { Omission } from './omissions.js';
 import type { FluteSenderOptions } from './options.js';
 import { SENDER_OPTIONS } from './options.js';
@@ -65,7 +65,7 @@ async function openSocket(
 
 /** Does the work of `sendFiles`, and also gives the counts that the command's summary needs. */
 export async function sendSession(
-  inputs: FluteInput | readonly FluteInput[],
+  inputs: FluteInput | readonly FluteInput[] | AsyncIterable<FluteInput>,
   options: SendFilesOptions,
 ): Promise<{ result: SendResult; counts: SenderCounts }> {
   checkOptions(options, [...SENDER_OPTIONS, 'to', 'rate', 'ttl', 'interface', 'signal']);
@@ -83,7 +83,15 @@ export async function sendSession(
   const { counts } = sender;
   if (socket === undefined)
     return { result: { files: 0, rounds: 0, datagrams: 0, bytes: 0, seconds: 0 }, counts };
-  const transmitter = new Transmitter(socket, { action, rate, finisher: sender.finisher, signal, onWarning });
+  const transmitter = new Transmitter(socket, {
+    action,
+    rate,
+    finisher: sender.finisher,
+    mayIdle: isLive(inputs),
+    signal,
+    onWarning,
+  });
+  sender.confirm = () => transmitter.confirm();
   const stop = (): void => sender.stop();
   signal?.addEventListener('abort', stop);
   if (signal?.aborted) stop();
@@ -102,9 +110,9 @@ export async function sendSession(
   };
 }
 
-/** Sends files, folders or bytes as one FLUTE session over UDP, at a steady rate. It waits for a link that is down. */
+/** Sends files, folders or bytes as one FLUTE session over UDP, at a steady rate. It waits for a link that is down. An async iterable keeps the session open until it ends. */
 export async function sendFiles(
-  inputs: FluteInput | readonly FluteInput[],
+  inputs: FluteInput | readonly FluteInput[] | AsyncIterable<FluteInput>,
   options: SendFilesOptions,
 ): Promise<SendResult> {
   return (await sendSession(inputs, options)).result;

@@ -3,7 +3,7 @@ import { pause } from '../../engine/event-loop.js';
 import { borrow, giveBack, ScratchBuffer } from '../../engine/memory.js';
 import type { Runner } from '../../engine/runner.js';
 import { fileRunner } from '../../engine/runner.js';
-import { closedError } from '../../errors.js';
+import { closedError, invalid } from '../../errors.js';
 import type { OwnBuffer } from '../../own-buffer.js';
 import { inParallel } from '../../parallel.js';
 import { distinctEsiLimit } from '../../rfc5053/triple-generator.js';
@@ -13,9 +13,11 @@ import { NO_CODE } from '../wire/object-code.js';
 import { survivedBurst } from './bursts.js';
 import type { FdtInstance } from './fdt-instance.js';
 import { FileList } from './file-list.js';
+import type { FileSource } from './file-source.js';
 import { Finisher } from './finisher.js';
 import type { FluteInput, NamedInput } from './inputs.js';
-import { checkInputs, listInputs } from './inputs.js';
+import { checkInputs, isLive, listInputs } from './inputs.js';
+import { LiveFeed } from './live-feed.js';
 import { type Omission, Omissions } from './omissions.js';
 import type { FluteSenderOptions, SenderSettings } from './options.js';
 import { senderSettings } from './options.js';
@@ -24,14 +26,15 @@ import type { PacketRun } from './packet-run.js';
 import { inSequence, interleaveRuns, noCodeRun, raptorRun } from './packet-run.js';
 import type { Part, Window } from './schedule.js';
 import { windowsOf } from './schedule.js';
+import { Upcoming } from './upcoming.js';
 
 /** While files are being sent, their FDT takes about this share of the datagrams, for those who join late. */
 const FDT_SHARE = 0.01;
 const LEAST_SPREAD_COPIES = 2;
 const MOST_CLOSING_DATAGRAMS = 64;
 const READS_AT_ONCE = 4;
-/** While a changed file is being hashed, the last FDT goes this often, since silence would end the session. */
-const KEEP_ALIVE_MILLISECONDS = 2000;
+const HEARTBEAT_COPIES = 2;
+const MOST_LIVE_OMISSIONS = 10_000;
 /** A carousel whose files have all gone looks for them this often. */
 const EMPTY_ROUND_MILLISECONDS = 250;
 const STOPPED = new Error('the sender has been stopped');
@@ -41,8 +44,8 @@ interface LoadedWindow {
   readonly window: Window;
   readonly runs: readonly PacketRun[];
   readonly startsGroup: boolean;
-  /** How many files are complete once it has been sent. */
-  readonly completes: number;
+  /** For the last window of a group: its files that could not be read. */
+  readonly failed: ReadonlySet<OutgoingFile> | undefined;
 }
 
 type Step = LoadedWindow | 'end of round';
@@ -61,17 +64,6 @@ export interface SenderCounts {
   burst: number;
 }
 
-function settlesWithin(promise: Promise<unknown>, milliseconds: number): Promise<boolean> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, milliseconds, false);
-    const settle = (): void => {
-      clearTimeout(timer);
-      resolve(true);
-    };
-    promise.then(settle, settle);
-  });
-}
-
 /** Turns files into the datagrams of one FLUTE session. It opens no socket, and sets no pace. */
 export class FluteSender {
   /** @internal What has been sent so far. */
@@ -86,7 +78,10 @@ export class FluteSender {
   };
   /** @internal */
   readonly finisher: Finisher;
-  readonly #inputs: readonly (string | NamedInput)[];
+  /** @internal Whoever sends the datagrams says here whether those so far have left. */
+  confirm = async (): Promise<boolean> => true;
+  readonly #inputs: readonly (string | NamedInput)[] | AsyncIterable<FluteInput>;
+  readonly #stopping = new AbortController();
   readonly #settings: SenderSettings;
   readonly #runner: Runner;
   readonly #files: SessionFiles;
@@ -95,16 +90,25 @@ export class FluteSender {
   #scratch: ScratchBuffer | undefined;
   #hasStarted = false;
   #lastInstance: FdtInstance | undefined;
+  #isWithinGroup = false;
 
-  /** Takes files, folders and bytes. It reads nothing until its datagrams are asked for. */
-  constructor(inputs: FluteInput | readonly FluteInput[], options: FluteSenderOptions = {}) {
+  /** Takes files, folders and bytes. An async iterable keeps the session open until it ends. Nothing is read until datagrams are asked for. */
+  constructor(
+    inputs: FluteInput | readonly FluteInput[] | AsyncIterable<FluteInput>,
+    options: FluteSenderOptions = {},
+  ) {
     this.#settings = senderSettings(options);
     this.finisher = new Finisher(this.#settings.mac);
-    this.#inputs = checkInputs(inputs);
+    this.#inputs = isLive(inputs) ? inputs : checkInputs(inputs);
+    if (isLive(inputs) && this.#settings.rounds > 1)
+      throw invalid('carousel', 'left out when files come while the sender runs', options.carousel);
     this.#runner = fileRunner({ threads: options.threads, onProgress: options.onProgress });
     this.#files = new SessionFiles(this.#settings, this.#runner);
     this.#onProgress = options.onProgress;
-    this.#omissions = new Omissions(options.onWarning);
+    this.#omissions = new Omissions(
+      options.onWarning,
+      isLive(inputs) ? MOST_LIVE_OMISSIONS : Number.POSITIVE_INFINITY,
+    );
   }
 
   /** Lists the files that are left out, because they could not be read, or changed while they were being sent. */
@@ -121,6 +125,7 @@ export class FluteSender {
   /** Ends the session early. The datagrams that close it still follow. */
   stop(): void {
     this.#runner.stop(STOPPED);
+    this.#stopping.abort(STOPPED);
   }
 
   /** Gives the same datagrams as `datagrams`, some at a time, which is faster. A batch stays valid for as long as it is kept. */
@@ -138,65 +143,84 @@ export class FluteSender {
     if (this.#hasStarted) throw closedError('sender');
     this.#hasStarted = true;
     let failure: unknown = STOPPED;
-    let list: FileList | undefined;
+    let source: FileSource | undefined;
     try {
-      list = await this.#listFiles();
-      yield* this.#transmit(list);
+      source = await this.#openSource();
+      yield* this.#transmit(source);
     } catch (error) {
       failure = error;
     } finally {
       await this.#files.close();
     }
-    if (this.#lastInstance !== undefined) yield* this.#closingDatagrams(this.#lastInstance, list);
+    if (this.#lastInstance !== undefined && source !== undefined)
+      yield* this.#closingDatagrams(this.#lastInstance, source);
     if (failure !== STOPPED) throw failure;
   }
 
-  async #listFiles(): Promise<FileList> {
-    const files = await this.#files.prepare(await listInputs(this.#inputs, this.#omissions), this.#omissions);
-    const list = new FileList(files, this.#settings, this.#files, this.#omissions);
+  async #openSource(): Promise<FileSource> {
+    const [inputs, settings, reader, omissions] = [
+      this.#inputs,
+      this.#settings,
+      this.#files,
+      this.#omissions,
+    ];
+    if (isLive(inputs))
+      return new LiveFeed(inputs, {
+        settings,
+        reader,
+        omissions,
+        stopped: this.#stopping.signal,
+        confirm: this.confirm,
+      });
+    const files = await reader.prepare(await listInputs(inputs, omissions), omissions);
     this.counts.files = files.length;
-    this.counts.totalBytes = list.totalBytes;
-    return list;
+    return new FileList(files, settings, reader, omissions);
   }
 
-  async *#transmit(list: FileList): AsyncGenerator<DatagramBatch> {
-    const steps = this.#steps(list);
-    // Each window is made while the one before it is being sent.
-    const start = (): Promise<IteratorResult<Step, void>> => {
-      const step = steps.next();
-      // A failure is reported when its turn comes.
-      step.catch(() => undefined);
-      return step;
-    };
+  async *#transmit(source: FileSource): AsyncGenerator<DatagramBatch> {
+    const { counts } = this;
+    const steps = this.#steps(source);
     const announced = new Set<FdtInstance>();
-    let next = start();
+    // Each window is made while the one before it is being sent.
+    let next = new Upcoming(steps.next());
     try {
+      counts.totalBytes = source.totalBytes;
+      yield* this.#heartbeat(source);
       for (let quietSince = performance.now(); ; ) {
-        const patience = quietSince + KEEP_ALIVE_MILLISECONDS - performance.now();
-        if (patience <= 0 || !(await settlesWithin(next, patience))) {
-          if (this.#lastInstance !== undefined)
-            yield* this.#interleaveRuns([this.#lastInstance.run(() => 1)]);
+        const patience = quietSince + source.heartbeatMilliseconds - performance.now();
+        if (patience <= 0 || !(await next.settlesWithin(patience))) {
+          yield* this.#heartbeat(source);
           quietSince = performance.now();
           continue;
         }
-        const { done, value: step } = await next;
+        const { done, value: step } = await next.promise;
         if (done) return;
-        next = start();
+        next = new Upcoming(steps.next());
         if (step === 'end of round') {
           yield* this.#endRound(announced);
           if (announced.size > 0) quietSince = performance.now();
           announced.clear();
         } else {
-          announced.add(step.instance);
-          this.counts.totalBytes = list.totalBytes;
+          if (!isLive(this.#inputs)) announced.add(step.instance);
+          [counts.files, counts.totalBytes] = [source.count, source.totalBytes];
           yield* this.#sendWindow(step);
+          if (step.failed !== undefined) await source.afterGroup(step.instance, step.failed);
           quietSince = performance.now();
         }
       }
     } finally {
       this.stop();
-      await Promise.allSettled([next]);
+      await Promise.allSettled([next.promise]);
     }
+  }
+
+  *#heartbeat(source: FileSource): Generator<DatagramBatch> {
+    // Within a group, another instance would say that the sender has moved on.
+    const instance = this.#isWithinGroup ? this.#lastInstance : source.heartbeat(this.#lastInstance);
+    if (instance === undefined) return;
+    this.#runner.throwIfStopped();
+    this.#lastInstance = instance;
+    yield* this.#interleaveRuns([instance.run(() => (instance.group.length === 0 ? HEARTBEAT_COPIES : 1))]);
   }
 
   async *#sendWindow({
@@ -204,7 +228,7 @@ export class FluteSender {
     window,
     runs,
     startsGroup,
-    completes,
+    failed,
   }: LoadedWindow): AsyncGenerator<DatagramBatch> {
     const { counts } = this;
     this.#runner.throwIfStopped();
@@ -229,7 +253,8 @@ export class FluteSender {
       await pause();
     }
     for (const run of runs) run.release();
-    counts.filesDone += completes;
+    this.#isWithinGroup = failed === undefined;
+    if (failed !== undefined) counts.filesDone += instance.group.length - failed.size;
   }
 
   /** Tells a receiver that has missed whole groups what it lacks. */
@@ -253,19 +278,25 @@ export class FluteSender {
     }
   }
 
-  async *#steps(list: FileList): AsyncGenerator<Step, void> {
+  async *#steps(source: FileSource): AsyncGenerator<Step, void> {
     const { rounds, redundancy } = this.#settings;
     for (let round = 0; round < rounds; round++) {
       let isEmpty = true;
-      for await (const instance of list.round(round)) {
+      for await (const instance of source.round(round)) {
         const windows = [...windowsOf(instance.group, round, redundancy)];
         const failed = new Set<OutgoingFile>();
         for (const window of windows) {
           const runs = await this.#load(window, failed);
-          const completes = window === windows.at(-1) ? instance.group.length - failed.size : 0;
+          const isLast = window === windows.at(-1) || failed.size === instance.group.length;
           isEmpty &&= runs.length === 0;
-          yield { instance, window, runs, startsGroup: window === windows[0], completes };
-          if (failed.size === instance.group.length) break;
+          yield {
+            instance,
+            window,
+            runs,
+            startsGroup: window === windows[0],
+            failed: isLast ? failed : undefined,
+          };
+          if (isLast) break;
         }
       }
       yield 'end of round';
@@ -318,10 +349,14 @@ export class FluteSender {
   }
 
   /** These repeat the FDT, since not every receiver can read a packet that has no TOI. */
-  #closingDatagrams(last: FdtInstance, list: FileList | undefined): Iterable<DatagramBatch> {
+  #closingDatagrams(last: FdtInstance, source: FileSource): Iterable<DatagramBatch> {
     const copies = Math.min(MOST_CLOSING_DATAGRAMS, this.#settings.redundancy.fdtCopies(1));
-    // Receivers know the last instance already, but a correction has to arrive whole.
-    const run = list?.correctionOf(last)?.run(() => copies) ?? { ...last.run(() => 1), count: copies };
+    // Receivers know the last instance already, but any other has to arrive whole.
+    const instance = source.closing(last);
+    const run =
+      instance === last && last.group.length > 0
+        ? { ...last.run(() => 1), count: copies }
+        : instance.run(() => copies);
     return interleaveRuns([{ ...run, header: closing(run.header) }], this.#settings.symbolSize);
   }
 }

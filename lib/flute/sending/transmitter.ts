@@ -15,11 +15,15 @@ const LONGEST_GAP_SECONDS = 5;
 /** The socket gets this much at once, so that the times in the datagrams are fresh when they leave. */
 const PART_SECONDS = 0.025;
 
+const IDLE_MILLISECONDS = 20;
+
 export interface TransmitterSettings {
   /** Such as "send to 192.0.2.1:4000". */
   readonly action: string;
   readonly rate: number;
   readonly finisher: Finisher;
+  /** The sender may have nothing to send for a while, which is no stall to catch up on. */
+  readonly mayIdle: boolean;
   readonly signal: AbortSignal | undefined;
   readonly onWarning: OnWarning | undefined;
 }
@@ -33,8 +37,11 @@ export class Transmitter {
   #start: number | undefined;
   #end = 0;
   /** What was tried while the link was down. */
-  #unsent = { datagrams: 0, bytes: 0 };
+  readonly #unsent = { datagrams: 0, bytes: 0 };
   #isClosing = false;
+  #isLinkUp = false;
+  #hasLinkFailed = false;
+  #lastHandedAt = 0;
 
   constructor(socket: SendingSocket, settings: TransmitterSettings) {
     this.#socket = socket;
@@ -57,13 +64,27 @@ export class Transmitter {
     if (seconds > LONGEST_GAP_SECONDS) this.#warnOfGap(seconds);
     const perPart = Math.max(1, Math.min(length, Math.floor(PART_SECONDS / seconds)));
     let first = 0;
-    if (this.#start === undefined && !signal?.aborted) await this.#sendFirst(partOf(batch, 0, ++first));
+    if (!this.#isLinkUp && !signal?.aborted) await this.#sendFirst(partOf(batch, 0, ++first));
+    else if (this.#settings.mayIdle && performance.now() - this.#lastHandedAt > IDLE_MILLISECONDS)
+      await this.#restartPace();
     for (; first < length; first += perPart) {
       await this.#socket.ready(signal);
       if (signal?.aborted) return;
       await this.#hand(partOf(batch, first, first + perPart), signal);
       this.#warnOfFailure();
     }
+    this.#lastHandedAt = performance.now();
+  }
+
+  /** Resolves with whether all since the last call has left. If the link has failed, the next datagram waits for it. */
+  async confirm(): Promise<boolean> {
+    const { signal } = this.#settings;
+    await this.#socket.drain(signal);
+    this.#warnOfFailure();
+    const hasFailed = this.#hasLinkFailed;
+    this.#hasLinkFailed = false;
+    if (hasFailed) this.#isLinkUp = false;
+    return !hasFailed && !signal?.aborted;
   }
 
   async sendClosing(batch: DatagramBatch): Promise<void> {
@@ -89,6 +110,13 @@ export class Transmitter {
     return this.#socket.send(this.#settings.finisher.finish(part), signal);
   }
 
+  async #restartPace(): Promise<void> {
+    const { signal } = this.#settings;
+    await this.#socket.ready(signal);
+    await this.#socket.drain(signal);
+    this.#socket.restartPace();
+  }
+
   async #sendNow(datagram: DatagramBatch): Promise<void> {
     this.#socket.restartPace();
     this.#settings.finisher.count = this.totals.datagrams;
@@ -107,15 +135,19 @@ export class Transmitter {
         this.#warnOfFailure(failure);
         return now;
       }
-      this.#unsent = { ...this.#socket.sent };
+      this.#unsent.datagrams++;
+      this.#unsent.bytes += datagram.bytes.length;
       throw networkError(action, failure);
     };
-    this.#start = await whenLinkIsUp(attempt, onWarning, signal);
+    const upAt = await whenLinkIsUp(attempt, onWarning, signal);
+    this.#start ??= upAt;
+    this.#isLinkUp = upAt !== undefined;
   }
 
   #warnOfFailure(failure: Error | undefined = this.#socket.takeFailure()): void {
-    if (failure !== undefined)
-      this.#warnOnce(systemCode(failure), networkError(this.#settings.action, failure));
+    if (failure === undefined) return;
+    this.#hasLinkFailed ||= !DROP_ERRORS.includes(systemCode(failure));
+    this.#warnOnce(systemCode(failure), networkError(this.#settings.action, failure));
   }
 
   #warnOfGap(seconds: number): void {

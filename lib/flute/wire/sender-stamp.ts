@@ -18,6 +18,8 @@ export interface SenderStamp {
   readonly contents: string;
   /** The sum of the files' revisions. */
   readonly changes: number;
+  /** The sender takes files while it runs, so `files` counts those so far. */
+  readonly isLive: boolean;
 }
 
 /** What our sender says of one file. */
@@ -39,7 +41,15 @@ function tokenOf(text: string | undefined): string | undefined {
   return text !== undefined && /^[\w-]{1,32}$/.test(text) ? Buffer.from(text).toString() : undefined;
 }
 
-export function stampAttributes({ run, issued, files, names, contents, changes }: SenderStamp): Written {
+export function stampAttributes({
+  run,
+  issued,
+  files,
+  names,
+  contents,
+  changes,
+  isLive,
+}: SenderStamp): Written {
   return {
     [`xmlns:${PREFIX}`]: STAMP_NAMESPACE,
     [`${PREFIX}:Run`]: run,
@@ -48,6 +58,7 @@ export function stampAttributes({ run, issued, files, names, contents, changes }
     [`${PREFIX}:Names`]: names,
     [`${PREFIX}:Contents`]: contents,
     [`${PREFIX}:Changes`]: changes || undefined,
+    [`${PREFIX}:Live`]: isLive ? 'true' : undefined,
   };
 }
 
@@ -74,7 +85,7 @@ export function readStamp(instance: ReadAttributes): SenderStamp | undefined {
   if (run === undefined || names === undefined || contents === undefined) return undefined;
   return issued === undefined || files === undefined
     ? undefined
-    : { run, issued, files, names, contents, changes };
+    : { run, issued, files, names, contents, changes, isLive: instance[`${PREFIX}:Live`] === 'true' };
 }
 
 export function readFileStamp(file: ReadAttributes, before: FileStamp | undefined): FileStamp {

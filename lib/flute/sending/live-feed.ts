@@ -1,0 +1,155 @@
+import { untilAborted } from '../../parallel.js';
+import { FdtInstance, fdtIds } from './fdt-instance.js';
+import type { FileSource } from './file-source.js';
+import { checkInputs, type FluteInput, listInputs, type NamedInput } from './inputs.js';
+import { Numbering } from './numbering.js';
+import type { Omissions } from './omissions.js';
+import type { SenderSettings } from './options.js';
+import type { OutgoingFile, SessionFiles } from './outgoing-file.js';
+import { checkRepair, FILES_PER_GROUP, groupFiles } from './schedule.js';
+import { Upcoming } from './upcoming.js';
+
+/** Files that come this close together go as a group, so that they share an FDT and any burst of loss. */
+const GATHERING = { gapMilliseconds: 4, milliseconds: 25, bytes: 2 ** 22 };
+
+export interface LiveSurroundings {
+  readonly settings: SenderSettings;
+  readonly reader: SessionFiles;
+  readonly omissions: Omissions;
+  /** Its reason is thrown. */
+  readonly stopped: AbortSignal;
+  /** Resolves with whether the datagrams that were taken since the last call have left the machine. */
+  readonly confirm: () => Promise<boolean>;
+}
+
+/** Takes files while the session runs. It keeps nothing of a file that has been sent. */
+export class LiveFeed implements FileSource {
+  readonly heartbeatMilliseconds = 1000;
+  count = 0;
+  totalBytes = 0;
+  readonly #inputs: AsyncIterable<FluteInput>;
+  readonly #around: LiveSurroundings;
+  readonly #ids = fdtIds();
+  readonly #numbering: Numbering;
+  /** While files come faster than they go, they are sent compactly. */
+  #isBusy = false;
+
+  constructor(inputs: AsyncIterable<FluteInput>, around: LiveSurroundings) {
+    this.#inputs = inputs;
+    this.#around = around;
+    this.#numbering = new Numbering(around.settings, 0);
+  }
+
+  async *round(): AsyncGenerator<FdtInstance> {
+    const files = this.#prepared();
+    let next = new Upcoming(files.next());
+    for (let step = await next.promise; !step.done; step = await next.promise) {
+      const gathered: OutgoingFile[] = [];
+      const deadline = performance.now() + GATHERING.milliseconds;
+      for (let file: OutgoingFile | undefined = step.value; file !== undefined; ) {
+        gathered.push(file);
+        next = new Upcoming(files.next());
+        file = performance.now() < deadline ? await this.#toJoin(gathered, next) : undefined;
+      }
+      this.#isBusy = gathered.length === FILES_PER_GROUP;
+      yield* this.#instancesOf(gathered);
+    }
+  }
+
+  async afterGroup({ group }: FdtInstance, failed: ReadonlySet<OutgoingFile>): Promise<void> {
+    const { reader, confirm } = this.#around;
+    const hasLeft = group.some(({ file }) => file.input.onDone !== undefined) && (await confirm());
+    for (const { file } of group) {
+      await reader.release(file);
+      file.input.onDone?.(hasLeft && !failed.has(file));
+    }
+  }
+
+  /** An instance with no file, which still says how many have been sent. */
+  heartbeat(last: FdtInstance | undefined): FdtInstance {
+    if (last?.group.length === 0) return last;
+    return new FdtInstance([], last?.stamp ?? this.#stampOf(0), this.#around.settings, this.#ids);
+  }
+
+  closing(last: FdtInstance): FdtInstance {
+    return this.heartbeat(last);
+  }
+
+  /** The next file, if it comes at once and belongs with the others. */
+  async #toJoin(
+    gathered: readonly OutgoingFile[],
+    next: Upcoming<IteratorResult<OutgoingFile, void>>,
+  ): Promise<OutgoingFile | undefined> {
+    const bytes = gathered.reduce((sum, { contentLength }) => sum + contentLength, 0);
+    if (gathered.length === FILES_PER_GROUP || bytes >= GATHERING.bytes) return undefined;
+    if (!(await next.settlesWithin(GATHERING.gapMilliseconds))) return undefined;
+    // A failure is thrown once the gathered files have gone.
+    const file = (await next.promise.catch(() => undefined))?.value ?? undefined;
+    // Two versions of a path need two times of issue.
+    return gathered.some(({ input }) => input.name === file?.input.name) ? undefined : file;
+  }
+
+  *#instancesOf(files: readonly OutgoingFile[]): Generator<FdtInstance> {
+    const { settings } = this.#around;
+    const numbered = files.map((file, i) => ({
+      file,
+      toi: this.#numbering.nextToi(),
+      number: this.count + i,
+      revision: 0,
+      firstRound: 0,
+    }));
+    for (const group of groupFiles(numbered, settings.redundancy)) {
+      this.count += group.length;
+      for (const { file } of group) this.totalBytes += file.oti.transferLength;
+      yield new FdtInstance(group, this.#stampOf(this.count), settings, this.#ids);
+    }
+  }
+
+  #stampOf(files: number): FdtInstance['stamp'] {
+    const { run } = this.#numbering;
+    return this.#numbering.stampOnUse({ files, names: run, contents: run, changes: 0, isLive: true });
+  }
+
+  async *#prepared(): AsyncGenerator<OutgoingFile, void> {
+    const { omissions, stopped } = this.#around;
+    const iterator = this.#inputs[Symbol.asyncIterator]();
+    // Not awaited, since a generator that waits for its next file ends only once it has one.
+    const end = (): void => void (async () => iterator.return?.())().catch(() => undefined);
+    stopped.throwIfAborted();
+    stopped.addEventListener('abort', end, { once: true });
+    for (;;) {
+      const { done, value } = await untilAborted(iterator.next(), stopped).catch((error) =>
+        Promise.reject(stopped.aborted ? stopped.reason : error),
+      );
+      if (done) return stopped.removeEventListener('abort', end);
+      for (const given of checkInputs(value))
+        for (const input of await listInputs([given], omissions, true)) {
+          const file = await this.#prepare(input);
+          if (file !== undefined) yield file;
+        }
+    }
+  }
+
+  /** A file that cannot be sent is left out, since it must not end a session that runs for months. */
+  async #prepare(input: NamedInput): Promise<OutgoingFile | undefined> {
+    const { reader, omissions, settings } = this.#around;
+    const { name, content } = input;
+    const path = typeof content === 'string' ? content : name;
+    // The caller may reuse its bytes once it is asked for the next file.
+    const own = typeof content === 'string' ? input : { ...input, content: new Uint8Array(content) };
+    try {
+      const file = await reader.prepareAlone(
+        own,
+        (each) => checkRepair(each, settings.redundancy),
+        this.#isBusy,
+      );
+      omissions.delete(path);
+      if (file.version === (input.version ?? file.version)) return file;
+      await reader.release(file);
+    } catch (error) {
+      omissions.add(path, error);
+    }
+    input.onDone?.(false);
+    return undefined;
+  }
+}

@@ -2,7 +2,7 @@ import type { BatchCursor } from '../../receive/batch-cursor.js';
 import type { FileDescription } from '../wire/fdt-reader.js';
 import type { AlcPacket } from '../wire/lct.js';
 import { pathOf } from '../wire/location.js';
-import { batchesOf } from '../wire/object-code.js';
+import { batchesOf, type ObjectCode } from '../wire/object-code.js';
 import { blockProblem, type CodeChoice, chooseCode, sizeProblem } from './code-choice.js';
 import type { FluteFile } from './events.js';
 import type { IncomingObject } from './incoming-object.js';
@@ -37,6 +37,8 @@ export class Announcement implements TransferSource {
   /** Absent once it needs no more packets. */
   transfer: Transfer | undefined;
   isRefused = false;
+  /** When its last packet came, if any has. */
+  lastPacketAt: number | undefined;
   #choice: Route | undefined;
 
   constructor(description: FileDescription, version: Version, usableUntil: number, announcer: Announcer) {
@@ -55,6 +57,11 @@ export class Announcement implements TransferSource {
     return this.description.digest;
   }
 
+  /** Known once a packet has been taken. */
+  get code(): ObjectCode | undefined {
+    return this.#choice?.code;
+  }
+
   get facts(): FluteFile {
     const { toi, location, contentLength, contentEncoding, contentType, transferLength } = this.description;
     const length = contentEncoding === undefined ? transferLength : contentLength;
@@ -71,6 +78,7 @@ export class Announcement implements TransferSource {
   /** Takes packets that all have `header`. Returns false if they must wait for a new FDT, or for the OTI. */
   take(header: AlcPacket, payloads: BatchCursor, now: number): boolean {
     const { transfer } = this;
+    this.lastPacketAt = now;
     if (transfer === undefined || !transfer.isTaking(now)) return true;
     if (now > this.usableUntil && now > this.version.latest.lastHeard + GRACE_MILLISECONDS) return false;
     const choice = this.#choice ?? this.#choose(header, transfer);

@@ -15,7 +15,7 @@ function haveSameHeader(bytes: Buffer, first: number, other: number, length: num
 /** Datagrams that are not ALC packets are passed over. */
 export function forEachRun(
   { bytes, count, endOf }: Datagrams,
-  take: (header: AlcPacket, payloads: BatchCursor, count: number) => void,
+  take: (header: AlcPacket, payloads: BatchCursor, count: number, size: number) => void,
 ): void {
   for (let index = 0, start = 0; index < count; ) {
     let end = endOf(index);
@@ -35,6 +35,7 @@ export function forEachRun(
         header,
         new BatchCursor(bytes, header.payload.length, size, start + headerLength, end),
         index - first,
+        size,
       );
     }
     start = end;

@@ -106,6 +106,11 @@ export class EarlyPackets implements Holder {
     return [...this.#described].filter((toi) => (this.#byToi.get(toi)?.dueAt ?? 0) <= now);
   }
 
+  /** For a sender that never describes a file after it has moved on. */
+  dropStale(now: number): void {
+    for (const [toi, { lastAt }] of this.#byToi) if (now - lastAt > STALE_MILLISECONDS) this.take(toi);
+  }
+
   take(toi: Toi): AlcPacket[] {
     const packets = [...(this.#byToi.get(toi)?.packets.values() ?? [])];
     this.#byToi.delete(toi);

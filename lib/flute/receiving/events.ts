@@ -28,7 +28,7 @@ export interface ReceivedEvent extends FluteFile {
   readonly via: 'link' | 'http' | 'folder';
 }
 
-/** Says that a file was not whole when its session ended. */
+/** Says that a file was not whole when its session ended, or when its sender had moved on. */
 export interface ShortEvent extends FluteFile {
   /** The file counts as a failure, and `missingBytes` says how much it lacked. */
   readonly type: 'short';
@@ -74,9 +74,40 @@ export interface WarningEvent {
   readonly message: string;
 }
 
+/** Gives figures of the link, if `statsInterval` has asked for them. */
+export interface StatsEvent {
+  /** The figures are of the time since the last such event, unless this is the final one. */
+  readonly type: 'stats';
+  /** Is true for the one event at the end, whose figures are of the whole time. */
+  readonly isFinal: boolean;
+  /** The figures cover this many seconds. The final ones run from the first datagram to the last. */
+  readonly seconds: number;
+  /** This many datagrams of sessions came. Our sender is never silent for long, so 0 means a dead link. */
+  readonly datagrams: number;
+  /** They came at this many bits per second, without the headers of IP and UDP. */
+  readonly rate: number;
+  /** This share of the datagrams, from 0 to 1, was lost on the link. */
+  readonly loss: number;
+  /** This machine dropped this many datagrams, for lack of room or time. */
+  readonly dropped: number;
+  /** This many datagrams had a wrong MAC, none, or the wrong source. */
+  readonly rejected: number;
+  /** The worst block needed this share of its repair, where 1 means all or more. It is absent if no block by Raptor has ended. */
+  readonly repairNeeded: number | undefined;
+  /** In the final event, if files are short: repair for this loss would have been enough. It is absent after an outage. */
+  readonly sufficientLoss?: number | undefined;
+}
+
 /** Says what has happened in a receiver. Later releases may add types. */
 export type FluteEvent =
-  AnnouncedEvent | ReceivedEvent | ShortEvent | RefusedEvent | EndedEvent | ListeningEvent | WarningEvent;
+  | AnnouncedEvent
+  | ReceivedEvent
+  | ShortEvent
+  | RefusedEvent
+  | EndedEvent
+  | ListeningEvent
+  | WarningEvent
+  | StatsEvent;
 
 /** Says what became of the files that were announced. */
 export interface ReceiveResult {
@@ -90,7 +121,7 @@ export interface ReceiveResult {
   readonly refused?: number;
   /** The sender meant to send this many more files, but nothing was heard of them. Only this package's sender says so. */
   readonly unannounced?: number;
-  /** This many sessions neither said how many files they had nor were closed, so they may have had more. */
+  /** This many sessions neither said how many files they would have nor were closed, so they may have had more. */
   readonly unclosedSessions?: number;
   /** Lists the files that are short or were refused, up to 10,000 of them. */
   readonly failures: readonly (ShortEvent | RefusedEvent)[];

@@ -11,7 +11,7 @@ import { messageOf } from '../../errors.js';
 import type { Traffic } from '../../http/http-client.js';
 import { HttpClient, LONGEST_TIMER, toHttpUrl } from '../../http/http-client.js';
 import { HttpFailure } from '../../http/http-failure.js';
-import { inParallel } from '../../parallel.js';
+import { inParallel, Semaphore } from '../../parallel.js';
 import { Decoder } from '../../receive/decoder.js';
 import type { Oti } from '../../rfc5053/oti.js';
 import { algorithmOf, type FileDescription } from '../wire/fdt-reader.js';
@@ -19,7 +19,7 @@ import { appendPath } from '../wire/location.js';
 import { cutInto, SMALL_SYMBOL_SIZE, USUAL_SYMBOL_SIZE } from '../wire/object-code.js';
 import type { Transfer } from './transfer.js';
 
-/** These options say where a receiver finishes the files that are short when their session ends. */
+/** These options say where a receiver finishes the files that are short when their session ends, or their sender has moved on. */
 export interface HttpRepairOptions {
   /** Under these base URLs lies `<path>.raptor` for each file, as `pregenerate` writes it. */
   repairFrom?: string | URL | readonly (string | URL)[] | undefined;
@@ -90,6 +90,8 @@ export class HttpRepair {
   readonly #repairFrom: readonly URL[];
   readonly #origin: readonly URL[];
   readonly #wait: number;
+  /** Shared, since the files of a running session come in many small lots. */
+  readonly #places = new Semaphore(FILES_AT_ONCE);
   readonly #options: FetchRepairOptions;
 
   constructor({ repairFrom = [], origin = [], repairWait, headers }: HttpRepairOptions, signal: AbortSignal) {
@@ -124,12 +126,13 @@ export class HttpRepair {
         const hasPlainForm = method.isOrigin && contentEncoding !== undefined && contentLength !== undefined;
         for (const asPlain of hasPlainForm ? [false, true] : [false])
           if (file.isAbandoned && !signal?.aborted && method.outages < MOST_OUTAGES)
-            await this.#try(file, method, asPlain);
+            await this.#places.run(() => this.#try(file, method, asPlain));
       }
     });
   }
 
   async #try(file: Transfer, method: Method, asPlain: boolean): Promise<void> {
+    if (this.#options.signal?.aborted) return;
     const description = asPlain ? plainForm(file.newest.description) : file.newest.description;
     const { digest: hex } = description;
     const isZipped = description.contentEncoding !== undefined;

@@ -16,6 +16,10 @@ export const LIMITS = {
   fdtsWaiting: 8,
   /** A session keeps this many entries of finished files. Of older ones it keeps only a checksum. */
   finishedEntries: 4096,
+  /** The short files of open sessions that wait to be finished over HTTP. */
+  filesForHttp: 1024,
+  /** The blocks whose loss is being measured. */
+  meteredBlocks: 4096,
   /** The unfinished versions of one path. */
   openVersions: 64,
   /** What is remembered of the versions that have been written. */

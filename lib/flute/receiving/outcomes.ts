@@ -38,10 +38,11 @@ export class Outcomes {
   #listedCharacters = 0;
 
   get result(): ReceiveResult {
-    const { received, unclosedSessions } = this;
-    const { unannounced } = this.lists;
+    const { received } = this;
+    const { unannounced, unclosed } = this.lists;
+    const unclosedSessions = this.unclosedSessions + unclosed;
     const failures = [...this.#failures.values()].flatMap(({ event }) => event ?? []);
-    const isWhole = received > 0 && this.#counts.short + this.#counts.refused + unannounced === 0;
+    const isWhole = received > 0 && this.#counts.short + this.#counts.refused + unannounced + unclosed === 0;
     const counts = Object.entries({ ...this.#counts, unannounced, unclosedSessions }).filter(
       ([, count]) => count > 0,
     );

@@ -28,13 +28,12 @@ export function bufferAdvice(granted: number, bytesPerSecond: number): string | 
 
 /** Watches a socket for drops. */
 export class OverloadWatch {
-  /** The datagrams that this machine had dropped at the last look. */
-  dropped = 0;
   readonly #socket: ReceivingSocket;
   readonly #reporter: Reporter;
   #seen = { inSocket: 0, inRing: 0 };
   #told = { inSocket: 0, inRing: 0 };
   #hasAdvised: boolean;
+  #hasEnded = false;
 
   constructor(socket: ReceivingSocket, reporter: Reporter) {
     this.#socket = socket;
@@ -49,10 +48,16 @@ export class OverloadWatch {
     this.#hasAdvised = true;
   }
 
+  /** The datagrams that this machine has dropped so far. */
+  get dropped(): number {
+    const { inSocket, inRing } = this.#hasEnded ? this.#seen : this.#socket.drops();
+    return inSocket + inRing;
+  }
+
   /** Warns of new drops now and then, and always if this is the last look. */
   look(isLast = false): void {
     this.#seen = this.#socket.drops();
-    this.dropped = this.#seen.inSocket + this.#seen.inRing;
+    this.#hasEnded = isLast;
     for (const place of ['inSocket', 'inRing'] as const) {
       const count = this.#seen[place];
       if (count === this.#told[place]) continue;

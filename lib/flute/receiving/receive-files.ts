@@ -1,7 +1,7 @@
 import { isIPv6 } from 'node:net';
 import { checkOptions, checkSignal, checkType } from '../../checks.js';
 import type { Path } from '../../disk/paths.js';
-import { invalid } from '../../errors.js';
+import { invalid, RaptorError } from '../../errors.js';
 import {
   type Endpoint,
   findInterface,
@@ -14,7 +14,7 @@ import {
 } from '../udp/addresses.js';
 import type { ListenPlan, ReceivingSocket } from '../udp/interface.js';
 import { udpPath } from '../udp/select.js';
-import type { ReceiveResult } from './events.js';
+import type { ReceiveResult, StatsEvent } from './events.js';
 import { LIMITS, STRAY_DATAGRAMS } from './limits.js';
 import { OverloadWatch, WANTED_BUFFER } from './overload.js';
 import type { FluteReceiverOptions } from './receiver.js';
@@ -28,6 +28,8 @@ export interface ReceiveFilesOptions extends FluteReceiverOptions {
   interface?: string | undefined;
   /** True goes on after a session has ended, until `signal` stops it. */
   keepListening?: boolean | undefined;
+  /** True ends the receiver as soon as it has every file of a carousel. */
+  untilWhole?: boolean | undefined;
   /** Stops the receiver, as `FluteReceiver.abort` does. The promise then resolves. */
   signal?: AbortSignal | undefined;
 }
@@ -68,9 +70,10 @@ function listenUntilOver(
   receiver: FluteReceiver,
   options: ReceiveFilesOptions,
 ): Promise<void> {
-  const { keepListening, signal } = options;
+  const { keepListening, untilWhole, signal } = options;
   const { reporter } = receiver;
   const overload = new OverloadWatch(socket, reporter);
+  receiver.countDrops = () => overload.dropped;
   let [bytes, seen, silence, ticks, lastTick] = [0, 0, 0, 0, performance.now()];
   socket.start({
     take(datagrams, source): void {
@@ -89,12 +92,41 @@ function listenUntilOver(
       // Unless a timeout was given, a sender may take any time to start.
       const { timeout = seen < STRAY_DATAGRAMS ? Number.POSITIVE_INFINITY : DEFAULT_TIMEOUT } = options;
       const isSilent = silence > timeout + TICK_MILLISECONDS;
-      if (!(signal?.aborted || reporter.failure || (!keepListening && (receiver.isOver || isSilent)))) return;
+      const isOver = receiver.isOver || isSilent || (untilWhole && receiver.hasWholeCarousels);
+      if (!(signal?.aborted || reporter.failure || (!keepListening && isOver))) return;
       clearInterval(timer);
       overload.look(true);
       resolve();
     }, TICK_MILLISECONDS);
   });
+}
+
+async function feed(
+  receiver: FluteReceiver,
+  endpoint: Endpoint,
+  options: ReceiveFilesOptions,
+  sizes: BufferSizes,
+): Promise<void> {
+  const { interface: via, keepListening, signal, timeout } = options;
+  const open = (): Promise<ReceivingSocket> => listenOn(endpoint, via, receiver.admission.source, sizes);
+  const warn = ({ message }: Error): void => void receiver.reporter.warn(message);
+  // A unicast address that cannot be bound is more likely mistyped than down.
+  const socket = await (endpoint.isMulticast
+    ? whenLinkIsUp(open, warn, signal, keepListening ? undefined : timeout)
+    : open());
+  if (socket === undefined) return;
+  try {
+    await receiver.storage.folder.open();
+    const listening = listenUntilOver(socket, receiver, options);
+    receiver.reporter.emit({
+      type: 'listening',
+      address: zonedAddress(endpoint, undefined),
+      port: socket.port,
+    });
+    await listening;
+  } finally {
+    socket.close();
+  }
 }
 
 /** Receives FLUTE sessions over UDP into a folder, until they are closed or fall silent. */
@@ -108,37 +140,44 @@ export function receiveFiles(
 export async function receiveFiles(
   folder: Path,
   options: ReceiveFilesOptions,
-  { bufferBytes = WANTED_BUFFER, ringBytes = LIMITS.ringBytes }: Partial<BufferSizes> = {},
+  sizes: Partial<BufferSizes> = {},
 ): Promise<ReceiveResult> {
-  checkOptions(options, [...RECEIVER_OPTIONS, 'listen', 'interface', 'keepListening', 'signal']);
-  const { listen, interface: via, keepListening, signal, ...receiverOptions } = options;
+  return (await receiveSessions(folder, options, sizes)).result;
+}
+
+/** @internal Does the work of `receiveFiles`, and also gives the figures that the command's summary needs. */
+export async function receiveSessions(
+  folder: Path,
+  options: ReceiveFilesOptions,
+  { bufferBytes = WANTED_BUFFER, ringBytes = LIMITS.ringBytes }: Partial<BufferSizes> = {},
+): Promise<{ result: ReceiveResult; stats: StatsEvent | undefined }> {
+  checkOptions(options, [
+    ...RECEIVER_OPTIONS,
+    'listen',
+    'interface',
+    'keepListening',
+    'untilWhole',
+    'signal',
+  ]);
+  const { listen, interface: _via, keepListening, untilWhole, signal, ...receiverOptions } = options;
   const place = splitEndpoint('listen', listen, 0);
   checkType('keepListening', keepListening, 'boolean');
+  checkType('untilWhole', untilWhole, 'boolean');
+  if (keepListening && untilWhole)
+    throw new RaptorError(
+      'ERR_RAPTOR_INVALID_ARGUMENT',
+      'untilWhole ends the receiver, so it cannot go with keepListening',
+    );
   checkSignal(signal);
   const receiver = new FluteReceiver(folder, receiverOptions);
-  const endpoint = await resolveEndpoint(place);
-  const open = (): Promise<ReceivingSocket> =>
-    listenOn(endpoint, via, receiver.admission.source, { bufferBytes, ringBytes });
-  const warn = ({ message }: Error): void => void receiver.reporter.warn(message);
-  // A unicast address that cannot be bound is more likely mistyped than down.
-  const socket = await (endpoint.isMulticast
-    ? whenLinkIsUp(open, warn, signal, keepListening ? undefined : options.timeout)
-    : open());
-  if (socket === undefined) return receiver.abort();
   try {
-    await receiver.storage.folder.open();
-    const listening = listenUntilOver(socket, receiver, options);
-    receiver.reporter.emit({
-      type: 'listening',
-      address: zonedAddress(endpoint, undefined),
-      port: socket.port,
-    });
-    await listening;
+    await feed(receiver, await resolveEndpoint(place), options, { bufferBytes, ringBytes });
   } finally {
-    socket.close();
+    receiver.stopStats?.();
   }
   const abort = (): void => void receiver.abort().catch(() => undefined);
   if (signal?.aborted) abort();
   signal?.addEventListener('abort', abort);
-  return receiver.end().finally(() => signal?.removeEventListener('abort', abort));
+  const result = await receiver.end().finally(() => signal?.removeEventListener('abort', abort));
+  return { result, stats: receiver.finalStats };
 }

@@ -13,13 +13,14 @@ import type { AlcPacket } from '../wire/lct.js';
 import { Admission } from './admission.js';
 import { highest } from './budget.js';
 import { forEachRun } from './datagram-runs.js';
-import type { EndedEvent, FluteEvent, ReceiveResult } from './events.js';
+import type { EndedEvent, FluteEvent, ReceiveResult, StatsEvent } from './events.js';
 import { HTTP_REPAIR_OPTIONS, HttpRepair, type HttpRepairOptions } from './http-repair.js';
 import { LIMITS } from './limits.js';
 import { Outcomes } from './outcomes.js';
 import { OutputFolder } from './output-folder.js';
 import { Reporter } from './reporter.js';
 import { Session, SessionBudgets } from './session.js';
+import { type Counts, Statistics } from './statistics.js';
 import { Storage } from './storage.js';
 import type { Transfer } from './transfer.js';
 import { Transfers } from './transfers.js';
@@ -38,6 +39,8 @@ export interface FluteReceiverOptions extends HttpRepairOptions {
   maxDiskUse?: number | undefined;
   /** A file may unzip to at most this many bytes. The default is 512 MiB, or 100 times its zipped size if that is more. */
   maxUnzippedSize?: number | undefined;
+  /** A `stats` event comes after each this many milliseconds, and once at the end. By default none comes. */
+  statsInterval?: number | undefined;
   /** Is told of each event. If it throws, the receiver stops, and `end()` rejects with that error. */
   onEvent?: ((event: FluteEvent) => void) | undefined;
   /** Is told a few times a second how much has come of the files of the open sessions. */
@@ -51,6 +54,7 @@ export const RECEIVER_OPTIONS: readonly string[] = [
   'timeout',
   'maxDiskUse',
   'maxUnzippedSize',
+  'statsInterval',
   'onEvent',
   'onProgress',
   ...HTTP_REPAIR_OPTIONS,
@@ -73,6 +77,18 @@ export class FluteReceiver {
   readonly admission: Admission;
   /** @internal The datagrams that belonged to a session. */
   datagrams = 0;
+  /** @internal Says how many datagrams the socket and its ring have dropped. */
+  countDrops = (): number => 0;
+  /** @internal The figures of the whole time, once it has ended. */
+  finalStats: StatsEvent | undefined;
+  /** @internal */
+  readonly stopStats: (() => void) | undefined;
+  readonly #statistics = new Statistics();
+  #bytes = 0;
+  /** When the first and the last datagram came. */
+  #busy: { readonly from: number; until: number } | undefined;
+  /** The files that their sender has moved on from, and that are being finished. */
+  #passedOver = 0;
   readonly #tsi: number | undefined;
   readonly #timeout: number;
   readonly #onProgress: FluteReceiverOptions['onProgress'];
@@ -114,6 +130,19 @@ export class FluteReceiver {
     this.#onProgress = options.onProgress;
     this.#clock = clock;
     this.#repair = new HttpRepair(options, this.#cancelling.signal);
+    const interval = optionalInteger('statsInterval', options.statsInterval, 1, LONGEST_TIMER);
+    if (interval !== undefined)
+      this.stopStats = clock.every(interval, () =>
+        this.reporter.emit(this.#statistics.interval(this.#counts(time.now()))),
+      );
+  }
+
+  /** @internal Whether there is a session with files, and each such has all of its carousel. */
+  get hasWholeCarousels(): boolean {
+    const now = this.storage.time.now();
+    const sessions = [...this.#sessions.values()].filter(({ table }) => table.hasAnnounced);
+    const whole = sessions.filter((session) => session.hasWholeCarousel(this.#timeout, now));
+    return whole.length > 0 && whole.length === sessions.length;
   }
 
   /** @internal Whether a session with files has ended, and no other has any. */
@@ -146,11 +175,14 @@ export class FluteReceiver {
 
   #route(datagrams: Datagrams, source: string): void {
     const now = this.storage.time.now();
-    forEachRun(datagrams, (header, payloads, count) => {
+    forEachRun(datagrams, (header, payloads, count, size) => {
       const isWanted = header.tsi === (this.#tsi ?? header.tsi) && this.reporter.failure === undefined;
       const session = isWanted && this.#result === undefined ? this.#sessionOf(header, source) : undefined;
       if (session === undefined) return;
       this.datagrams += count;
+      this.#bytes += count * size;
+      this.#busy ??= { from: now, until: now };
+      this.#busy.until = now;
       session.push(header, payloads, count, now);
     });
   }
@@ -191,6 +223,7 @@ export class FluteReceiver {
         this.#budgets,
         this.#transfers,
         this.#outcomes.lists,
+        this.#statistics.meterOf(key),
       );
       this.#sessions.set(key, session);
       this.#stopTicking ??= this.#clock.every(TICK_MILLISECONDS, () => this.#tick());
@@ -208,10 +241,25 @@ export class FluteReceiver {
     void this.storage.saveDue();
     const { states } = this.storage.folder;
     if (!states.isSweeping) void states.sweep();
-    if (++this.#ticks % TICKS_PER_PROGRESS === 0) this.#reportProgress();
+    if (++this.#ticks % TICKS_PER_PROGRESS === 0) {
+      for (const session of this.#sessions.values())
+        this.#finishPassedOver(session.moveOn(this.#timeout, now));
+      this.#reportProgress();
+    }
     if (this.#sessions.size > 0) return;
     this.#stopTicking?.();
     this.#stopTicking = undefined;
+  }
+
+  #counts(now: number): Counts {
+    return {
+      now,
+      datagrams: this.datagrams,
+      bytes: this.#bytes,
+      rejected: this.admission.rejected,
+      droppedUnseen: this.countDrops(),
+      droppedLater: this.storage.dropped,
+    };
   }
 
   #reportProgress(): void {
@@ -236,33 +284,57 @@ export class FluteReceiver {
   }
 
   async #windUp(session: Session, cause: EndedEvent['cause']): Promise<void> {
+    // A receiver that is stopped on purpose, while it still hears the sender, has missed nothing.
+    const isCutOff = cause !== 'closed' && !(cause === 'stopped' && this.#cancelling.signal.aborted);
+    if (session.stamp?.isLive) this.#outcomes.lists.noteEnd(session.stamp, isCutOff);
     const transfers = await session.end();
+    if (cause === 'displaced') for (const transfer of transfers) transfer.endNow();
+    await this.#finishShort(transfers, cause === 'displaced' ? 'report' : 'fetch');
+    if (!session.table.hasAnnounced) return;
+    if (cause !== 'closed' && session.stamp === undefined && !session.isComplete)
+      this.#outcomes.unclosedSessions++;
+    this.reporter.emit({ type: 'ended', tsi: session.id.tsi, cause });
+  }
+
+  #finishPassedOver(transfers: readonly Transfer[]): void {
+    if (transfers.length === 0) return;
+    const effort = this.#passedOver < LIMITS.filesForHttp ? 'fetch' : 'use saved';
+    this.#passedOver += transfers.length;
+    this.#transfers.waitFor(
+      this.#finishShort(transfers, effort).finally(() => (this.#passedOver -= transfers.length)),
+    );
+  }
+
+  /** Makes what it can of transfers that a session has left, and reports those that stay short. */
+  async #finishShort(
+    transfers: readonly Transfer[],
+    effort: 'report' | 'use saved' | 'fetch',
+  ): Promise<void> {
     const forEach = (task: (transfer: Transfer) => Promise<void>): Promise<void> =>
       inParallel(transfers, ENDINGS_AT_ONCE, (transfer) => task(transfer).then(pause));
-    if (cause === 'displaced') {
-      for (const transfer of transfers) transfer.endNow();
-    } else {
-      await forEach((transfer) => transfer.useSaved());
-      // A server has only the newest version.
-      const { paths } = this.#transfers;
+    if (effort !== 'report') await forEach((transfer) => transfer.useSaved());
+    // A server has only the newest version.
+    const { paths } = this.#transfers;
+    if (effort === 'fetch')
       await this.#repair.finish(
         transfers.filter((transfer) => transfer.isAbandoned && !paths.hasNewerPending(transfer)),
       );
-    }
     await forEach((transfer) => transfer.end());
-    if (!session.table.hasAnnounced) return;
-    if (cause !== 'closed' && session.stamp === undefined) this.#outcomes.unclosedSessions++;
-    this.reporter.emit({ type: 'ended', tsi: session.id.tsi, cause });
   }
 
   async #endAll(): Promise<ReceiveResult> {
     this.#stopTicking?.();
+    this.stopStats?.();
     for (const [key, session] of this.#sessions)
       this.#endSession(key, session.isClosing ? 'closed' : 'stopped');
     await this.idle();
     await this.storage.folder.states.sweep();
     await this.storage.folder.tidy();
+    const { result } = this.#outcomes;
+    const { from = 0, until = 0 } = this.#busy ?? {};
+    this.finalStats = this.#statistics.total(this.#counts(until - from), result);
+    if (this.stopStats !== undefined) this.reporter.emit(this.finalStats);
     if (this.reporter.failure !== undefined) throw this.reporter.failure.error;
-    return this.#outcomes.result;
+    return result;
   }
 }

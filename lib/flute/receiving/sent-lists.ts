@@ -2,10 +2,14 @@ import { RangeSet } from '../../byte-ranges.js';
 import type { FileStamp, SenderStamp } from '../wire/sender-stamp.js';
 import { LIMITS, OVERHEAD_BYTES } from './limits.js';
 
+const MOST_LIVE_GAPS = 1024;
+
 /** Says which files of one list have been announced. */
 class SentList {
   stamp: SenderStamp;
   issuedAt: number;
+  /** For a live sender: its session broke off, so it may have sent more. */
+  isUnclosed = false;
   readonly #numbers = new RangeSet();
   readonly #revisions = new Map<number, number>();
   #announced = 0;
@@ -33,10 +37,16 @@ class SentList {
   add({ number, revision }: FileStamp): void {
     if (!this.#numbers.covers(number, number + 1)) this.#announced++;
     this.#numbers.add(number, number + 1);
+    if (this.stamp.isLive && this.#numbers.size > MOST_LIVE_GAPS) this.#forgetOldGaps();
     const before = this.#revisions.get(number) ?? 0;
     if (revision <= before) return;
     this.#revisions.set(number, revision);
     this.#changes += revision - before;
+  }
+
+  /** Their files stay counted as lost. */
+  #forgetOldGaps(): void {
+    this.#numbers.add(0, [...this.#numbers][MOST_LIVE_GAPS / 2].start);
   }
 }
 
@@ -53,8 +63,19 @@ export class SentLists {
     return count;
   }
 
-  isAllAnnounced({ names }: SenderStamp): boolean {
-    return (this.#lists.get(names)?.unannounced ?? 0) === 0;
+  get unclosed(): number {
+    return [...this.#lists.values()].filter(({ isUnclosed }) => isUnclosed).length;
+  }
+
+  /** Gives nothing for a list that is not known. */
+  unannouncedOf({ names }: SenderStamp): number | undefined {
+    return this.#lists.get(names)?.unannounced;
+  }
+
+  /** For the end of a live sender's session. A later session of the same run makes up for one that broke off. */
+  noteEnd({ names }: SenderStamp, isUnclosed: boolean): void {
+    const list = this.#lists.get(names);
+    if (list !== undefined) list.isUnclosed = isUnclosed;
   }
 
   add(stamp: SenderStamp, issuedAt: number, files: readonly FileStamp[]): void {

@@ -8,10 +8,12 @@ import { type FdtInstance, readFdt } from '../wire/fdt-reader.js';
 import { type AlcPacket, FDT_TOI, type Toi } from '../wire/lct.js';
 import { millisecondsOf } from '../wire/ntp.js';
 import type { SenderStamp } from '../wire/sender-stamp.js';
+import type { Announcement } from './announcement.js';
 import { Budget } from './budget.js';
 import { EarlyPackets } from './early-packets.js';
 import { FdtCollector, type WholeFdt } from './fdt-collector.js';
 import { LIMITS, STRAY_DATAGRAMS } from './limits.js';
+import type { LinkMeter } from './link-meter.js';
 import { SenderClock } from './sender-clock.js';
 import type { SentLists } from './sent-lists.js';
 import { ToiTable } from './toi-table.js';
@@ -28,6 +30,8 @@ const LINGER_MILLISECONDS = { whole: 100, short: 1000 };
 /** An FDT that expired longer ago than this may be a stray copy, so it is used only once the sender has gone on. */
 const LONG_EXPIRED_MILLISECONDS = 3_600_000;
 const RECONSIDERING_MILLISECONDS = 500;
+/** Once our live sender has gone on to another FDT, a file's last packets are waited for this long. */
+const LIVE_PATIENCE_MILLISECONDS = 1000;
 
 /** Says how the packet that completed an FDT instance came. */
 interface Arrival {
@@ -49,6 +53,8 @@ export class Session {
   readonly table: ToiTable;
   datagrams = 0;
   isClosing = false;
+  /** An FDT has said that there will be no other files. */
+  isComplete = false;
   /** That of the last FDT, if it was our sender's. */
   stamp: SenderStamp | undefined;
   /** Counted in ticks, so that a stall of our own is not taken for silence. */
@@ -60,16 +66,28 @@ export class Session {
   readonly #fdts: FdtCollector;
   readonly #clock: SenderClock;
   readonly #readings = new Set<Promise<void>>();
+  readonly #meter: LinkMeter;
   #hasHadExpiredFdt = false;
+  /** The instance that was heard last. */
+  #lastFdt: HeardFdt | undefined;
+  /** Since when all its files have been there. */
+  #doneSince: number | undefined;
   /** The sender's times in the last packet that had one, and the latest of all, in milliseconds since 1970. */
   #sentAt: number | undefined;
   #newestSentAt = Number.NEGATIVE_INFINITY;
 
-  constructor(id: SessionId, budgets: SessionBudgets, transfers: Transfers, lists: SentLists) {
+  constructor(
+    id: SessionId,
+    budgets: SessionBudgets,
+    transfers: Transfers,
+    lists: SentLists,
+    meter: LinkMeter,
+  ) {
     this.id = id;
     this.table = new ToiTable(id, transfers, budgets.memory);
     this.#transfers = transfers;
     this.#lists = lists;
+    this.#meter = meter;
     this.#fdtReading = budgets.fdtReading;
     this.#early = new EarlyPackets(budgets.memory);
     this.#fdts = new FdtCollector(budgets.memory);
@@ -80,6 +98,7 @@ export class Session {
   push(header: AlcPacket, payloads: BatchCursor, count: number, now: number): void {
     this.datagrams += count;
     this.#silentMilliseconds = 0;
+    this.#meter.count(count, header.counter);
     if (header.senderTime !== undefined) this.#hearTime(header.senderTime, header.closesSession, now);
     if (header.toi !== FDT_TOI) this.#pushData(header, payloads, now);
     else if (header.fdtId !== undefined) this.#pushFdt(header, header.fdtId, now);
@@ -100,14 +119,42 @@ export class Session {
     return silence >= timeout ? 'silence' : undefined;
   }
 
+  /** Lets go of what the sender has moved on from, and returns the transfers that were still open. */
+  moveOn(timeout: number, now: number): Transfer[] {
+    this.#settleMeter(now);
+    const last = this.#lastFdt;
+    // Our sender of a fixed list comes back to each file, or closes the session.
+    if (last === undefined || last.stamp?.isLive === false || this.#readings.size > 0) return [];
+    if (last.stamp?.isLive) this.#early.dropStale(now);
+    return this.table.passOver(({ version: { latest }, lastPacketAt, digest, description }) => {
+      if (this.#early.has(description.toi)) return false;
+      if (last.stamp?.isLive) {
+        const activeAt = Math.max(lastPacketAt ?? 0, latest.lastHeard);
+        return last !== latest && last.lastHeard >= activeAt && now - activeAt > LIVE_PATIENCE_MILLISECONDS;
+      }
+      // Another sender may come back to the file, and only with a digest do the packets then add up.
+      if (lastPacketAt === undefined || digest === undefined) return false;
+      return last.firstHeard > lastPacketAt && last.lastHeard - lastPacketAt > timeout;
+    });
+  }
+
+  /** Whether it has all files of a carousel. Unless the sender says how many there are, no other may have come for `timeout`. */
+  hasWholeCarousel(timeout: number, now: number): boolean {
+    const { stamp, table } = this;
+    const isDone = table.isAllDone && this.#readings.size === 0;
+    if (stamp !== undefined) return isDone && !stamp.isLive && this.#isAllAnnounced;
+    if (!isDone || this.#strays > 0) this.#doneSince = undefined;
+    else this.#doneSince ??= now;
+    return isDone && (this.isComplete || now - (this.#doneSince ?? now) >= timeout);
+  }
+
   /** Uses what is still waiting, and returns the transfers that it was feeding. */
   async end(): Promise<Transfer[]> {
     await Promise.all(this.#readings);
     const now = this.#transfers.storage.time.now();
     for (const toi of this.#early.due(Number.POSITIVE_INFINITY)) this.#useEarly(toi, now);
-    const strays = this.#early.tois.filter(
-      (toi) => !this.table.unfinished(toi) && !this.table.isFinished(toi),
-    ).length;
+    this.#settleMeter(Number.POSITIVE_INFINITY);
+    const strays = this.#strays;
     if (strays > 0 && this.datagrams >= STRAY_DATAGRAMS)
       this.#warn(
         `packets of ${plural(strays, 'object')} came, but no FDT described ${strays === 1 ? 'it' : 'them'}`,
@@ -118,7 +165,21 @@ export class Session {
   }
 
   get #hasAll(): boolean {
-    return this.table.isAllFinished && (this.stamp === undefined || this.#lists.isAllAnnounced(this.stamp));
+    return this.table.isAllFinished && this.#isAllAnnounced;
+  }
+
+  get #isAllAnnounced(): boolean {
+    return this.stamp === undefined || !this.#lists.unannouncedOf(this.stamp);
+  }
+
+  /** The TOIs that have had packets, but no description. */
+  get #strays(): number {
+    return this.#early.tois.filter((toi) => !this.table.unfinished(toi) && !this.table.isFinished(toi))
+      .length;
+  }
+
+  #settleMeter(now: number): void {
+    this.#meter.settle(now, (toi) => this.table.unfinished(toi)?.code);
   }
 
   #warn(message: string): void {
@@ -135,8 +196,21 @@ export class Session {
 
   #pushData(header: AlcPacket, payloads: BatchCursor, now: number): void {
     const { toi } = header;
-    const announcement = this.table.unfinished(toi);
-    if (header.payload.length === 0 || (announcement === undefined && this.table.isFinished(toi))) return;
+    if (header.payload.length === 0) return;
+    const announcement = this.table.unfinished(toi) ?? this.table.resume(toi);
+    const forMeter = payloads.clone();
+    if (announcement !== undefined || !this.table.isFinished(toi))
+      this.#deliver(announcement, header, payloads, now);
+    this.#meter.notePackets(toi, forMeter, announcement?.code, now);
+  }
+
+  #deliver(
+    announcement: Announcement | undefined,
+    header: AlcPacket,
+    payloads: BatchCursor,
+    now: number,
+  ): void {
+    const { toi } = header;
     const copy = this.#early.has(toi) ? payloads.clone() : undefined;
     if (announcement === undefined || !announcement.take(header, payloads, now)) {
       this.#early.add(header, payloads, now);
@@ -208,9 +282,9 @@ export class Session {
       return false;
     }
     if (unusable > 0) this.#warn(`an FDT has ${plural(unusable, 'File element')} with no usable TOI`);
-    const mayBeRecording = this.#mayBeRecording(stamp);
-    if (!mayBeRecording) this.stamp = stamp;
-    if (stamp !== undefined && !mayBeRecording) this.#lists.add(stamp, fdt.issuedAt, instance.fileStamps);
+    this.#lastFdt = fdt;
+    if (!this.#mayBeRecording(stamp)) this.#noteSender(instance, fdt);
+    if (files.some(({ toi }) => !this.table.isFinished(toi))) this.#doneSince = undefined;
     whole.onRepeat(
       this.#repeatListener(
         fdt,
@@ -225,6 +299,27 @@ export class Session {
       if (index % FILES_PER_STEP === 0) yield;
     }
     return true;
+  }
+
+  #noteSender({ stamp, fileStamps, isComplete }: FdtInstance, { issuedAt }: HeardFdt): void {
+    if (this.stamp?.isLive && this.stamp.run !== stamp?.run) this.#lists.noteEnd(this.stamp, !this.isClosing);
+    this.stamp = stamp;
+    this.isComplete ||= isComplete;
+    this.#meter.isCounted = stamp !== undefined;
+    if (stamp === undefined) return;
+    const before = this.#lists.unannouncedOf(stamp);
+    this.#lists.add(stamp, issuedAt, fileStamps);
+    if (!stamp.isLive) return;
+    // A heartbeat shows a sender as well as a file does.
+    this.table.hasAnnounced = true;
+    this.#lists.noteEnd(stamp, false);
+    const lost = this.#lists.unannouncedOf(stamp) ?? 0;
+    if (lost <= (before ?? 0)) return;
+    this.#warn(
+      before === undefined
+        ? `${plural(lost, 'file')} had been sent before the session was first heard; they count as lost, though an earlier receiver may have them`
+        : `${plural(lost - before, 'file')} lost with no trace, which makes ${lost} so far`,
+    );
   }
 
   /** Whether it is of an earlier run than the one that has been heard. */
@@ -259,6 +354,7 @@ export class Session {
     return () => {
       const now = this.#transfers.storage.time.now();
       fdt.lastHeard = now;
+      this.#lastFdt = fdt;
       if (now - reconsideredAt < RECONSIDERING_MILLISECONDS) return;
       reconsideredAt = now;
       for (const toi of tois) {

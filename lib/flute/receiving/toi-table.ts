@@ -57,6 +57,8 @@ export class ToiTable implements Announcer, Holder {
   readonly #unfinished = new Map<Toi, Announcement>();
   readonly #finished = new Map<Toi, Announcement>();
   readonly #checksums = new Map<Toi, number>();
+  /** Unfinished files that the sender has moved on from. A packet makes one unfinished again. */
+  readonly #passedOver = new Map<Toi, Announcement>();
   #announcedBytes = 0;
 
   constructor(session: SessionId, transfers: Transfers, budget: Budget) {
@@ -72,6 +74,11 @@ export class ToiTable implements Announcer, Holder {
     return true;
   }
 
+  /** Whether every file has been written or refused. */
+  get isAllDone(): boolean {
+    return this.#unfinished.size + this.#passedOver.size === 0;
+  }
+
   /** Of the bytes that are sent. */
   get progress(): Progress {
     let missing = 0;
@@ -80,6 +87,35 @@ export class ToiTable implements Announcer, Holder {
   }
 
   unfinished(toi: Toi): Announcement | undefined {
+    return this.#unfinished.get(toi);
+  }
+
+  /** Stops waiting for the files that `isPast` picks, and returns their transfers. */
+  passOver(isPast: (announcement: Announcement) => boolean): Transfer[] {
+    const transfers: Transfer[] = [];
+    for (const [toi, announcement] of this.#unfinished) {
+      const { transfer, version } = announcement;
+      if (!transfer?.isOpen || !isPast(announcement)) continue;
+      this.#unfinished.delete(toi);
+      this.#passedOver.set(toi, announcement);
+      transfer.leave(announcement);
+      transfers.push(transfer);
+      // Our live sender never comes back to a file.
+      if (version.first.stamp?.isLive && this.#passedOver.size > LIMITS.finishedEntries)
+        this.#forgetFirst(this.#passedOver);
+    }
+    return transfers;
+  }
+
+  /** For a TOI that has had a packet. Gives its announcement, if it was passed over and is still wanted. */
+  resume(toi: Toi): Announcement | undefined {
+    const known = this.#passedOver.get(toi);
+    if (known === undefined) return undefined;
+    this.#passedOver.delete(toi);
+    const isThere =
+      known.digest !== undefined && this.#transfers.paths.written(known.path)?.digest === known.digest;
+    if (isThere) this.#keepFinished(known);
+    else this.#start(known);
     return this.#unfinished.get(toi);
   }
 
@@ -92,7 +128,7 @@ export class ToiTable implements Announcer, Holder {
     const { toi } = description;
     if (this.#checksums.has(toi) && this.#checksums.get(toi) === checksumOf(description, fdt)) return;
     const version = { first: fdt, latest: fdt, serial: this.#transfers.nextSerial() };
-    const known = this.#unfinished.get(toi) ?? this.#finished.get(toi);
+    const known = this.#entryOf(toi);
     const isLatest = known === undefined || isNewer(version, known.version);
     if (known !== undefined && agrees(known.description, description)) {
       if (!isLatest || !isRestart(fdt, known.version.latest, known.digest)) {
@@ -123,17 +159,15 @@ export class ToiTable implements Announcer, Holder {
     const { toi } = announcement.description;
     if (this.#unfinished.get(toi) !== announcement) return;
     this.#unfinished.delete(toi);
-    this.#finished.set(toi, announcement);
-    if (this.#finished.size > LIMITS.finishedEntries) this.#shortenOldest();
+    this.#keepFinished(announcement);
   }
 
   /** What is known of finished files goes before any file that is not. */
   evict(): void {
     if (this.#finished.size > 0) {
       this.#shortenOldest();
-    } else if (this.#checksums.size > 0) {
-      const [oldest] = this.#checksums.keys();
-      this.#forget(oldest);
+    } else if (this.#checksums.size + this.#passedOver.size > 0) {
+      this.#forgetFirst(this.#checksums.size > 0 ? this.#checksums : this.#passedOver);
     } else {
       const [[toi, oldest]] = this.#unfinished;
       this.#transfers.reporter.warn(`session ${this.#session.tsi} has announced more files than can be held`);
@@ -149,7 +183,8 @@ export class ToiTable implements Announcer, Holder {
       if (announcement.transfer !== undefined) transfers.add(announcement.transfer);
       announcement.transfer?.leave(announcement);
     }
-    for (const toi of [...this.#finished.keys(), ...this.#checksums.keys()]) this.#forget(toi);
+    for (const toi of [...this.#finished.keys(), ...this.#checksums.keys(), ...this.#passedOver.keys()])
+      this.#forget(toi);
     return [...transfers];
   }
 
@@ -173,18 +208,34 @@ export class ToiTable implements Announcer, Holder {
     transfer?.endNow();
   }
 
+  #entryOf(toi: Toi): Announcement | undefined {
+    return this.#unfinished.get(toi) ?? this.#finished.get(toi) ?? this.#passedOver.get(toi);
+  }
+
+  #keepFinished(announcement: Announcement): void {
+    this.#finished.set(announcement.description.toi, announcement);
+    if (this.#finished.size > LIMITS.finishedEntries) this.#shortenOldest();
+  }
+
+  #forgetFirst(entries: ReadonlyMap<Toi, unknown>): void {
+    const [oldest] = entries.keys();
+    this.#forget(oldest);
+  }
+
   #shortenOldest(): void {
     const [[toi, { description, version }]] = this.#finished;
     this.#forget(toi);
+    if (version.first.stamp?.isLive) return;
     this.#checksums.set(toi, checksumOf(description, version.first));
     this.#budget.giveBack(this, -CHECKSUM_COST);
   }
 
   #forget(toi: Toi): void {
-    const known = this.#unfinished.get(toi) ?? this.#finished.get(toi);
+    const known = this.#entryOf(toi);
     if (known !== undefined) this.#budget.giveBack(this, costOf(known.description));
     if (this.#checksums.delete(toi)) this.#budget.giveBack(this, CHECKSUM_COST);
     this.#unfinished.delete(toi);
     this.#finished.delete(toi);
+    this.#passedOver.delete(toi);
   }
 }

@@ -1,0 +1,155 @@
+// Measures the loss on a link: by our sender's count of its datagrams, and else by the gaps between each block's ESIs.
+
+import type { BatchCursor } from '../../receive/batch-cursor.js';
+import { partition } from '../../rfc5053/partition.js';
+import { PAYLOAD_ID_LENGTH } from '../../rfc5053/payload-id.js';
+import type { Counter, Toi } from '../wire/lct.js';
+import type { ObjectCode } from '../wire/object-code.js';
+import { LIMITS } from './limits.js';
+
+/** A block has had its turn once it has been idle this long while others went on, or much longer in any case. */
+const TURN_ENDS = { milliseconds: 1000, datagrams: 256, longestMilliseconds: 10_000 };
+/** With fewer spare symbols than this, a block may have stayed short. */
+const FEW_SPARE_SYMBOLS = 10;
+/** An ESI this far behind the highest, at the block's first, starts another round. */
+const REORDERED_SYMBOLS = 2;
+
+/** Sums up what has been measured over some time. */
+export class LinkFigures {
+  /** The datagrams that are known to have been sent, and how many of those did not come. */
+  sent = 0;
+  lost = 0;
+  repairNeeded: number | undefined;
+  /** The highest share that a block lost which may have stayed short, and what such blocks lacked. */
+  shortBlockLoss = 0;
+  shortBytes = 0;
+}
+
+/** What the meters of a receiver share. */
+export interface Metering {
+  readonly figures: readonly LinkFigures[];
+  openBlocks: number;
+}
+
+/** The symbols of a block that have come in one turn. */
+interface BlockTurn {
+  first: number;
+  end: number;
+  symbols: number;
+  packets: number;
+  lastAt: number;
+  /** The meter's count of datagrams at its last packet. */
+  lastDatagram: number;
+}
+
+interface ObjectTurn {
+  code: ObjectCode | undefined;
+  readonly blocks: Map<number, BlockTurn>;
+}
+
+/** Measures one sender and TSI. It outlives a session, so that an outage counts as loss. */
+export class LinkMeter {
+  /** Our sender's datagrams are counted. */
+  isCounted = false;
+  readonly #metering: Metering;
+  readonly #objects = new Map<Toi, ObjectTurn>();
+  #datagrams = 0;
+  #mark: (Counter & { readonly datagrams: number }) | undefined;
+
+  constructor(metering: Metering) {
+    this.#metering = metering;
+  }
+
+  /** For every datagram. A counter comes with only one. */
+  count(datagrams: number, counter: Counter | undefined): void {
+    this.#datagrams += datagrams;
+    if (counter === undefined) return;
+    const mark = this.#mark;
+    if (mark?.tag === counter.tag && this.isCounted) {
+      const sent = (counter.count - mark.count) | 0;
+      if (sent <= 0) return;
+      this.#addLoss(sent, sent - (this.#datagrams - mark.datagrams));
+    } else if (mark?.tag === counter.tag) {
+      return;
+    }
+    this.#mark = { ...counter, datagrams: this.#datagrams };
+  }
+
+  /** For the packets of a file. Its code need not be known yet. */
+  notePackets(toi: Toi, packets: BatchCursor, code: ObjectCode | undefined, now: number): void {
+    const object = this.#objects.get(toi) ?? { code, blocks: new Map<number, BlockTurn>() };
+    object.code ??= code;
+    const T = object.code?.oti.symbolSize ?? Number.POSITIVE_INFINITY;
+    const { bytes } = packets;
+    while (packets.next() && packets.length > PAYLOAD_ID_LENGTH) {
+      const { start, length } = packets;
+      const sbn = (bytes[start] << 8) | bytes[start + 1];
+      const esi = (bytes[start + 2] << 8) | bytes[start + 3];
+      const symbols = Math.ceil((length - PAYLOAD_ID_LENGTH) / T) || 1;
+      const turn = this.#turnOf(object, sbn, esi);
+      if (turn === undefined) continue;
+      turn.first = Math.min(turn.first, esi);
+      turn.end = Math.max(turn.end, esi + symbols);
+      turn.symbols += symbols;
+      turn.packets++;
+      turn.lastAt = now;
+      turn.lastDatagram = this.#datagrams;
+    }
+    if (object.blocks.size > 0) this.#objects.set(toi, object);
+  }
+
+  /** Adds the blocks that have had their turn to the figures. With an infinite time, all have. */
+  settle(now: number, codeOf: (toi: Toi) => ObjectCode | undefined): void {
+    for (const [toi, object] of this.#objects) {
+      object.code ??= codeOf(toi);
+      for (const [sbn, { lastAt, lastDatagram }] of object.blocks) {
+        const haveOthersGone = this.#datagrams - lastDatagram >= TURN_ENDS.datagrams;
+        if (now - lastAt >= (haveOthersGone ? TURN_ENDS.milliseconds : TURN_ENDS.longestMilliseconds))
+          this.#endTurn(object, sbn);
+      }
+      if (object.blocks.size === 0) this.#objects.delete(toi);
+    }
+  }
+
+  #turnOf(object: ObjectTurn, sbn: number, esi: number): BlockTurn | undefined {
+    const known = object.blocks.get(sbn);
+    if (known !== undefined && (esi > known.first || known.end - esi <= 1 + REORDERED_SYMBOLS)) return known;
+    if (known !== undefined) this.#endTurn(object, sbn);
+    if (this.#metering.openBlocks >= LIMITS.meteredBlocks) return undefined;
+    const turn = { first: esi, end: esi, symbols: 0, packets: 0, lastAt: 0, lastDatagram: 0 };
+    this.#metering.openBlocks++;
+    object.blocks.set(sbn, turn);
+    return turn;
+  }
+
+  #endTurn({ code, blocks }: ObjectTurn, sbn: number): void {
+    const { first, end, symbols, packets } = blocks.get(sbn) as BlockTurn;
+    blocks.delete(sbn);
+    this.#metering.openBlocks--;
+    const lostOf = (sent: number): number => Math.max(0, sent - symbols);
+    if (!this.isCounted) {
+      const lost = Math.round((lostOf(end - first) * packets) / symbols);
+      this.#addLoss(packets + lost, lost);
+    }
+    if (code === undefined || code.plainBlocks !== undefined || sbn >= code.oti.sourceBlocks) return;
+    const { transferLength, symbolSize, sourceBlocks } = code.oti;
+    const K = partition(Math.ceil(transferLength / symbolSize), sourceBlocks, sbn).size;
+    // A turn of repair symbols alone, and of too few, only adds to an earlier one.
+    if (first >= K && end - first < K) return;
+    const sent = Math.max(K, first < K ? end : end - first);
+    const lost = lostOf(sent);
+    for (const figures of this.#metering.figures) {
+      figures.repairNeeded = Math.max(figures.repairNeeded ?? 0, lost && Math.min(1, lost / (sent - K)));
+      if (symbols >= K + FEW_SPARE_SYMBOLS) continue;
+      figures.shortBlockLoss = Math.max(figures.shortBlockLoss, lost / sent);
+      figures.shortBytes += (K + FEW_SPARE_SYMBOLS - symbols) * symbolSize;
+    }
+  }
+
+  #addLoss(sent: number, lost: number): void {
+    for (const figures of this.#metering.figures) {
+      figures.sent += sent;
+      figures.lost += lost;
+    }
+  }
+}

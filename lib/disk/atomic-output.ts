@@ -20,7 +20,7 @@ function existsError(path: string): RaptorError {
 }
 
 /** A link fails if the name is taken, which a rename does not. Some file systems have no links. */
-async function moveWithoutReplacing(temporary: string, target: string): Promise<void> {
+export async function moveWithoutReplacing(temporary: string, target: string): Promise<void> {
   try {
     await disk().link(temporary, target);
   } catch (error) {

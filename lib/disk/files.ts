@@ -34,6 +34,12 @@ export function factsOf(stats: BigIntStats): FileFacts {
   };
 }
 
+/** Differs once a file has been changed or replaced. */
+export function versionOf({ identity, size, modified }: FileFacts): string {
+  // Joined, since a template's result would keep its parts alive.
+  return [identity, size, modified].join();
+}
+
 /** With `lstat`, a symbolic link is not followed, and is of the kind `other`. */
 export function statIfPresent(path: string, call: 'stat' | 'lstat' = 'stat'): Promise<FileFacts | undefined> {
   const examining = disk()[call](path, { bigint: true });

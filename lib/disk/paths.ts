@@ -77,3 +77,8 @@ export async function resolveLinks(path: string, links = 0): Promise<string> {
   const target = decoded(link);
   return resolveLinks(isAbsolute(target) ? target : folder + sep + target, links + 1);
 }
+
+/** Whether an absolute path is the folder, or lies under it. */
+export function isWithin(folder: string, path: string): boolean {
+  return path === folder || path.startsWith(node.path.join(folder, node.path.sep));
+}

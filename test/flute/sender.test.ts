@@ -33,7 +33,7 @@ function fdtsOf(datagrams) {
   for (const each of datagrams.filter(isFdt)) {
     const id = each.readUInt32BE(12);
     if (!instances.has(id)) instances.set(id, []);
-    instances.get(id)[each.readUInt16BE(46)] = each.subarray(48);
+    instances.get(id)[each.readUInt16BE(54)] = each.subarray(56);
   }
   const attributesIn = (text) =>
     Object.fromEntries([...text.matchAll(/([\w-]+)="([^"]*)"/g)].map((match) => match.slice(1)));
@@ -224,7 +224,7 @@ test('an FDT packet has the time of its batch, and a renewed instance keeps its 
   const start = Date.UTC(2030, 0, 1) / 1000 + 2_208_988_800;
   const times = datagrams
     .filter(isFdt)
-    .map((each) => each.readUInt32BE(36) + each.readUInt32BE(40) / 2 ** 32);
+    .map((each) => each.readUInt32BE(44) + each.readUInt32BE(48) / 2 ** 32);
   expect([...new Set(times)]).toEqual([start + 0.25, start + 13 * 3600 + 0.25]);
   expect(fdtsOf(datagrams).map(({ Issued }) => Number(Issued))).toEqual(
     Array(2).fill(Date.UTC(2030, 0, 1) + 250),

@@ -5,11 +5,15 @@ import type { FluteEvent, ReceiveResult } from '../../flute/receiving/events.js'
 import type { ReceiveFilesOptions } from '../../flute/receiving/receive-files.js';
 import { addExamples, addHeaderFlag, headersOf, REPAIR_FROM_HELP } from '../flags.js';
 import { untilInterrupted } from '../interruption.js';
+import { KEY_FILE_HELP, readKeyFile } from '../key-file.js';
+import { describeStats, summariseLink } from '../link-figures.js';
 import { clearProgress, withProgress } from '../progress.js';
-import { printable, printLine, printWarning, reportError } from '../report.js';
+import { printable, printLine, printResult, printWarning, reportError } from '../report.js';
 import { formatSize, parseCount, parseDuration, parseSize } from '../values.js';
 
-interface Flags extends Omit<ReceiveFilesOptions, 'headers'> {
+interface Flags extends Omit<ReceiveFilesOptions, 'headers' | 'key' | 'statsInterval'> {
+  keyFile?: string;
+  stats?: number;
   output: string;
   json?: boolean;
   header?: string[];
@@ -28,18 +32,24 @@ function describeEvent(event: FluteEvent): string | undefined {
       const whole = event.length === undefined ? '' : ` of ${formatSize(event.length)}`;
       return `${event.path}: short${amount && amount + whole}${event.reason === undefined ? '' : `; ${event.reason}`}`;
     }
+    case 'stats':
+      return describeStats(event);
     default:
       return undefined;
   }
 }
 
-function printEvent(event: FluteEvent, asJson: boolean): void {
+function printEvent(event: FluteEvent, asJson: boolean, goesOn: boolean): void {
   const line = asJson ? JSON.stringify(event) : describeEvent(event);
   if (event.type === 'listening')
     printLine(
       `listening on ${event.address.includes(':') ? `[${event.address}]` : event.address}:${event.port}`,
     );
   else if (event.type === 'warning') printWarning(event.message);
+  else if (event.type === 'ended' && event.cause === 'silence' && goesOn)
+    printWarning(
+      `session ${event.tsi} has fallen silent without being closed, so its sender or the link is down`,
+    );
   if (line === undefined) return;
   clearProgress();
   console.log(printable(line));
@@ -62,17 +72,26 @@ function summarise(result: ReceiveResult): string {
   return counts.filter(Boolean).join(', ') + doubt;
 }
 
-async function receive({ output, json = false, header, ...rest }: Flags): Promise<void> {
+async function receive({
+  output,
+  json = false,
+  header,
+  keyFile,
+  stats: statsInterval,
+  ...rest
+}: Flags): Promise<void> {
   // Loaded here, so that the other commands do without the XML parser.
-  const { receiveFiles } = await import('../../flute/index.js');
+  const { receiveSessions } = await import('../../flute/receiving/receive-files.js');
   const options = {
     ...rest,
+    statsInterval,
+    key: await readKeyFile(keyFile),
     headers: headersOf(header),
-    onEvent: (event: FluteEvent) => printEvent(event, json),
+    onEvent: (event: FluteEvent) => printEvent(event, json, rest.keepListening === true),
   };
-  const result = await untilInterrupted((signal) =>
+  const { result, stats } = await untilInterrupted((signal) =>
     withProgress('receiving', (onProgress) =>
-      receiveFiles(output, {
+      receiveSessions(output, {
         ...options,
         signal,
         onProgress: process.stderr.isTTY && !json ? onProgress : undefined,
@@ -83,6 +102,8 @@ async function receive({ output, json = false, header, ...rest }: Flags): Promis
   const hasFailed = rest.keepListening
     ? result.short || result.refused || result.unannounced
     : !result.isWhole;
+  if (stats !== undefined && stats.datagrams > 0 && (hasFailed || !json))
+    (hasFailed ? printLine : printResult)(summariseLink(stats, result.short !== undefined));
   if (hasFailed) reportError(summarise(result));
   else if (!json) console.log(summarise(result));
   else if (result.unclosedSessions) printLine(summarise(result));
@@ -101,6 +122,10 @@ export function addReceive(program: Command): void {
       parseDuration,
     )
     .option('--keep-listening', 'go on after a session has ended, until Ctrl-C')
+    .option('--until-whole', 'end as soon as every file of a carousel is there')
+    .option('--key-file <path>', `take only datagrams that were sent with this key: ${KEY_FILE_HELP}`)
+    .option('--source <address>', 'take only datagrams from this IP address')
+    .option('--stats <time>', 'print the figures of the link this often, and at the end', parseDuration)
     .option('--repair-from <base URLs...>', 'finish short files from <base URL>/<path>.raptor (see below)')
     .option('--origin <base URLs...>', 'finish short files from <base URL>/<path>')
     .option(
@@ -122,5 +147,6 @@ export function addReceive(program: Command): void {
     addHeaderFlag(command),
     'receive --listen 127.0.0.1:4000 -o inbox',
     'receive --listen 127.0.0.1:4000 -o inbox --keep-listening --origin https://origin.example/files',
+    'receive --listen 127.0.0.1:4000 -o inbox --keep-listening --key-file link.key --stats 1m',
   );
 }

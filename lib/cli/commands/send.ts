@@ -1,17 +1,23 @@
 import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { type Command, Option } from 'commander';
-import { plural } from '../../errors.js';
+import { isWithin, quoted, resolveLinks } from '../../disk/paths.js';
+import { plural, RaptorError } from '../../errors.js';
 import type { SendFilesOptions, SendResult } from '../../flute/sending/send-files.js';
 import type { SenderCounts } from '../../flute/sending/sender.js';
 import type { RepairFlags } from '../flags.js';
 import { addExamples, addRepairFlags, addThreadsFlag, REPAIR_FROM_HELP, repairOf } from '../flags.js';
 import { untilInterrupted } from '../interruption.js';
+import { KEY_FILE_HELP, readKeyFile } from '../key-file.js';
 import { withProgress } from '../progress.js';
-import { printWarning, raiseExitStatus } from '../report.js';
+import { printLine, printResult, printWarning, raiseExitStatus } from '../report.js';
 import { formatRate, formatSize, parseChoice, parseCount, parseRate, parseSize } from '../values.js';
 
-type Flags = RepairFlags & Omit<SendFilesOptions, 'repair'>;
+interface Flags extends RepairFlags, Omit<SendFilesOptions, 'repair' | 'key'> {
+  keyFile?: string;
+  watch?: boolean;
+  moveSent?: string;
+}
 
 const LEAST_SHARE_OF_RATE = 0.98;
 
@@ -29,11 +35,56 @@ function describeOutcome(
   return `stopped at ${percent}% of ${formatSize(totalBytes)}, with ${filesDone} of ${plural(files, 'file')} sent${leftOut}`;
 }
 
+/** Sending the key in the clear would give it to anyone on the link. */
+async function checkKeyStaysHere(keyFile: string, inputs: readonly string[]): Promise<void> {
+  const key = await resolveLinks(keyFile);
+  for (const input of inputs)
+    if (isWithin(await resolveLinks(input), key))
+      throw new RaptorError(
+        'ERR_RAPTOR_FORBIDDEN',
+        `the key file ${quoted(keyFile)} is among the files to send; keep it elsewhere`,
+      );
+}
+
+async function optionsOf(inputs: readonly string[], flags: Flags): Promise<SendFilesOptions> {
+  const { loss: _loss, failure: _failure, watch: _watch, moveSent: _moveSent, keyFile, ...rest } = flags;
+  const key = await readKeyFile(keyFile);
+  if (keyFile !== undefined) await checkKeyStaysHere(keyFile, inputs);
+  return { ...rest, key, repair: repairOf(flags), onWarning: printWarning };
+}
+
+async function watch(folder: string, flags: Flags): Promise<void> {
+  const { sendSession } = await import('../../flute/sending/send-files.js');
+  const { WatchedFolder } = await import('../../flute/sending/watched-folder.js');
+  const options = await optionsOf([folder], flags);
+  let sent = 0;
+  const onSent = (name: string, size: number, movedTo: string | undefined): void => {
+    sent++;
+    printResult(
+      `${name}: sent ${formatSize(size)}${movedTo === undefined ? '' : `, and moved to ${movedTo}`}`,
+    );
+  };
+  await untilInterrupted(async (signal) => {
+    const watched = await WatchedFolder.open(folder, {
+      moveSent: flags.moveSent,
+      signal,
+      onStart: () => printLine(`watching ${folder}`),
+      onSent,
+      onWarning: printWarning,
+    });
+    const { result } = await sendSession(watched.inputs(), { ...options, signal }).finally(() =>
+      watched.close(),
+    );
+    printResult(
+      `sent ${plural(sent, 'file')}: ${formatSize(result.bytes)} in ${plural(result.datagrams, 'datagram')}`,
+    );
+  });
+}
+
 async function send(inputs: string[], flags: Flags): Promise<void> {
   // Loaded here, so that the other commands do without it.
   const { sendSession } = await import('../../flute/sending/send-files.js');
-  const { loss: _loss, failure: _failure, ...rest } = flags;
-  const options = { ...rest, repair: repairOf(flags), onWarning: printWarning };
+  const options = await optionsOf(inputs, flags);
   await untilInterrupted(async (signal) => {
     const { result, counts } = await withProgress('sending', (onProgress) =>
       sendSession(inputs, { ...options, signal, onProgress: process.stderr.isTTY ? onProgress : undefined }),
@@ -81,6 +132,13 @@ export function addSend(program: Command): void {
         return true;
       },
     )
+    .addOption(
+      new Option('--watch', 'send the files of one folder as they come or change, until Ctrl-C').conflicts(
+        'carousel',
+      ),
+    )
+    .option('--move-sent <folder>', 'with --watch: move each file there once it has been sent')
+    .option('--key-file <path>', `authenticate each datagram: ${KEY_FILE_HELP}`)
     .option('--gzip', 'compress each file')
     .addOption(
       new Option('--fec <scheme>', 'none means Compact No-Code (default: raptor)')
@@ -103,12 +161,18 @@ export function addSend(program: Command): void {
     .action((named: string[], flags: Flags) => {
       const inputs = [...afterCarousel, ...named];
       if (inputs.length === 0) command.error("error: missing required argument 'files or folders'");
-      return send(inputs, flags);
+      if (flags.moveSent !== undefined && !flags.watch) command.error('error: --move-sent needs --watch');
+      if (flags.watch && inputs.length > 1)
+        command.error(
+          `error: --watch takes one folder, but ${inputs.length} names were given; name the folder, and not its files`,
+        );
+      return flags.watch ? watch(inputs[0], flags) : send(inputs, flags);
     });
   command.addHelpText('after', `\n${REPAIR_FROM_HELP}`);
   addExamples(
     addThreadsFlag(command),
     'send video.mp4 --to 127.0.0.1:4000 --rate 40M',
     'send catalogue/ --to 127.0.0.1:4000 --rate 500k --loss 8% --gzip --carousel',
+    'send outbox/ --watch --move-sent sent/ --key-file link.key --to 127.0.0.1:4000 --rate 40M',
   );
 }

@@ -33,7 +33,7 @@ export interface NamedInput {
   readonly onDone?: (isSent: boolean) => void;
 }
 
-/** @internal Lets a watcher pass a file with more than a caller can say. */
+/** Lets a watcher pass a file with more than a caller can say. */
 export class CheckedInput {
   readonly input: NamedInput;
 
@@ -42,8 +42,10 @@ export class CheckedInput {
   }
 }
 
+export type LiveInputs = AsyncIterable<FluteInput | CheckedInput>;
+
 /** Whether the inputs come while the sender runs. */
-export function isLive(inputs: unknown): inputs is AsyncIterable<FluteInput> {
+export function isLive(inputs: unknown): inputs is LiveInputs {
   return typeof inputs === 'object' && inputs !== null && Symbol.asyncIterator in inputs;
 }
 
@@ -56,7 +58,9 @@ function checkNamedBytes(input: NamedBytes): NamedInput {
   return { name, content: checkBytes('data', data), contentType };
 }
 
-export function checkInputs(inputs: FluteInput | readonly FluteInput[]): (string | NamedInput)[] {
+export function checkInputs(
+  inputs: CheckedInput | FluteInput | readonly FluteInput[],
+): (string | NamedInput)[] {
   return [inputs].flat().map((input) => {
     if (input instanceof CheckedInput) return input.input;
     if (isBytes(input)) throw invalid('each input', 'a path or { name, data }', input);

@@ -1,7 +1,7 @@
 import { untilAborted } from '../../parallel.js';
 import { FdtInstance, fdtIds } from './fdt-instance.js';
 import type { FileSource } from './file-source.js';
-import { checkInputs, type FluteInput, listInputs, type NamedInput } from './inputs.js';
+import { checkInputs, type LiveInputs, listInputs, type NamedInput } from './inputs.js';
 import { Numbering } from './numbering.js';
 import type { Omissions } from './omissions.js';
 import type { SenderSettings } from './options.js';
@@ -27,14 +27,14 @@ export class LiveFeed implements FileSource {
   readonly heartbeatMilliseconds = 1000;
   count = 0;
   totalBytes = 0;
-  readonly #inputs: AsyncIterable<FluteInput>;
+  readonly #inputs: LiveInputs;
   readonly #around: LiveSurroundings;
   readonly #ids = fdtIds();
   readonly #numbering: Numbering;
   /** While files come faster than they go, they are sent compactly. */
   #isBusy = false;
 
-  constructor(inputs: AsyncIterable<FluteInput>, around: LiveSurroundings) {
+  constructor(inputs: LiveInputs, around: LiveSurroundings) {
     this.#inputs = inputs;
     this.#around = around;
     this.#numbering = new Numbering(around.settings, 0);

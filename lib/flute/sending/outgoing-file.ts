@@ -5,8 +5,8 @@ import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { checkBytes } from '../../checks.js';
 import { updateHash } from '../../digest.js';
-import type { FileFacts, OpenFile } from '../../disk/files.js';
-import { changedError, factsOf, statIfPresent, withInput } from '../../disk/files.js';
+import type { OpenFile } from '../../disk/files.js';
+import { changedError, factsOf, statIfPresent, versionOf, withInput } from '../../disk/files.js';
 import type { Temporary } from '../../disk/temporary.js';
 import { createTemporary } from '../../disk/temporary.js';
 import { borrow, copyBytes, giveBack } from '../../engine/memory.js';
@@ -50,11 +50,6 @@ export interface OutgoingFile {
   readonly version: string | undefined;
   /** For a compressed file: where it starts. */
   readonly spooled: { readonly spool: Spool; readonly at: number } | undefined;
-}
-
-export function versionOf({ identity, size, modified }: FileFacts): string {
-  // Joined, since a template's result would keep its parts alive.
-  return [identity, size, modified].join();
 }
 
 /** Each piece is valid until the next is asked for. The next is read meanwhile. */

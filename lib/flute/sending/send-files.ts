@@ -12,7 +12,7 @@ import {
 import type { SendingSocket } from '../udp/interface.js';
 import { udpPath } from '../udp/select.js';
 import { isClosing } from '../wire/lct.js';
-import { type FluteInput, isLive } from './inputs.js';
+import { type FluteInput, isLive, type LiveInputs } from './inputs.js';
 import type { Omission } from './omissions.js';
 import type { FluteSenderOptions } from './options.js';
 import { SENDER_OPTIONS } from './options.js';
@@ -65,7 +65,7 @@ async function openSocket(
 
 /** Does the work of `sendFiles`, and also gives the counts that the command's summary needs. */
 export async function sendSession(
-  inputs: FluteInput | readonly FluteInput[] | AsyncIterable<FluteInput>,
+  inputs: FluteInput | readonly FluteInput[] | LiveInputs,
   options: SendFilesOptions,
 ): Promise<{ result: SendResult; counts: SenderCounts }> {
   checkOptions(options, [...SENDER_OPTIONS, 'to', 'rate', 'ttl', 'interface', 'signal']);

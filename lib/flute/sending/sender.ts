@@ -15,7 +15,7 @@ import type { FdtInstance } from './fdt-instance.js';
 import { FileList } from './file-list.js';
 import type { FileSource } from './file-source.js';
 import { Finisher } from './finisher.js';
-import type { FluteInput, NamedInput } from './inputs.js';
+import type { FluteInput, LiveInputs, NamedInput } from './inputs.js';
 import { checkInputs, isLive, listInputs } from './inputs.js';
 import { LiveFeed } from './live-feed.js';
 import { type Omission, Omissions } from './omissions.js';
@@ -80,7 +80,7 @@ export class FluteSender {
   readonly finisher: Finisher;
   /** @internal Whoever sends the datagrams says here whether those so far have left. */
   confirm = async (): Promise<boolean> => true;
-  readonly #inputs: readonly (string | NamedInput)[] | AsyncIterable<FluteInput>;
+  readonly #inputs: readonly (string | NamedInput)[] | LiveInputs;
   readonly #stopping = new AbortController();
   readonly #settings: SenderSettings;
   readonly #runner: Runner;
@@ -95,8 +95,11 @@ export class FluteSender {
   /** Takes files, folders and bytes. An async iterable keeps the session open until it ends. Nothing is read until datagrams are asked for. */
   constructor(
     inputs: FluteInput | readonly FluteInput[] | AsyncIterable<FluteInput>,
-    options: FluteSenderOptions = {},
-  ) {
+    options?: FluteSenderOptions,
+  );
+  /** @internal */
+  constructor(inputs: FluteInput | readonly FluteInput[] | LiveInputs, options: FluteSenderOptions);
+  constructor(inputs: FluteInput | readonly FluteInput[] | LiveInputs, options: FluteSenderOptions = {}) {
     this.#settings = senderSettings(options);
     this.finisher = new Finisher(this.#settings.mac);
     this.#inputs = isLive(inputs) ? inputs : checkInputs(inputs);

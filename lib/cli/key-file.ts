@@ -1,0 +1,48 @@
+import { createReadStream } from 'node:fs';
+import { ioError, quoted } from '../disk/paths.js';
+import { RaptorError, systemCode } from '../errors.js';
+
+const LEAST_DIGITS = 64;
+const MOST_BYTES = 2 ** 14;
+
+export const KEY_FILE_HELP = 'a file with the key of both ends, as "openssl rand -hex 32" writes it';
+
+/** Editors add byte order marks, line ends and spaces, and PowerShell writes UTF-16. */
+function digitsIn(bytes: Buffer): string {
+  const text = bytes.includes(0)
+    ? bytes.toString('latin1').replace(/\xff\xfe|\xfe\xff/, '')
+    : bytes.toString();
+  return text.replace(/[\s\p{Cc}\p{Cf}]/gu, '');
+}
+
+/** No message shows the file's text, or a name that names no file, since either may be the key. */
+export async function readKeyFile(path: string | undefined): Promise<Buffer | undefined> {
+  if (path === undefined) return undefined;
+  const bytes = await createReadStream(path, { end: MOST_BYTES })
+    .toArray()
+    .then(Buffer.concat, (error) => {
+      if (!['ENOENT', 'ENOTDIR', 'ENAMETOOLONG'].includes(systemCode(error) ?? ''))
+        throw ioError('read the key file', path, error);
+      throw new RaptorError(
+        'ERR_RAPTOR_IO',
+        '--key-file names no file that exists; give the path of the file, and not the key',
+      );
+    });
+  const digits = digitsIn(bytes);
+  const problem =
+    (bytes.length > MOST_BYTES && 'is too large') ||
+    (!/^[0-9a-f]*$/i.test(digits) && 'holds other characters than hexadecimal digits') ||
+    (digits.length < LEAST_DIGITS &&
+      `holds only ${digits.length} of at least ${LEAST_DIGITS} hexadecimal digits`) ||
+    (digits.length % 2 === 1 && 'holds an odd number of digits');
+  if (!problem) return Buffer.from(digits, 'hex');
+  throw new RaptorError(
+    'ERR_RAPTOR_FILE_FORMAT',
+    `the key file ${quoted(path)} ${problem}; make one with "openssl rand -hex 32"`,
+  );
+}
+
+/** For the parser's messages, which repeat what was typed in a wrong place. */
+export function withoutKeys(message: string): string {
+  return message.includes('--sha256') ? message : message.replace(/[0-9a-f]{32,}/gi, '...');
+}

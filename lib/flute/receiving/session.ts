@@ -68,6 +68,7 @@ export class Session {
   readonly #readings = new Set<Promise<void>>();
   readonly #meter: LinkMeter;
   #hasHadExpiredFdt = false;
+  #closedRun: string | undefined;
   /** The instance that was heard last. */
   #lastFdt: HeardFdt | undefined;
   /** Since when all its files have been there. */
@@ -105,7 +106,9 @@ export class Session {
     // A recorded datagram must not close a session that has been heard since it was sent.
     const sentAt = header.senderTime === undefined ? undefined : this.#sentAt;
     const isFresh = !this.id.isAuthentic || (sentAt ?? Number.NEGATIVE_INFINITY) >= this.#newestSentAt;
-    this.isClosing ||= header.closesSession && isFresh;
+    if (!header.closesSession || !isFresh) return;
+    this.isClosing = true;
+    this.#closedRun = this.#lastFdt?.stamp?.run;
   }
 
   /** Lets time pass, and says why the session is over, if it is. */
@@ -302,7 +305,8 @@ export class Session {
   }
 
   #noteSender({ stamp, fileStamps, isComplete }: FdtInstance, { issuedAt }: HeardFdt): void {
-    if (this.stamp?.isLive && this.stamp.run !== stamp?.run) this.#lists.noteEnd(this.stamp, !this.isClosing);
+    if (this.stamp?.isLive && this.stamp.run !== stamp?.run)
+      this.#lists.noteEnd(this.stamp, this.#closedRun !== this.stamp.run);
     this.stamp = stamp;
     this.isComplete ||= isComplete;
     this.#meter.isCounted = stamp !== undefined;

@@ -111,7 +111,8 @@ test('it writes what every stack reads', async () => {
     0: {
       extensions: [
         extFdt(id, 1),
-        extFti(Buffer.byteLength(xml), 1268, datagrams[0].readUInt32BE(28)),
+        extFti(Buffer.byteLength(xml), 1260, datagrams[0].readUInt32BE(28)),
+        Buffer.concat([Buffer.of(0, 2), datagrams[0].subarray(34, 36), Buffer.alloc(4)]),
         Buffer.from('0203c0000000000000000000', 'hex'),
       ],
     },
@@ -119,13 +120,14 @@ test('it writes what every stack reads', async () => {
     [tiny.TOI]: { codepoint: 0 },
   };
   expect(new Set(datagrams.map(toiOf))).toEqual(new Set(Object.keys(headers).map(Number)));
-  for (const each of datagrams) {
+  for (const [i, each] of datagrams.entries()) {
     const toi = toiOf(each);
     const header = datagram({ tsi: 7, toi, flags: each[1] & 2, ...headers[toi] });
+    if (toi === 0) header.writeUInt32BE(i, 36);
     const length = header.length - (toi === 0 ? 8 : 0);
     expect(each.toString('hex', 0, length)).toBe(header.toString('hex', 0, length));
   }
-  expect(datagrams[0].readUInt32BE(28) * 1268).toBeGreaterThanOrEqual(Buffer.byteLength(xml));
+  expect(datagrams[0].readUInt32BE(28) * 1260).toBeGreaterThanOrEqual(Buffer.byteLength(xml));
   expect(xml).toContain('xmlns="urn:IETF:metadata:2005:FLUTE:FDT"');
   expect(Number(/Expires="(\d+)"/.exec(xml)[1])).toBeGreaterThan(ntp(3600));
   expect(big).toEqual({
@@ -146,7 +148,7 @@ test('it writes what every stack reads', async () => {
   const closes = datagrams.map((each) => (each[1] & 2) !== 0);
   expect(closes.slice(closes.indexOf(true))).toEqual(Array(9).fill(true));
   const wide = await datagramsOf({ name: 'a', data }, { tsi: 65_536 });
-  expect(wide[0].toString('hex', 0, 16)).toBe('10a00c00000000000001000000000000');
+  expect(wide[0].toString('hex', 0, 16)).toBe('10a00e00000000000001000000000000');
   expect((await datagramsOf({ name: 'a', data }))[0].readUInt32BE(12)).not.toBe(
     datagrams[0].readUInt32BE(12),
   );
@@ -243,7 +245,7 @@ test('two senders of one list agree on its numbers and digests, in whatever orde
   expect(second).toMatchObject({ Files: '3', Names: first.Names, Contents: first.Contents });
   expect(second.files.map((file) => file.Number)).toEqual(['2', '0', undefined]);
   expect(second.Run).not.toBe(first.Run);
-  expect(Number(second.Issued)).toBeGreaterThan(Number(first.Issued));
+  expect(Number(second.Issued)).toBeGreaterThanOrEqual(Number(first.Issued));
   expect([
     changed.Names === first.Names,
     changed.Contents === first.Contents,

@@ -4,6 +4,7 @@ import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, vi } from 'vitest';
 import { FluteReceiver, FluteSender } from '../../lib/flute/index.js';
 import { noise, range, sha256 } from './data.js';
@@ -107,7 +108,16 @@ export async function datagramsOf(inputs, options) {
 export const named = (files) => Object.entries(files).map(([name, data]) => ({ name, data }));
 export const filesOfSizes = (...sizes) =>
   Object.fromEntries(sizes.map((size, i) => [`${i}-${size}.bin`, noise(size, i)]));
-export const toiOf = (ours) => ours.readUInt16BE(10);
+export const toiOf = (ours) => (ours[1] & 0x80 ? ours.readUInt32BE(12) : ours.readUInt16BE(10));
+export const isClosing = (each) => (each[1] & 2) !== 0;
+
+/** Gives inputs to a live sender with a gap after each, so that each has an FDT of its own. */
+export async function* oneByOne(inputs) {
+  for (const input of inputs) {
+    yield input;
+    await sleep(30);
+  }
+}
 
 export function filesIn(folder) {
   const paths = readdirSync(folder, { recursive: true }).filter((path) => !path.startsWith('.raptor-flute'));

@@ -4,7 +4,15 @@ import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { BlockDecoder, encodeOti, encodePayloadId, encodeSync, repairSymbols } from '../../lib/index.js';
 import { expectBytes, lossyChannel, pattern, range } from '../support/data.js';
-import { datagram, datagramsOf, expectFiles, expectReceives, filesOfSizes, named } from '../support/flute.js';
+import {
+  datagram,
+  datagramsOf,
+  expectFiles,
+  expectReceives,
+  filesOfSizes,
+  named,
+  oneByOne,
+} from '../support/flute.js';
 import { output, root, scratch } from '../support/programs.js';
 
 const folder = join(root, 'test/system/peers');
@@ -92,11 +100,17 @@ test.each([
   { profile: '3gpp', baseUrl: 'http://example.com/' },
   { fec: 'none' },
   { maxPayloadSize: 100, carousel: 2 },
+  { key: pattern(32) },
 ])("flute-alc's receiver gets our files through 10%% loss: %j", async (options) => {
   const files = filesOfSizes(0, 1, 3840, 3841, 70_000, 900_001, ...range(100, 140));
   const datagrams = await datagramsOf(named(files), { ...options, repair: { loss: 0.1 } });
   const survivors = new Set(lossyChannel(datagrams, 0.1, 1));
   expectFiles(theirReceiver(datagrams.filter((each) => survivors.has(each))), files);
+});
+
+test("flute-alc's receiver gets a live session's files, between its heartbeats", async () => {
+  const files = filesOfSizes(500, 70_000);
+  expectFiles(theirReceiver(await datagramsOf(oneByOne(named(files)), { key: pattern(32) })), files);
 });
 
 test("flute-alc's receiver joins a carousel late, and hears a sender that was started again", async () => {
@@ -165,12 +179,13 @@ test("tshark's ALC dissector reads the same OTI and Payload IDs", async () => {
   ).toEqual(cases);
 });
 
-test.each([{}, { gzip: true, tsi: 70_000 }])(
+test.each([{}, { gzip: true, tsi: 70_000 }, { key: pattern(32) }])(
   'tshark dissects our datagrams and our FDT with no warning: %j',
   async (options) => {
     const sessions = [0, 1281, 30_000].map((size) =>
       datagramsOf({ name: 'a & b.txt', data: pattern(size) }, options),
     );
+    sessions.push(datagramsOf(oneByOne([]), options));
     const datagrams = (await Promise.all(sessions)).flat();
     const fields = ['frame.protocols', '_ws.expert', '_ws.malformed', 'xml.attribute'];
     const printed = await dissect(datagrams, fields);

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, utimesSync } from 'node:fs';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { engineCode } from '../../lib/block/plan-cache.js';
+import { SharedResources } from '../../lib/file-decoder/resources.js';
 import { encodeSync, FileDecoder } from '../../lib/index.js';
 import { rfcCode } from '../../lib/rfc5053/triple-generator.js';
 import { coded, edit, expectBytes, lossyChannel, noise, sha256 } from '../support/data.js';
@@ -126,4 +127,25 @@ test('a large object is flushed along the way, and finish() reports if that fail
   await expect(decoder.finish()).rejects.toEqual(coded('IO', /i\/o error/));
   await decoder.finish();
   expectBytes(readFileSync(at('out')), large);
+});
+
+test('while a link presses, blocks wait in the journal, and they are solved afterwards', async () => {
+  const at = scratch();
+  let isPressing = true;
+  const shared = new SharedResources({ patienceMilliseconds: 1000, isPressing: () => isPressing });
+  const decoder = await FileDecoder.open(
+    at('out'),
+    oti,
+    {},
+    { shared, account: { spend() {}, refund() {} } },
+  );
+  const writes = await spyOnFiles('write');
+  stopClock();
+  await pushAll(decoder, [...ofBlock(0), ...ofBlock(1)]);
+  expect(bytesOf(writes)).toBe(0);
+  vi.useRealTimers();
+  isPressing = false;
+  await pushAll(decoder, ofBlock(2));
+  await decoder.finish();
+  expectBytes(readFileSync(at('out')), data);
 });

@@ -1,11 +1,11 @@
 // The examples that need a shell or Redis.
 
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { pipeline } from 'node:stream';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { encodeFile } from '../../lib/index.js';
 import { exampleFolder, examplesOf, needsRedis, PAGES, runExample } from '../support/doc-examples.js';
 import { serveFolder } from '../support/edges.js';
@@ -69,4 +69,31 @@ test('the proxy example of docs/edge.md sends the command through HTTP_PROXY', a
     await cli(['decode', `http://${host}/video.raptor`, '-o', 'copy'], { cwd: at(), env }),
   ).toMatchObject({ status: 0 });
   expect(tunnels).toContain(host);
+});
+
+test('systemd accepts the units of the guide, and their commands carry a file', async () => {
+  const at = exampleFolder();
+  const units = examplesOf('docs/guide.md', 'ini');
+  const paths = units.map((unit, i) => {
+    writeFileSync(at(`unit-${i}.service`), unit.replace('/usr/local/bin/raptor-fec', process.execPath));
+    return at(`unit-${i}.service`);
+  });
+  expect(await run('systemd-analyze', ['verify', ...paths])).toEqual({ status: 0, stdout: '', stderr: '' });
+  writeFileSync(at('key'), 'ab'.repeat(32));
+  mkdirSync(at('outbox'));
+  writeFileSync(at('outbox', 'a'), 'text');
+  const address = `127.0.0.1:${await freePort()}`;
+  const services = units.toReversed().map((unit) => {
+    const line = /^ExecStart=\S+ (.*)/m.exec(unit.replaceAll('\\\n', ''))[1];
+    const local = line
+      .replace(/\S+:4000/, address)
+      .replace(/\$\{\w+\}/, '.')
+      .replace('%%', '%');
+    const running = cli(local.split(/ +/), { cwd: at() });
+    onTestFinished(() => void running.child.kill('SIGKILL'));
+    return running;
+  });
+  await vi.waitUntil(() => existsSync(at('inbox', 'a')) && existsSync(at('sent', 'a')), { timeout: 30_000 });
+  for (const { child } of services) child.kill('SIGTERM');
+  expect(await Promise.all(services)).toMatchObject([{ status: 0 }, { status: 0 }]);
 });

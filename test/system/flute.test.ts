@@ -1,18 +1,24 @@
 // FLUTE over real sockets. Multicast stays inside network namespaces that each test makes for itself.
 import {
+  closeSync,
   existsSync,
   mkdirSync,
+  mkdtempSync,
+  openSync,
   readdirSync,
   readFileSync,
   statSync,
   symlinkSync,
   writeFileSync,
+  writeSync,
 } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { engine } from '../../lib/index.js';
 import { noise } from '../support/data.js';
 import { expectFiles, filesOfSizes, startReceiver, udpSocket } from '../support/flute.js';
-import { cli, command, output, run, scratch } from '../support/programs.js';
+import { cli, command, output, removeFolder, run, scratch } from '../support/programs.js';
+import { until, watch } from '../support/watching.js';
 
 const env = { PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
 const ip = (line) => output('ip', line.split(' '), { env });
@@ -178,6 +184,73 @@ test.each([
   },
 );
 
+test.each([
+  ['232.1.2.3:4000', (host) => `192.0.2.${host}`, 'mcfilter', '0xc0000201'],
+  ['[ff35::8000:1]:4000', (host) => `2001:db8::${host}`, 'mcfilter6', '20010db8000000000000000000000001'],
+])('--source joins %s for one sender only', async (group, addressOf, table, listed) => {
+  const [wanted, other] = [filesOfSizes(40_000), filesOfSizes(500)];
+  const at = inputFolder(wanted);
+  const [sender, stranger, receiver] = await privateNetwork([0, 0, 0]);
+  const { outcome } = await startReceiver(at('out'), ['--interface', 'wire', '--source', addressOf(1)], {
+    listen: group,
+    start: receiver,
+  });
+  expect(await ip(`netns exec ${receiver.namespace} cat /proc/net/${table}`)).toContain(listed);
+  await stranger([
+    'send',
+    inputFolder(other)('in'),
+    '--to',
+    group,
+    '--rate',
+    '5M',
+    '--interface',
+    addressOf(2),
+  ]);
+  await sender(['send', at('in'), '--to', group, '--rate', '5M', '--interface', addressOf(1)]);
+  expect(await outcome).toMatchObject({ status: 0, stderr: expect.not.stringContaining('dropping') });
+  expectFiles(at('out'), wanted);
+});
+
+test('a watched file stays while the link is down, and then goes to another file system', async () => {
+  const at = inputFolder({});
+  const sent = mkdtempSync('/dev/shm/raptor-fec-test-');
+  onTestFinished(() => removeFolder(sent));
+  expect(statSync(sent).dev).not.toBe(statSync(at()).dev);
+  const [sender, receiver] = await privateNetwork([0, 0]);
+  const { outcome } = await startReceiver(at('out'), ['--keep-listening'], {
+    listen: '192.0.2.2:4000',
+    start: receiver,
+  });
+  const sending = sender([
+    'send',
+    at('in'),
+    '--watch',
+    '--move-sent',
+    sent,
+    '--to',
+    '192.0.2.2:4000',
+    '--rate',
+    '5M',
+  ]);
+  await says(sending, 'watching');
+  await sleep(300);
+  await sender.ip('link set wire down');
+  const files = filesOfSizes(40_000);
+  const [[name, data]] = Object.entries(files);
+  writeFileSync(at('in', name), data, { mode: 0o640 });
+  const { mtimeMs, mode } = statSync(at('in', name));
+  await says(sending, 'waiting for the link');
+  expect(readdirSync(sent)).toEqual([]);
+  await sender.ip('link set wire up');
+  await vi.waitUntil(() => readdirSync(at('in')).length === 0 && existsSync(at('out', name)), {
+    timeout: 30_000,
+  });
+  for (const { child } of [sending, outcome]) child.kill('SIGTERM');
+  expect((await sending).status).toBe(0);
+  expectFiles(sent, files);
+  expect(statSync(`${sent}/${name}`)).toMatchObject({ mtimeMs: expect.closeTo(mtimeMs, 1), mode });
+});
+
 test.each(['[::1]:0', 'localhost:0'])('unicast on %s', async (listen) => {
   const files = filesOfSizes(300_000);
   const at = inputFolder(files);
@@ -316,3 +389,15 @@ test.each([
     expect(readdirSync(at('other')).length).toBe(engine.kernel === 'js' ? 1 : 0);
   },
 );
+
+test('a watched file waits while it is open for writing', async () => {
+  const at = inputFolder({});
+  const descriptor = openSync(at('in', 'a'), 'w');
+  writeSync(descriptor, 'half');
+  const { taken, warnings } = await watch(at('in'));
+  await until(() => warnings.length > 0);
+  writeSync(descriptor, ' and half');
+  closeSync(descriptor);
+  await until(() => taken.length > 0);
+  expect([taken, warnings]).toEqual([['a half and half'], [expect.stringMatching(/open for writing/)]]);
+});

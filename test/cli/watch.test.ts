@@ -1,0 +1,185 @@
+import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { expect, onTestFinished, test } from 'vitest';
+import { readKeyFile } from '../../lib/cli/key-file.js';
+import { statIfPresent, versionOf } from '../../lib/disk/files.js';
+import { moveAway } from '../../lib/disk/move-away.js';
+import { noise } from '../support/data.js';
+import { expectFiles, filesIn, startReceiver, udpSocket } from '../support/flute.js';
+import { cli, fails, scratch } from '../support/programs.js';
+import { until, watch } from '../support/watching.js';
+
+const hex = noise(32, 1).toString('hex');
+const textsIn = (folder) => Object.values(filesIn(folder)).map(String).sort();
+
+function folders() {
+  const at = scratch();
+  mkdirSync(at('in', 'sub'), { recursive: true });
+  writeFileSync(at('key'), `${hex}\n`);
+  return at;
+}
+
+function start(args) {
+  const running = cli(args);
+  onTestFinished(() => void running.child.kill('SIGKILL'));
+  return running;
+}
+
+test.each(['SIGINT', 'SIGTERM'])(
+  'a watched folder arrives with a key and is moved away, until %s',
+  async (signal) => {
+    const at = folders();
+    const files = { before: noise(900_000, 1), 'sub/é &.txt': noise(0, 2) };
+    writeFileSync(at('in', 'before'), files.before);
+    writeFileSync(at('in', '.partial'), 'x');
+    const { to, outcome } = await startReceiver(at('out'), [
+      '--key-file',
+      at('key'),
+      '--stats',
+      '1s',
+      '--source',
+      '127.0.0.1',
+    ]);
+    const sending = start([
+      'send',
+      at('in'),
+      '--watch',
+      '--move-sent',
+      at('in', 'sent'),
+      '--key-file',
+      at('key'),
+      '--to',
+      to,
+      '--rate',
+      '20M',
+    ]);
+    await until(() => existsSync(at('out', 'before')));
+    writeFileSync(at('in', 'sub', 'é &.txt'), '');
+    await until(() => existsSync(at('in', 'sent', 'sub', 'é &.txt')));
+    sending.child.kill(signal);
+    expect(await sending).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(/moved to.*\nsent 2 files: .*\n$/),
+    });
+    expect(await outcome).toMatchObject({
+      status: 0,
+      stdout: expect.stringMatching(
+        /in the last 1s: .*\nin all: .*needed 0% of its repair\nthe link lost 0% of the datagrams\n2 files received\n$/s,
+      ),
+    });
+    expectFiles(at('out'), files);
+    expectFiles(at('in'), { '.partial': 'x', 'sent/before': files.before, 'sent/sub/é &.txt': '' });
+  },
+);
+
+test('a file that Ctrl-C cuts off is not moved', async () => {
+  const at = folders();
+  writeFileSync(at('in', 'a'), noise(5_000_000, 1));
+  let count = 0;
+  const socket = await udpSocket(() => count++);
+  const sending = start([
+    'send',
+    at('in'),
+    '--watch',
+    '--move-sent',
+    at('sent'),
+    '--to',
+    `127.0.0.1:${socket.address().port}`,
+    '--rate',
+    '1M',
+  ]);
+  await until(() => count > 50);
+  sending.child.kill('SIGINT');
+  expect(await sending).toMatchObject({ status: 0, stdout: expect.stringMatching(/^sent 0 files/) });
+  expect([existsSync(at('in', 'a')), filesIn(at('sent'))]).toEqual([true, {}]);
+});
+
+test('each version is taken once, dot names never, and a file that was not sent again', async () => {
+  const at = folders();
+  mkdirSync(at('in', '.hidden'));
+  for (const name of ['a', '.b', '.hidden/c']) writeFileSync(at('in', name), '1');
+  const { taken } = await watch(at('in'), { isSent: (count) => count > 1 });
+  await until(() => taken.length === 2);
+  writeFileSync(at('in', 'a'), '2');
+  await until(() => taken.length === 3);
+  renameSync(at('in', '.b'), at('in', 'sub', 'b'));
+  await until(() => taken.length === 4);
+  await sleep(400);
+  expect(taken).toEqual(['a 1', 'a 1', 'a 2', 'sub/b 1']);
+});
+
+test('a file that cannot be moved is sent once, and moved when it can be', async () => {
+  const at = folders();
+  mkdirSync(at('sent'));
+  writeFileSync(at('sent', 'sub'), 'in the way');
+  writeFileSync(at('in', 'sub', 'a'), '1');
+  const { taken, warnings } = await watch(at('in'), { moveSent: at('sent') });
+  await until(() => warnings.length > 0);
+  renameSync(at('sent', 'sub'), at('sent', 'aside'));
+  await until(() => !existsSync(at('in', 'sub', 'a')));
+  expect([taken, warnings.length, textsIn(at('sent'))]).toEqual([['sub/a 1'], 1, ['1', 'in the way']]);
+});
+
+test.each(['a.csv', `${'é'.repeat(125)}.csv`])(
+  'moving replaces nothing, and leaves a newer version: %#',
+  async (name) => {
+    const at = folders();
+    const put = async (text) => {
+      writeFileSync(at('in', name), text);
+      return versionOf(await statIfPresent(at('in', name)));
+    };
+    for (const text of ['1', '2', '3'])
+      expect(await moveAway(at('in', name), await put(text), at('sent', name))).toMatch(/\.csv$/);
+    const version = await put('4');
+    await put('newer');
+    expect(await moveAway(at('in', name), version, at('sent', name))).toBeUndefined();
+    expect([textsIn(at('sent')), textsIn(at('in'))]).toEqual([['1', '2', '3'], ['newer']]);
+  },
+);
+
+test.each([
+  ['in in/sub --watch', 'takes one folder'],
+  ['key --watch', 'not a folder'],
+  ['absent --watch', 'cannot watch'],
+  ['in --watch --carousel', 'cannot be used with'],
+  ['in --move-sent sent', 'needs --watch'],
+  ['in --watch --move-sent in/', '--move-sent must be neither'],
+  ['in/sub --watch --move-sent in', '--move-sent must be neither'],
+  ['. --key-file key', 'among the files to send'],
+  ['in key --key-file key', 'among the files to send'],
+  [`in --key-file ${hex}`, 'names no file'],
+  [`in --key=${hex}`, 'unknown option'],
+  [`${hex} --key-file in`, 'cannot read the key file'],
+])('send %s is refused', async (line, message) => {
+  const outcome = await cli(['send', ...line.split(' '), '--to', '127.0.0.1:9', '--rate', '1M'], {
+    cwd: folders()(),
+  });
+  expect(outcome).toMatchObject(fails(message));
+  expect(outcome.stderr).not.toContain(hex.slice(0, 16));
+});
+
+test.each([
+  ['CRLF and upper case', Buffer.from(`${hex.toUpperCase()}\r\n\r\n`)],
+  ['a byte order mark', Buffer.from(`\ufeff${hex}`)],
+  ['UTF-16', Buffer.from(`\ufeff${hex}\r\n`, 'utf16le')],
+  ['big-endian UTF-16', Buffer.from(`\ufeff${hex}\r\n`, 'utf16le').swap16()],
+  ['wrapped lines and odd spaces', Buffer.from(` ${hex.slice(0, 60)}\n${hex.slice(60)}\u00a0\u200b`)],
+])('a key file with %s gives the same key', async (_, bytes) => {
+  const at = scratch();
+  writeFileSync(at('key'), bytes);
+  expect((await readKeyFile(at('key'))).toString('hex')).toBe(hex);
+});
+
+test.each([
+  ['', /only 0 of/],
+  [hex.slice(2), /only 62 of/],
+  [`${hex}a`, /odd number/],
+  [`key=${hex}`, /other characters/],
+  [hex.repeat(1000), /too large/],
+])('a wrong key file is refused, and not shown: %#', async (text, message) => {
+  const at = scratch();
+  writeFileSync(at('key'), text);
+  const error = await readKeyFile(at('key')).catch((thrown) => thrown);
+  expect(error.message).toMatch(message);
+  expect(error.message).not.toContain(hex.slice(4, 20));
+});

@@ -1,0 +1,28 @@
+import { readFileSync } from 'node:fs';
+import { onTestFinished, vi } from 'vitest';
+import { WatchedFolder } from '../../lib/flute/sending/watched-folder.js';
+
+export const until = (isDone) => vi.waitUntil(isDone, { timeout: 30_000 });
+
+/** Takes what a watcher finds, and answers for each file as `isSent` says. */
+export async function watch(folder, { isSent = () => true, moveSent } = {}) {
+  const [stopping, taken, warnings] = [new AbortController(), [], []];
+  const times = { settle: 150, pause: 10, retry: 50, stuck: 300 };
+  const watched = await WatchedFolder.open(folder, {
+    moveSent,
+    signal: stopping.signal,
+    onSent() {},
+    onWarning: (text) => warnings.push(text),
+    times,
+  });
+  const taking = (async () => {
+    for await (const { input } of watched.inputs())
+      input.onDone(isSent(taken.push(`${input.name} ${readFileSync(input.content)}`)));
+  })();
+  onTestFinished(async () => {
+    stopping.abort();
+    await taking;
+    await watched.close();
+  });
+  return { taken, warnings };
+}

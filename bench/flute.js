@@ -12,7 +12,7 @@ const TASKS = script('flute-tasks.js');
 
 function start(...args) {
   return new Promise((resolve) => {
-    const settings = { maxBuffer: 2 ** 28, timeout: 900_000 };
+    const settings = { maxBuffer: 2 ** 28, timeout: 3_600_000 };
     execFile(process.execPath, [...REPORT_PEAK, ...args], settings, (error, stdout, stderr) =>
       resolve({ isOk: !error, stdout, stderr, peak: peakIn(stderr) }),
     );
@@ -102,4 +102,30 @@ async function manyFiles() {
   );
 }
 
-await runSections({ withoutSockets, manyFiles });
+async function months() {
+  const files = 1_000_000;
+  const { isOk, stdout, stderr } = await inFolder('/dev/shm', (at) =>
+    start('--expose-gc', script('long-session.js'), at('out'), `${files}`),
+  );
+  if (!isOk) throw new Error(stderr);
+  const { samples, highestToi, firstId, lastId, received, short, unannounced } = JSON.parse(stdout);
+  if (highestToi < 2 ** 16 || lastId > firstId)
+    throw new Error('the session did not pass the last TOI and FDT id');
+  if (received + short + unannounced !== files)
+    throw new Error(`some files are not accounted for: ${stdout}`);
+  const MiB = (bytes) => `${rounded(bytes / 2 ** 20)} MiB`;
+  const rows = samples.map((each) => [
+    each.files.toLocaleString('en'),
+    rounded(each.days),
+    MiB(each.heapUsed),
+    MiB(each.rss),
+    `${each.stateFiles}, of ${rounded(each.stateBytes / 1024)} KiB`,
+  ]);
+  publish(
+    PAGE,
+    'months',
+    table(['Files sent', 'Days', 'Heap', 'All memory', 'Unfinished files on disk'], rows),
+  );
+}
+
+await runSections({ withoutSockets, manyFiles, months });

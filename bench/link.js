@@ -1,7 +1,8 @@
 // `npm run bench:link [-- sections...] [--record]`: FLUTE beside udpcast, on a link between two network namespaces.
 // It needs Linux and root. The files go in a memory file system, and in the system's temporary folder, which needs 10 GB free.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { mkdirSync, rmSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { onLink, RECEIVER } from './support/link.js';
@@ -83,6 +84,7 @@ async function speed() {
   ]);
   const columns = await withFile('/dev/shm', 500, async (at) => {
     const results = [];
+    writeFileSync(at('key'), randomBytes(32).toString('hex'));
     for (const hasOffload of [false, true]) {
       await onLink({ loss: 5, hasOffload }, async (...hosts) => {
         const theirs = [];
@@ -96,13 +98,19 @@ async function speed() {
         results.push([
           `${rounded(median(theirs))} s`,
           await cell(),
+          await cell({ flags: ['--key-file', at('key')] }),
           await cell({ receive: [TASKS, 'hinderedReceiver', RECEIVER, at('out')] }),
         ]);
       });
     }
     return results;
   });
-  const titles = ['udpcast', 'raptor-fec', 'raptor-fec, with a buffer of 208 KiB and stalls of 100 ms'];
+  const titles = [
+    'udpcast',
+    'raptor-fec',
+    'raptor-fec, with a key',
+    'raptor-fec, with a buffer of 208 KiB and stalls of 100 ms',
+  ];
   const rows = titles.map((title, i) => [title, columns[0][i], columns[1][i]]);
   publish(PAGE, 'link', table(['500 MB', 'Offload off', 'Offload on'], rows));
 }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { Statistics } from '../../lib/flute/receiving/statistics.js';
 import { lossyChannel, noise, range } from '../support/data.js';
-import { datagramsOf, filesOfSizes, isClosing, named, receive, session } from '../support/flute.js';
+import { datagramsOf, filesOfSizes, isClosing, named, receive, session, toiOf } from '../support/flute.js';
 import { TestClock } from '../support/simulation/clock.js';
 
 const large = named(filesOfSizes(4_000_000));
@@ -93,6 +93,38 @@ test('what this machine has dropped is not put down to the link, even if it show
   const statistics = new Statistics();
   const counts = { now: 1000, datagrams: 0, bytes: 0, rejected: 0, droppedUnseen: 300, droppedLater: 5 };
   expect(statistics.interval(counts)).toMatchObject({ dropped: 305, loss: 0 });
-  Object.assign(statistics.figures[1], { sent: 1000, lost: 400 });
+  Object.assign(statistics.figures[1].byCounter, { sent: 1000, lost: 400 });
   expect(statistics.interval(counts)).toMatchObject({ dropped: 0, loss: 0.1 });
+});
+
+test('duplicates do not hide loss', async () => {
+  const stats = await finalStats(through(await datagramsOf(large), 0.25).flatMap((each) => [each, each]));
+  expect(stats).toMatchObject({
+    loss: expect.closeTo(0.25, 1),
+    repairNeeded: 1,
+    sufficientLoss: expect.closeTo(0.26, 1),
+  });
+});
+
+test('a lost start counts if the receiver was there for it', async () => {
+  const all = await datagramsOf(large);
+  const clock = new TestClock();
+  expect((await finalStats([() => clock.advance(60_000), ...all.slice(1000)], { clock })).loss).toBeCloseTo(
+    1000 / all.length,
+    2,
+  );
+});
+
+test('no loss is advised after a cut, or after a burst that more planned loss would not cover', async () => {
+  const [one, tiny] = [await datagramsOf(large), await datagramsOf(named(filesOfSizes(...range(200, 500))))];
+  const [first] = tiny.map(toiOf).filter((toi) => toi > 0);
+  for (const arrived of [
+    one.slice(0, 0.7 * one.length),
+    through(tiny, 0.05).filter((each) => toiOf(each) !== first),
+  ]) {
+    const { of, short } = await receive(arrived, { statsInterval: 1e9 });
+    expect([short, of('stats')[0].sufficientLoss]).toEqual([1, undefined]);
+  }
+  const plain = await datagramsOf(large, { fec: 'none' });
+  expect((await finalStats(through(plain, 0.1))).sufficientLoss).toBeCloseTo(0.1, 1);
 });

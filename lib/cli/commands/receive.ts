@@ -82,12 +82,16 @@ async function receive({
 }: Flags): Promise<void> {
   // Loaded here, so that the other commands do without the XML parser.
   const { receiveSessions } = await import('../../flute/receiving/receive-files.js');
+  let hasFallenSilent = false;
   const options = {
     ...rest,
     statsInterval,
     key: await readKeyFile(keyFile),
     headers: headersOf(header),
-    onEvent: (event: FluteEvent) => printEvent(event, json, rest.keepListening === true),
+    onEvent: (event: FluteEvent) => {
+      hasFallenSilent ||= event.type === 'ended' && event.cause === 'silence';
+      printEvent(event, json, rest.keepListening === true);
+    },
   };
   const { result, stats } = await untilInterrupted((signal) =>
     withProgress('receiving', (onProgress) =>
@@ -103,7 +107,7 @@ async function receive({
     ? result.short || result.refused || result.unannounced
     : !result.isWhole;
   if (stats !== undefined && stats.datagrams > 0 && (hasFailed || !json))
-    (hasFailed ? printLine : printResult)(summariseLink(stats, result.short !== undefined));
+    (hasFailed ? printLine : printResult)(summariseLink(stats, result.short !== undefined, hasFallenSilent));
   if (hasFailed) reportError(summarise(result));
   else if (!json) console.log(summarise(result));
   else if (result.unclosedSessions) printLine(summarise(result));

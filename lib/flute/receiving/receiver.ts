@@ -286,12 +286,12 @@ export class FluteReceiver {
   async #windUp(session: Session, cause: EndedEvent['cause']): Promise<void> {
     // A receiver that is stopped on purpose, while it still hears the sender, has missed nothing.
     const isCutOff = cause !== 'closed' && !(cause === 'stopped' && this.#cancelling.signal.aborted);
-    if (session.stamp?.isLive) this.#outcomes.lists.noteEnd(session.stamp, isCutOff);
+    if (session.sender.stamp?.isLive) this.#outcomes.lists.noteEnd(session.sender.stamp, isCutOff);
     const transfers = await session.end();
     if (cause === 'displaced') for (const transfer of transfers) transfer.endNow();
     await this.#finishShort(transfers, cause === 'displaced' ? 'report' : 'fetch');
     if (!session.table.hasAnnounced) return;
-    if (cause !== 'closed' && session.stamp === undefined && !session.isComplete)
+    if (cause !== 'closed' && session.sender.stamp === undefined && !session.sender.isComplete)
       this.#outcomes.unclosedSessions++;
     this.reporter.emit({ type: 'ended', tsi: session.id.tsi, cause });
   }
@@ -326,7 +326,7 @@ export class FluteReceiver {
     this.#stopTicking?.();
     this.stopStats?.();
     for (const [key, session] of this.#sessions)
-      this.#endSession(key, session.isClosing ? 'closed' : 'stopped');
+      this.#endSession(key, session.sender.isClosing ? 'closed' : 'stopped');
     await this.idle();
     await this.storage.folder.states.sweep();
     await this.storage.folder.tidy();

@@ -6,15 +6,13 @@ import { BatchCursor } from '../../receive/batch-cursor.js';
 import { runSync, type Steps } from '../../steps.js';
 import { type FdtInstance, readFdt } from '../wire/fdt-reader.js';
 import { type AlcPacket, FDT_TOI, type Toi } from '../wire/lct.js';
-import { millisecondsOf } from '../wire/ntp.js';
-import type { SenderStamp } from '../wire/sender-stamp.js';
 import type { Announcement } from './announcement.js';
 import { Budget } from './budget.js';
 import { EarlyPackets } from './early-packets.js';
 import { FdtCollector, type WholeFdt } from './fdt-collector.js';
+import { HeardSender } from './heard-sender.js';
 import { LIMITS, STRAY_DATAGRAMS } from './limits.js';
 import type { LinkMeter } from './link-meter.js';
-import { SenderClock } from './sender-clock.js';
 import type { SentLists } from './sent-lists.js';
 import { ToiTable } from './toi-table.js';
 import type { Transfer } from './transfer.js';
@@ -30,8 +28,6 @@ const LINGER_MILLISECONDS = { whole: 100, short: 1000 };
 /** An FDT that expired longer ago than this may be a stray copy, so it is used only once the sender has gone on. */
 const LONG_EXPIRED_MILLISECONDS = 3_600_000;
 const RECONSIDERING_MILLISECONDS = 500;
-/** Once our live sender has gone on to another FDT, a file's last packets are waited for this long. */
-const LIVE_PATIENCE_MILLISECONDS = 1000;
 
 /** Says how the packet that completed an FDT instance came. */
 interface Arrival {
@@ -47,35 +43,25 @@ export class SessionBudgets {
   readonly fdtReading: Semaphore = new Semaphore();
 }
 
-/** Reads the FDTs of one sender and TSI, keeps that sender's clock, and passes each packet on by its TOI. */
+/** Reads the FDTs of one sender and TSI, and passes each packet on by its TOI. */
 export class Session {
   readonly id: SessionId;
   readonly table: ToiTable;
   datagrams = 0;
-  isClosing = false;
-  /** An FDT has said that there will be no other files. */
-  isComplete = false;
-  /** That of the last FDT, if it was our sender's. */
-  stamp: SenderStamp | undefined;
+  readonly sender: HeardSender;
   /** Counted in ticks, so that a stall of our own is not taken for silence. */
   #silentMilliseconds = 0;
   readonly #transfers: Transfers;
-  readonly #lists: SentLists;
   readonly #fdtReading: Semaphore;
   readonly #early: EarlyPackets;
   readonly #fdts: FdtCollector;
-  readonly #clock: SenderClock;
   readonly #readings = new Set<Promise<void>>();
   readonly #meter: LinkMeter;
   #hasHadExpiredFdt = false;
-  #closedRun: string | undefined;
-  /** The instance that was heard last. */
-  #lastFdt: HeardFdt | undefined;
+  /** The last FDT was a heartbeat. */
+  #isIdle = false;
   /** Since when all its files have been there. */
   #doneSince: number | undefined;
-  /** The sender's times in the last packet that had one, and the latest of all, in milliseconds since 1970. */
-  #sentAt: number | undefined;
-  #newestSentAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     id: SessionId,
@@ -87,12 +73,11 @@ export class Session {
     this.id = id;
     this.table = new ToiTable(id, transfers, budgets.memory);
     this.#transfers = transfers;
-    this.#lists = lists;
     this.#meter = meter;
     this.#fdtReading = budgets.fdtReading;
     this.#early = new EarlyPackets(budgets.memory);
     this.#fdts = new FdtCollector(budgets.memory);
-    this.#clock = new SenderClock(transfers.storage.time);
+    this.sender = new HeardSender(id, transfers.storage.time, lists, (message) => this.#warn(message));
   }
 
   /** Takes `count` datagrams that all have `header`, which is the first of them. */
@@ -100,15 +85,10 @@ export class Session {
     this.datagrams += count;
     this.#silentMilliseconds = 0;
     this.#meter.count(count, header.counter);
-    if (header.senderTime !== undefined) this.#hearTime(header.senderTime, header.closesSession, now);
+    this.sender.hearTime(header, now);
     if (header.toi !== FDT_TOI) this.#pushData(header, payloads, now);
     else if (header.fdtId !== undefined) this.#pushFdt(header, header.fdtId, now);
-    // A recorded datagram must not close a session that has been heard since it was sent.
-    const sentAt = header.senderTime === undefined ? undefined : this.#sentAt;
-    const isFresh = !this.id.isAuthentic || (sentAt ?? Number.NEGATIVE_INFINITY) >= this.#newestSentAt;
-    if (!header.closesSession || !isFresh) return;
-    this.isClosing = true;
-    this.#closedRun = this.#lastFdt?.stamp?.run;
+    if (header.closesSession) this.sender.hearClose();
   }
 
   /** Lets time pass, and says why the session is over, if it is. */
@@ -117,38 +97,36 @@ export class Session {
     const silence = this.#silentMilliseconds;
     this.#silentMilliseconds += milliseconds;
     if (this.#readings.size > 0) return undefined;
-    if (this.isClosing && silence >= Math.min(timeout, LINGER_MILLISECONDS[this.#hasAll ? 'whole' : 'short']))
+    if (
+      this.sender.isClosing &&
+      silence >= Math.min(timeout, LINGER_MILLISECONDS[this.#hasAll ? 'whole' : 'short'])
+    )
       return 'closed';
     return silence >= timeout ? 'silence' : undefined;
   }
 
   /** Lets go of what the sender has moved on from, and returns the transfers that were still open. */
   moveOn(timeout: number, now: number): Transfer[] {
-    this.#settleMeter(now);
-    const last = this.#lastFdt;
-    // Our sender of a fixed list comes back to each file, or closes the session.
-    if (last === undefined || last.stamp?.isLive === false || this.#readings.size > 0) return [];
-    if (last.stamp?.isLive) this.#early.dropStale(now);
-    return this.table.passOver(({ version: { latest }, lastPacketAt, digest, description }) => {
-      if (this.#early.has(description.toi)) return false;
-      if (last.stamp?.isLive) {
-        const activeAt = Math.max(lastPacketAt ?? 0, latest.lastHeard);
-        return last !== latest && last.lastHeard >= activeAt && now - activeAt > LIVE_PATIENCE_MILLISECONDS;
-      }
-      // Another sender may come back to the file, and only with a digest do the packets then add up.
-      if (lastPacketAt === undefined || digest === undefined) return false;
-      return last.firstHeard > lastPacketAt && last.lastHeard - lastPacketAt > timeout;
-    });
+    const { sender } = this;
+    this.#settleMeter(this.#isIdle ? Number.POSITIVE_INFINITY : now);
+    if (!sender.mayMoveOn || this.#readings.size > 0) return [];
+    if (sender.lastFdt?.stamp?.isLive) this.#early.dropStale(now);
+    return this.table.passOver(
+      (each) => !this.#early.has(each.description.toi) && sender.hasMovedOnFrom(each, timeout, now),
+    );
   }
 
   /** Whether it has all files of a carousel. Unless the sender says how many there are, no other may have come for `timeout`. */
   hasWholeCarousel(timeout: number, now: number): boolean {
-    const { stamp, table } = this;
+    const {
+      table,
+      sender: { stamp, isComplete },
+    } = this;
     const isDone = table.isAllDone && this.#readings.size === 0;
-    if (stamp !== undefined) return isDone && !stamp.isLive && this.#isAllAnnounced;
+    if (stamp !== undefined) return isDone && !stamp.isLive && this.sender.isAllAnnounced;
     if (!isDone || this.#strays > 0) this.#doneSince = undefined;
     else this.#doneSince ??= now;
-    return isDone && (this.isComplete || now - (this.#doneSince ?? now) >= timeout);
+    return isDone && (isComplete || now - (this.#doneSince ?? now) >= timeout);
   }
 
   /** Uses what is still waiting, and returns the transfers that it was feeding. */
@@ -168,11 +146,7 @@ export class Session {
   }
 
   get #hasAll(): boolean {
-    return this.table.isAllFinished && this.#isAllAnnounced;
-  }
-
-  get #isAllAnnounced(): boolean {
-    return this.stamp === undefined || !this.#lists.unannouncedOf(this.stamp);
+    return this.table.isAllFinished && this.sender.isAllAnnounced;
   }
 
   /** The TOIs that have had packets, but no description. */
@@ -189,14 +163,6 @@ export class Session {
     this.#transfers.reporter.warn(`session ${this.id.tsi}: ${message}`);
   }
 
-  #hearTime(ntpSeconds: number, closesSession: boolean, now: number): void {
-    this.#clock.hear(ntpSeconds, now);
-    this.#sentAt = millisecondsOf(ntpSeconds, now + this.#transfers.storage.time.offset);
-    if (this.#sentAt <= this.#newestSentAt) return;
-    this.#newestSentAt = this.#sentAt;
-    if (this.id.isAuthentic && !closesSession) this.isClosing = false;
-  }
-
   #pushData(header: AlcPacket, payloads: BatchCursor, now: number): void {
     const { toi } = header;
     if (header.payload.length === 0) return;
@@ -204,7 +170,7 @@ export class Session {
     const forMeter = payloads.clone();
     if (announcement !== undefined || !this.table.isFinished(toi))
       this.#deliver(announcement, header, payloads, now);
-    this.#meter.notePackets(toi, forMeter, announcement?.code, now);
+    this.#meter.notePackets(header, forMeter, announcement?.code, now);
   }
 
   #deliver(
@@ -241,11 +207,12 @@ export class Session {
     try {
       const whole = this.#fdts.add(packet, id);
       if (whole === undefined) return;
-      const arrival = { id, now, sentAt: packet.senderTime === undefined ? undefined : this.#sentAt };
+      const arrival = { id, now, sentAt: this.sender.sentAt };
       const isSmall = whole.bytes.length <= SMALL_FDT;
       if (isSmall && !whole.isZipped && this.#readings.size === 0) {
         // A sender that was started again at once has taken over the session.
-        if (runSync(this.#read(whole, whole.bytes, arrival)) && !packet.closesSession) this.isClosing = false;
+        if (runSync(this.#read(whole, whole.bytes, arrival)) && !packet.closesSession)
+          this.sender.isClosing = false;
       } else if (this.#fdtReading.length >= (isSmall ? 64 : 1) * LIMITS.fdtsWaiting) {
         whole.forget();
       } else {
@@ -285,8 +252,11 @@ export class Session {
       return false;
     }
     if (unusable > 0) this.#warn(`an FDT has ${plural(unusable, 'File element')} with no usable TOI`);
-    this.#lastFdt = fdt;
-    if (!this.#mayBeRecording(stamp)) this.#noteSender(instance, fdt);
+    this.sender.hearFdt(instance, fdt);
+    this.#meter.noteSender(fdt);
+    this.#isIdle = stamp !== undefined && files.length === 0;
+    // A heartbeat shows a sender as well as a file does.
+    this.table.hasAnnounced ||= this.#isIdle;
     if (files.some(({ toi }) => !this.table.isFinished(toi))) this.#doneSince = undefined;
     whole.onRepeat(
       this.#repeatListener(
@@ -304,39 +274,13 @@ export class Session {
     return true;
   }
 
-  #noteSender({ stamp, fileStamps, isComplete }: FdtInstance, { issuedAt }: HeardFdt): void {
-    if (this.stamp?.isLive && this.stamp.run !== stamp?.run)
-      this.#lists.noteEnd(this.stamp, this.#closedRun !== this.stamp.run);
-    this.stamp = stamp;
-    this.isComplete ||= isComplete;
-    this.#meter.isCounted = stamp !== undefined;
-    if (stamp === undefined) return;
-    const before = this.#lists.unannouncedOf(stamp);
-    this.#lists.add(stamp, issuedAt, fileStamps);
-    if (!stamp.isLive) return;
-    // A heartbeat shows a sender as well as a file does.
-    this.table.hasAnnounced = true;
-    this.#lists.noteEnd(stamp, false);
-    const lost = this.#lists.unannouncedOf(stamp) ?? 0;
-    if (lost <= (before ?? 0)) return;
-    this.#warn(
-      before === undefined
-        ? `${plural(lost, 'file')} had been sent before the session was first heard; they count as lost, though an earlier receiver may have them`
-        : `${plural(lost - before, 'file')} lost with no trace, which makes ${lost} so far`,
-    );
-  }
-
-  /** Whether it is of an earlier run than the one that has been heard. */
-  #mayBeRecording(stamp: SenderStamp | undefined): boolean {
-    const known = this.stamp;
-    if (!this.id.isAuthentic || stamp === undefined || known === undefined) return false;
-    return stamp.run !== known.run && stamp.issued < known.issued;
-  }
-
   #heard({ expires, stamp }: FdtInstance, { id, now, sentAt }: Arrival): HeardFdt {
-    const issuedAt = Math.min(now, stamp === undefined ? now : this.#clock.fromMilliseconds(stamp.issued));
+    const issuedAt = Math.min(
+      now,
+      stamp === undefined ? now : this.sender.clock.fromMilliseconds(stamp.issued),
+    );
     const expiresAt =
-      expires === undefined ? Number.POSITIVE_INFINITY : this.#clock.fromNtp(expires + 1, now);
+      expires === undefined ? Number.POSITIVE_INFINITY : this.sender.clock.fromNtp(expires + 1, now);
     return { session: this.id, id, stamp, issuedAt, expiresAt, sentAt, firstHeard: now, lastHeard: now };
   }
 
@@ -358,7 +302,7 @@ export class Session {
     return () => {
       const now = this.#transfers.storage.time.now();
       fdt.lastHeard = now;
-      this.#lastFdt = fdt;
+      this.sender.lastFdt = fdt;
       if (now - reconsideredAt < RECONSIDERING_MILLISECONDS) return;
       reconsideredAt = now;
       for (const toi of tois) {

@@ -1,10 +1,12 @@
 import { ByteCache } from '../../byte-cache.js';
 import type { ReceiveResult, StatsEvent } from './events.js';
 import { LIMITS } from './limits.js';
-import { LinkFigures, LinkMeter, type Metering } from './link-meter.js';
+import { LinkFigures, LinkMeter, type Loss, type Metering } from './link-meter.js';
 
 /** Beyond this, more repair is not the remedy. */
 const MOST_ADVISED_LOSS = 0.85;
+/** Our sender repeats a file without repair until it is this unlikely to lose every copy. */
+const PLANNED_FAILURE = 1e-6;
 
 /** A receiver's counts since its start. */
 export interface Counts {
@@ -19,18 +21,26 @@ export interface Counts {
 
 const NO_COUNTS: Counts = { now: 0, datagrams: 0, bytes: 0, rejected: 0, droppedUnseen: 0, droppedLater: 0 };
 
-function lossOf({ sent, lost }: LinkFigures, notOnLink: number): number {
+/** The gaps in our own blocks stand in if hardly a counter has come. They are known later, so only the total uses them. */
+function lossIn({ byCounter, byOwnGaps, byOthersGaps }: LinkFigures, isTotal: boolean): Loss {
+  const own = isTotal && byOwnGaps.sent > 2 * byCounter.sent ? byOwnGaps : byCounter;
+  return { sent: own.sent + byOthersGaps.sent, lost: Math.max(0, own.lost) + byOthersGaps.lost };
+}
+
+function shareOf({ sent, lost }: Loss, notOnLink: number): number {
   return sent > 0 ? Math.min(1, Math.max(0, (lost - notOnLink) / sent)) : 0;
 }
 
-/** No figure is given if whole blocks or files were lost, since that is an outage. */
+/** Gives a figure only if the loss that was measured explains why files are short. Otherwise there was an outage. */
 function sufficientLossOf(total: LinkFigures, { failures, unannounced }: ReceiveResult): number | undefined {
   const short = failures.filter((failure) => failure.type === 'short');
   const missing = short.reduce((sum, { missingBytes = 0 }) => sum + missingBytes, 0);
-  const loss = Math.ceil(100 * Math.max(total.shortBlockLoss, lossOf(total, 0))) / 100;
-  const isOutage =
-    total.repairNeeded !== undefined && (unannounced !== undefined || missing > 2 * total.shortBytes);
-  return short.length === 0 || isOutage || loss === 0 || loss > MOST_ADVISED_LOSS ? undefined : loss;
+  const share = shareOf(lossIn(total, true), 0);
+  const isByBlocks = unannounced === undefined && missing <= 2 * total.shortBytes;
+  const isByCopies = total.mostCopies > 0 && share ** total.mostCopies > PLANNED_FAILURE;
+  if (short.length === 0 || total.hasCutBlock || !(isByBlocks || isByCopies)) return undefined;
+  const loss = Math.ceil(100 * Math.max(total.shortBlockLoss, share)) / 100;
+  return loss > 0 && loss <= MOST_ADVISED_LOSS ? loss : undefined;
 }
 
 /** Turns a receiver's counts, and what its meters have measured, into `stats` events. */
@@ -55,7 +65,7 @@ export class Statistics implements Metering {
     const drops = this.#unmatchedDrops + counts.droppedUnseen - before.droppedUnseen;
     this.#unmatchedDrops = Math.min(
       counts.droppedUnseen - before.droppedUnseen,
-      Math.max(0, drops - Math.max(0, figures.lost)),
+      Math.max(0, drops - lossIn(figures, false).lost),
     );
     return this.#event(counts, before, figures, drops);
   }
@@ -76,7 +86,7 @@ export class Statistics implements Metering {
       seconds,
       datagrams: since('datagrams'),
       rate: seconds > 0 ? Math.round((8 * since('bytes')) / seconds) : 0,
-      loss: lossOf(figures, drops),
+      loss: shareOf(lossIn(figures, figures === this.figures[0]), drops),
       dropped: since('droppedUnseen') + since('droppedLater'),
       rejected: since('rejected'),
       repairNeeded: figures.repairNeeded,

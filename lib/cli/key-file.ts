@@ -41,8 +41,3 @@ export async function readKeyFile(path: string | undefined): Promise<Buffer | un
     `the key file ${quoted(path)} ${problem}; make one with "openssl rand -hex 32"`,
   );
 }
-
-/** For the parser's messages, which repeat what was typed in a wrong place. */
-export function withoutKeys(message: string): string {
-  return message.includes('--sha256') ? message : message.replace(/[0-9a-f]{32,}/gi, '...');
-}

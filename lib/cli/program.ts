@@ -13,7 +13,6 @@ import { addSend } from './commands/send.js';
 import { addSimulate } from './commands/simulate.js';
 import { addVerify } from './commands/verify.js';
 import { addExamples } from './flags.js';
-import { withoutKeys } from './key-file.js';
 import { reportError } from './report.js';
 import { watchFlags } from './typed-flags.js';
 
@@ -22,7 +21,7 @@ export function createProgram(): Command {
     .description('Raptor forward error correction (RFC 5053)')
     .version(VERSION)
     .hook('preAction', checkArguments)
-    .configureOutput({ outputError: (text) => reportError(withoutKeys(text).replace(/^error: /, '')) });
+    .configureOutput({ outputError: (text) => reportError(text.replace(/^error: /, '')) });
   for (const add of [
     addEncode,
     addDecode,

@@ -1,6 +1,6 @@
 import { hasCode, messageOf } from '../errors.js';
 import { clearProgress } from './progress.js';
-import { inUsersWords } from './typed-flags.js';
+import { inUsersWords, withoutKeys } from './typed-flags.js';
 
 /** Escapes the characters with which text from elsewhere could steer a terminal. JSON stays valid. */
 export function printable(text: string): string {
@@ -12,7 +12,13 @@ export function printable(text: string): string {
 
 export function printLine(text: string): void {
   clearProgress();
-  console.error(`raptor-fec: ${printable(text.trim().replace(/\s*\n\s*/g, ' '))}`);
+  console.error(
+    `raptor-fec: ${printable(
+      withoutKeys(text)
+        .trim()
+        .replace(/\s*\n\s*/g, ' '),
+    )}`,
+  );
 }
 
 /** One line on stderr. `about` names the file, where the error does not. */

@@ -30,3 +30,13 @@ export function inUsersWords(message: string): string {
   const clearer = reworded.replace('an integer from 1 to 9007199254740991', 'at least 1');
   return typed === undefined ? clearer : clearer.replace(/, but is [^;]*/, () => `, but is ${typed}`);
 }
+
+/** Hides a key that was typed on the command line of `send` or `receive`, wherever that was. A message may have cut it short. */
+export function withoutKeys(message: string): string {
+  const [, , command, ...words] = process.argv;
+  if (command !== 'send' && command !== 'receive') return message;
+  const keys = words.flatMap((word) => /(?:^|=)([0-9a-f]{64,})$/.exec(word.trim().toLowerCase())?.[1] ?? []);
+  return message.replace(/[0-9a-f]{32,}/gi, (digits) =>
+    keys.some((key) => key.startsWith(digits.toLowerCase())) ? '<hidden, since it may be a key>' : digits,
+  );
+}

@@ -258,7 +258,7 @@ test('rates are in powers of 1000, and a small buffer gets advice', () => {
     40e6, 1.5e9, 5e5, 9600, 2e6,
   ]);
   expect(bufferAdvice(212_992, 5e6)).toMatch(
-    /212992 bytes.*40 Mbit\/s.*(rmem_max=524288|maxsockbuf=524288|SO_RCVBUF)/,
+    /212992 bytes.*40 Mbit\/s.*(rmem_max=33554432|maxsockbuf=33554432|SO_RCVBUF)/,
   );
   expect(bufferAdvice(212_992, 1e6)).toBeUndefined();
 });

@@ -204,6 +204,17 @@ test('with a key, a file that has only an MD5 is not fetched', async () => {
   expect(failures).toMatchObject([{ reason: expect.stringMatching(/no SHA-256/) }]);
 });
 
+test('a copy of the key is left out, in any of its forms', async () => {
+  const at = scratch();
+  const text = `${key.toString('hex').toUpperCase()}\r\n`;
+  const copies = { bytes: key, text, wide: Buffer.from(text, 'utf16le') };
+  const other = { other: noise(32, 1).toString('hex') };
+  for (const [name, data] of Object.entries({ ...copies, ...other })) writeFileSync(at(name), data);
+  const onWarning = vi.fn();
+  await expectReceives(await datagramsOf(at(), { key, onWarning }), other);
+  expect(onWarning).toHaveBeenCalledTimes(3);
+});
+
 test('files arrive over a socket with a key and a source', async () => {
   const folder = scratch()();
   const onEvent = ({ type, port }) =>

@@ -1,8 +1,7 @@
 import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
 import { type Command, Option } from 'commander';
-import { isWithin, quoted, resolveLinks } from '../../disk/paths.js';
-import { plural, RaptorError } from '../../errors.js';
+import { plural } from '../../errors.js';
 import type { SendFilesOptions, SendResult } from '../../flute/sending/send-files.js';
 import type { SenderCounts } from '../../flute/sending/sender.js';
 import type { RepairFlags } from '../flags.js';
@@ -19,7 +18,11 @@ interface Flags extends RepairFlags, Omit<SendFilesOptions, 'repair' | 'key'> {
   moveSent?: string;
 }
 
-const LEAST_SHARE_OF_RATE = 0.98;
+/** A short run is judged more loosely, since any pause is a large share of it. */
+function hasMissedRate(rate: number, wanted: number, seconds: number): boolean {
+  const share = rate / wanted;
+  return share < (seconds >= 1 ? 0.98 : 0.25) && seconds * (1 - share) > 0.1;
+}
 
 function describeOutcome(
   { files, rounds, omissions = [] }: SendResult,
@@ -35,28 +38,16 @@ function describeOutcome(
   return `stopped at ${percent}% of ${formatSize(totalBytes)}, with ${filesDone} of ${plural(files, 'file')} sent${leftOut}`;
 }
 
-/** Sending the key in the clear would give it to anyone on the link. */
-async function checkKeyStaysHere(keyFile: string, inputs: readonly string[]): Promise<void> {
-  const key = await resolveLinks(keyFile);
-  for (const input of inputs)
-    if (isWithin(await resolveLinks(input), key))
-      throw new RaptorError(
-        'ERR_RAPTOR_FORBIDDEN',
-        `the key file ${quoted(keyFile)} is among the files to send; keep it elsewhere`,
-      );
-}
-
-async function optionsOf(inputs: readonly string[], flags: Flags): Promise<SendFilesOptions> {
+async function optionsOf(flags: Flags): Promise<SendFilesOptions> {
   const { loss: _loss, failure: _failure, watch: _watch, moveSent: _moveSent, keyFile, ...rest } = flags;
   const key = await readKeyFile(keyFile);
-  if (keyFile !== undefined) await checkKeyStaysHere(keyFile, inputs);
   return { ...rest, key, repair: repairOf(flags), onWarning: printWarning };
 }
 
 async function watch(folder: string, flags: Flags): Promise<void> {
   const { sendSession } = await import('../../flute/sending/send-files.js');
   const { WatchedFolder } = await import('../../flute/sending/watched-folder.js');
-  const options = await optionsOf([folder], flags);
+  const options = await optionsOf(flags);
   let sent = 0;
   const onSent = (name: string, size: number, movedTo: string | undefined): void => {
     sent++;
@@ -84,22 +75,21 @@ async function watch(folder: string, flags: Flags): Promise<void> {
 async function send(inputs: string[], flags: Flags): Promise<void> {
   // Loaded here, so that the other commands do without it.
   const { sendSession } = await import('../../flute/sending/send-files.js');
-  const options = await optionsOf(inputs, flags);
+  const options = await optionsOf(flags);
   await untilInterrupted(async (signal) => {
-    const { result, counts } = await withProgress('sending', (onProgress) =>
+    const { result, counts, rate } = await withProgress('sending', (onProgress) =>
       sendSession(inputs, { ...options, signal, onProgress: process.stderr.isTTY ? onProgress : undefined }),
     );
     const { rounds, datagrams, bytes, seconds, omissions } = result;
     const outcome = describeOutcome(result, counts, Boolean(flags.carousel));
-    const rate = (8 * bytes) / seconds;
     const pace = seconds < 1 ? '' : `, at ${formatRate(rate)}`;
     const burst =
       rounds > 0 && counts.filesSent > 0
         ? `; ${flags.carousel ? 'each round' : 'this'} survives ${counts.burst > 0 ? `a burst of ${plural(counts.burst, 'lost datagram')}` : 'no loss'}`
         : '';
     console.log(`${outcome}: ${formatSize(bytes)} in ${plural(datagrams, 'datagram')}${pace}${burst}`);
-    if (seconds >= 1 && rate < LEAST_SHARE_OF_RATE * flags.rate)
-      printWarning(`this machine did not reach ${formatRate(flags.rate)}`);
+    if (hasMissedRate(rate, flags.rate, seconds))
+      printWarning(`this machine did not reach ${formatRate(flags.rate)}, but only ${formatRate(rate)}`);
     if (omissions !== undefined) raiseExitStatus(1);
     // Ctrl-C is how an endless carousel is meant to end.
     if (signal.aborted && flags.carousel !== true)

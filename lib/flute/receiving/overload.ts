@@ -20,10 +20,9 @@ function howToRaise(bytes: number): string {
 }
 
 export function bufferAdvice(granted: number, bytesPerSecond: number): string | undefined {
-  const needed = Math.min(WANTED_BUFFER, 2 ** Math.ceil(Math.log2(bytesPerSecond * BRIDGED_SECONDS)));
   if (granted >= Math.min(WANTED_BUFFER, bytesPerSecond * BRIDGED_SECONDS)) return undefined;
   const rate = Math.round((8 * bytesPerSecond) / 1e6);
-  return `the system grants a receive buffer of ${granted} bytes, which is too small for ${rate} Mbit/s, so datagrams may be lost; ${howToRaise(needed)}`;
+  return `the system grants a receive buffer of ${granted} bytes, which is too small for ${rate} Mbit/s, so datagrams may be lost; ${howToRaise(WANTED_BUFFER)}`;
 }
 
 /** Watches a socket for drops. */

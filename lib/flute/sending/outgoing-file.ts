@@ -7,6 +7,7 @@ import { checkBytes } from '../../checks.js';
 import { updateHash } from '../../digest.js';
 import type { OpenFile } from '../../disk/files.js';
 import { changedError, factsOf, statIfPresent, versionOf, withInput } from '../../disk/files.js';
+import { quoted } from '../../disk/paths.js';
 import type { Temporary } from '../../disk/temporary.js';
 import { createTemporary } from '../../disk/temporary.js';
 import { borrow, copyBytes, giveBack } from '../../engine/memory.js';
@@ -15,6 +16,7 @@ import { hasCode, invalid, RaptorError } from '../../errors.js';
 import { inOrder, inParallel } from '../../parallel.js';
 import type { Oti } from '../../rfc5053/oti.js';
 import { MIN_SOURCE_SYMBOLS } from '../../rfc5053/triple-generator.js';
+import type { GroupMac } from '../wire/group-mac.js';
 import { cutInto, NO_CODE, RAPTOR } from '../wire/object-code.js';
 import type { NamedInput } from './inputs.js';
 import type { Omissions } from './omissions.js';
@@ -70,6 +72,22 @@ async function* piecesOfFile(file: OpenFile): AsyncGenerator<Buffer> {
 function* piecesOfBytes(bytes: Uint8Array): Generator<Buffer> {
   for (let start = 0; start < bytes.length; start += PIECE)
     yield Buffer.from(bytes.buffer, bytes.byteOffset + start, Math.min(PIECE, bytes.length - start));
+}
+
+/** Nothing is encrypted, so sending the key would give it to anyone on the link. */
+async function* withoutKeyFile(
+  pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
+  mac: GroupMac,
+  { name }: NamedInput,
+): AsyncGenerator<Buffer> {
+  for await (const piece of pieces) {
+    if (mac.isKeyFile(piece))
+      throw new RaptorError(
+        'ERR_RAPTOR_INVALID_ARGUMENT',
+        `${quoted(name)} holds the key, which must not be sent`,
+      );
+    yield piece;
+  }
 }
 
 /** Hashes and compresses the files of a session, and reads them again when they are sent. */
@@ -211,14 +229,15 @@ export class SessionFiles {
 
   async #prepareOne(
     input: NamedInput,
-    pieces: Iterable<Buffer> | AsyncIterable<Buffer>,
+    unchecked: Iterable<Buffer> | AsyncIterable<Buffer>,
     size: number,
     version: string | undefined,
     spool: Spool | undefined,
     isCompact: boolean,
   ): Promise<OutgoingFile> {
-    const { symbolSize, smallSymbolSize, subBlockSize, redundancy, is3gpp, hasMac } = this.#settings;
-    const hashes = (hasMac ? ['md5', 'sha256'] : ['md5']).map((algorithm) => createHash(algorithm));
+    const { symbolSize, smallSymbolSize, subBlockSize, redundancy, is3gpp, mac } = this.#settings;
+    const hashes = (mac ? ['md5', 'sha256'] : ['md5']).map((algorithm) => createHash(algorithm));
+    const pieces = mac === undefined || size > PIECE ? unchecked : withoutKeyFile(unchecked, mac, input);
     const spooled = spool && { spool, at: spool.length };
     if (spool === undefined) {
       for await (const piece of pieces)

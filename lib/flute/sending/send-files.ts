@@ -63,11 +63,11 @@ async function openSocket(
     .catch((error) => Promise.reject(networkError(action, error)));
 }
 
-/** Does the work of `sendFiles`, and also gives the counts that the command's summary needs. */
+/** Does the work of `sendFiles`, and also gives the figures that the command's summary needs. */
 export async function sendSession(
   inputs: FluteInput | readonly FluteInput[] | LiveInputs,
   options: SendFilesOptions,
-): Promise<{ result: SendResult; counts: SenderCounts }> {
+): Promise<{ result: SendResult; counts: SenderCounts; rate: number }> {
   checkOptions(options, [...SENDER_OPTIONS, 'to', 'rate', 'ttl', 'interface', 'signal']);
   const { to, rate, ttl, interface: _via, signal, ...senderOptions } = options;
   const destination = splitEndpoint('to', to, 1);
@@ -82,7 +82,7 @@ export async function sendSession(
   const socket = await whenLinkIsUp(() => openSocket(endpoint, action, options), onWarning, signal);
   const { counts } = sender;
   if (socket === undefined)
-    return { result: { files: 0, rounds: 0, datagrams: 0, bytes: 0, seconds: 0 }, counts };
+    return { result: { files: 0, rounds: 0, datagrams: 0, bytes: 0, seconds: 0 }, counts, rate: 0 };
   const transmitter = new Transmitter(socket, {
     action,
     rate,
@@ -107,6 +107,7 @@ export async function sendSession(
   return {
     result: { files, rounds, ...transmitter.totals, ...(omissions.length > 0 && { omissions }) },
     counts,
+    rate: transmitter.rate,
   };
 }
 

@@ -30,6 +30,8 @@ export interface TransmitterSettings {
 
 /** Hands a session's datagrams to a socket. It waits for the link at the start, and takes later failures for loss. */
 export class Transmitter {
+  /** The bits per second that were reached before the session was closed. */
+  rate = 0;
   readonly #socket: SendingSocket;
   readonly #settings: TransmitterSettings;
   readonly #reported = new Set<unknown>();
@@ -94,6 +96,9 @@ export class Transmitter {
       this.#isClosing = true;
       await this.#socket.drain(signal);
       this.#end = performance.now();
+      const { datagrams, bytes, seconds } = this.totals;
+      // The time ends when the last datagram starts.
+      this.rate = (8 * bytes * (1 - 1 / datagrams)) / seconds;
     }
     for (let i = 0; i < batch.ends.length; i++) {
       const datagram = partOf(batch, i, i + 1);

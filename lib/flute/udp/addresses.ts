@@ -176,8 +176,14 @@ export async function whenLinkIsUp<Result>(
     } catch (error) {
       const { cause, message } = error as Error;
       if (!LINK_ERRORS.includes(systemCode(cause)) || waited >= timeout) throw error;
+      const hint =
+        systemCode(cause) === 'ENODEV'
+          ? '; if it is up, name its interface, since no route leads to the group'
+          : '';
       if (waited === 0)
-        onWarning?.(new RaptorError('ERR_RAPTOR_NETWORK', `${message}; waiting for the link`, { cause }));
+        onWarning?.(
+          new RaptorError('ERR_RAPTOR_NETWORK', `${message}; waiting for the link${hint}`, { cause }),
+        );
     }
     await sleepUnlessAborted(LINK_POLL_MILLISECONDS, signal);
   }

@@ -5,8 +5,9 @@ import { isBytes } from '../../checks.js';
 import { plural, RaptorError } from '../../errors.js';
 import { MAC_LENGTH, macOffsetOf, parseAlc } from './lct.js';
 
-export const LEAST_KEY_BYTES = 32;
+const LEAST_KEY_BYTES = 32;
 const SHA256_LENGTH = 32;
+const MOST_BYTES_PER_KEY_BYTE = 16;
 
 export class GroupMac {
   readonly #key: KeyObject;
@@ -27,6 +28,17 @@ export class GroupMac {
       'ERR_RAPTOR_INVALID_ARGUMENT',
       `key must be a Uint8Array of at least ${LEAST_KEY_BYTES} bytes, but ${given}${hint}`,
     );
+  }
+
+  /** Whether a file is the key, as bytes or as hex in any encoding. */
+  isKeyFile(bytes: Buffer): boolean {
+    const key = this.#key.export();
+    if (bytes.length > MOST_BYTES_PER_KEY_BYTE * key.length) return false;
+    const digits = bytes
+      .toString('latin1')
+      .replace(/[^0-9a-f]/gi, '')
+      .toLowerCase();
+    return bytes.includes(key) || digits.includes(key.toString('hex'));
   }
 
   /** For a datagram whose header is from `writeLct`. */

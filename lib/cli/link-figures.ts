@@ -23,13 +23,12 @@ export function describeStats(stats: StatsEvent): string {
 }
 
 /** The closing summary's line on the link. */
-export function summariseLink(stats: StatsEvent, hasShortFiles: boolean, hasFallenSilent: boolean): string {
+export function summariseLink(stats: StatsEvent, lacksPackets: boolean, hasFallenSilent: boolean): string {
   const { sufficientLoss, dropped } = stats;
   const line = `${hasFallenSilent ? 'while the sender was heard, ' : ''}${describeLoss(stats, false)}`;
-  if (!hasShortFiles) return line;
   if (sufficientLoss !== undefined)
     return `${line}; sending with --loss ${Math.round(100 * sufficientLoss)}% would have been enough`;
-  return dropped > 0
+  return dropped > 0 || !lacksPackets
     ? line
     : `${line}; an outage, a burst of loss or a stopped sender left files short, so send them again`;
 }

@@ -28,7 +28,9 @@ export function inUsersWords(message: string): string {
   const subject = /^(\w+)(?: \(\w+\))? must/.exec(plain)?.[1] ?? '';
   const typed = SECRET.includes(subject) ? undefined : flags.get(subject)?.typed;
   const clearer = reworded.replace('an integer from 1 to 9007199254740991', 'at least 1');
-  return typed === undefined ? clearer : clearer.replace(/, but is [^;]*/, () => `, but is ${typed}`);
+  return typed === undefined
+    ? clearer
+    : clearer.replace(/, but is [^;]*/, () => `, but is ${typed || 'empty'}`);
 }
 
 /** Hides a key that was typed on the command line of `send` or `receive`, wherever that was. A message may have cut it short. */

@@ -3,11 +3,13 @@
 import { randomUUID } from 'node:crypto';
 import { open, rename, rm } from 'node:fs/promises';
 import { dirname, join, parse } from 'node:path';
-import { systemCode } from '../errors.js';
-import { makeFolder, moveWithoutReplacing, toFile } from './atomic-output.js';
+import { RaptorError, systemCode } from '../errors.js';
+import { makeFolder, moveWithoutReplacing, syncFolder } from './atomic-output.js';
 import { copyFile, statIfPresent, versionOf, withInput } from './files.js';
-import { attempt, ioError } from './paths.js';
+import { attempt, ioError, quoted } from './paths.js';
+import { removeTemporaries, withTemporary } from './temporary.js';
 import { setModified } from './times.js';
+import { canSeeWritersOf } from './writers.js';
 
 const LONGEST_NAME_BYTES = 255;
 const LONGEST_EXTENSION = 16;
@@ -23,18 +25,37 @@ function withTime(path: string, tries: number): string {
   return join(dir, stem.join('') + ending);
 }
 
-/** Makes an empty file under a name that was free. */
-async function takeName(wanted: string, mode: number): Promise<string> {
-  await makeFolder(dirname(wanted));
+/** Renames a file to `wanted`, or to a name like it that is free. An empty file holds that name for a moment. */
+async function renameToFreeName(path: string, wanted: string): Promise<string> {
   for (let tries = 0; ; tries++) {
-    const path = tries === 0 ? wanted : withTime(wanted, tries);
+    const target = tries === 0 ? wanted : withTime(wanted, tries);
     try {
-      await (await open(path, 'wx', mode)).close();
-      return path;
+      await (await open(target, 'wx')).close();
     } catch (error) {
-      if (systemCode(error) !== 'EEXIST') throw ioError('create', path, error);
+      if (systemCode(error) === 'EEXIST') continue;
+      throw ioError('create', target, error);
     }
+    await rename(path, target).catch(async (error) => {
+      await rm(target, { force: true });
+      throw ioError('move', path, error);
+    });
+    return target;
   }
+}
+
+async function copyToFreeName(path: string, wanted: string): Promise<string> {
+  await removeTemporaries(wanted);
+  const target = await withInput(path, (from) =>
+    withTemporary(wanted, from.stats.mode & 0o777, async (copy, temporary) => {
+      await copyFile(from, copy);
+      await setModified(copy, from.stats.modified);
+      await attempt('write', wanted, copy.handle.sync());
+      await copy.close();
+      return renameToFreeName(temporary, wanted);
+    }),
+  );
+  await syncFolder(dirname(target));
+  return target;
 }
 
 async function versionAt(path: string, call: 'stat' | 'lstat'): Promise<string | undefined> {
@@ -53,28 +74,24 @@ export async function moveAway(path: string, version: string, wanted: string): P
     if (!isSame) await moveWithoutReplacing(moved, path);
     return isSame;
   };
-  const target = await takeName(wanted, facts.mode & 0o777);
+  await makeFolder(dirname(wanted));
+  const renamed = await renameToFreeName(path, wanted).catch((error) => {
+    if (systemCode(error.cause) !== 'EXDEV') throw error;
+    return undefined;
+  });
+  if (renamed !== undefined) return (await isTaken(renamed)) ? renamed : undefined;
+  // What a program wrote after the copy would be lost with the original.
+  if (!canSeeWritersOf(facts.uid))
+    throw new RaptorError(
+      'ERR_RAPTOR_IO',
+      `cannot tell whether ${quoted(path)} is still being written, so it can be moved only within its file system`,
+    );
+  const target = await copyToFreeName(path, wanted);
   const held = join(dirname(path), `.${randomUUID()}.sent`);
-  try {
-    const failure = await rename(path, target).then(
-      () => undefined,
-      (error: unknown) => error,
-    );
-    if (failure === undefined) return isTaken(target).then((isSame) => (isSame ? target : undefined));
-    if (systemCode(failure) !== 'EXDEV') throw ioError('move', path, failure);
-    await withInput(path, (from) =>
-      toFile(target, {})([from.stats], async (copy) => {
-        await copyFile(from, copy);
-        await setModified(copy, from.stats.modified);
-      }),
-    );
-    await attempt('move', path, rename(path, held));
-  } catch (error) {
-    await rm(target, { force: true });
-    if (systemCode((error as Error).cause) === 'ENOENT' && (await versionAt(path, 'lstat')) === undefined)
-      return undefined;
-    throw error;
-  }
+  await rename(path, held).catch(async (error) => {
+    if (systemCode(error) !== 'ENOENT') await rm(target, { force: true });
+    throw ioError('move', path, error);
+  });
   if (await isTaken(held)) await attempt('move', path, rm(held));
   return target;
 }

@@ -6,6 +6,12 @@ import { statIfPresent } from './files.js';
 const OWNER_MAY_WRITE = 0o200;
 const PROCESSES_AT_ONCE = 4;
 
+/** Whether `openForWriting` can see the programs of this user. Windows moves no file that is open, which serves as well. */
+export function canSeeWritersOf(uid: number): boolean {
+  if (process.platform !== 'linux') return process.platform === 'win32';
+  return [0, uid].includes(process.geteuid?.() ?? -1);
+}
+
 /**
  * The identities of the files with these names that a process has open for writing. Only Linux tells, and only of
  * the processes that this user may look into. The link of such a descriptor is writable (proc(5)).

@@ -1,4 +1,4 @@
-import { existsSync, mkdirSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, renameSync, utimesSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { readKeyFile } from '../../lib/cli/key-file.js';
@@ -106,6 +106,22 @@ test('each version is taken once, dot names never, and a file that was not sent 
   await until(() => taken.length === 4);
   await sleep(400);
   expect(taken).toEqual(['a 1', 'a 1', 'a 2', 'sub/b 1']);
+});
+
+test('a file that is edited while it goes is sent again, even if its size and mtime are put back', async () => {
+  const at = folders();
+  const put = (text) => {
+    writeFileSync(at('in', 'a'), text);
+    utimesSync(at('in', 'a'), 1e9, 1e9);
+  };
+  put('1');
+  const isSent = (count) => {
+    if (count === 1) put('2');
+    return true;
+  };
+  const { taken } = await watch(at('in'), { moveSent: at('sent'), isSent });
+  await until(() => !existsSync(at('in', 'a')));
+  expect([taken, textsIn(at('sent'))]).toEqual([['a 1', 'a 2'], ['2']]);
 });
 
 test('a file that cannot be moved is sent once, and moved when it can be', async () => {

@@ -1,6 +1,6 @@
 // Sessions whose files come while the sender runs.
 import { randomInt } from 'node:crypto';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { FluteSender, receiveFiles, sendFiles } from '../../lib/flute/index.js';
@@ -101,8 +101,42 @@ test('an input that cannot be sent is left out, and a failing iterable still clo
   expect(warnings).toEqual([expect.stringMatching(/absent/), expect.stringMatching(/\.\.\/up/)]);
   expect(await expectReceives(datagrams, { a: noise(9, 1) })).toMatchObject({ isWhole: true });
   await expect(datagramsOf(atOnce([noise(9, 1)]))).rejects.toEqual(coded('INVALID_ARGUMENT', /each input/));
+  for (const wrong of [inputs, ['a'].values()])
+    expect(() => new FluteSender(wrong)).toThrow(coded('INVALID_ARGUMENT', /async iterable/));
   expect(() => new FluteSender(atOnce([]), { carousel: true })).toThrow(
     coded('INVALID_ARGUMENT', /carousel/),
+  );
+});
+
+test('each input that was taken before a stop has either left in full or is named', async () => {
+  const [stopping, folder, names] = [new AbortController(), scratch()(), []];
+  async function* inputs() {
+    for (let i = 0; i < 500; i++) yield { name: names[names.push(`${i}`) - 1], data: noise(20_000, i) };
+  }
+  let sending;
+  const onEvent = ({ type, port, path }) => {
+    if (type === 'listening')
+      sending = sendFiles(inputs(), { to: `127.0.0.1:${port}`, rate: 1e7, signal: stopping.signal });
+    if (type === 'announced' && path === '40') stopping.abort();
+  };
+  await receiveFiles(folder, { listen: '127.0.0.1:0', onEvent });
+  const { files, omissions } = await sending;
+  expect(omissions.map(({ path }) => path).sort()).toEqual(names.slice(files).sort());
+  expect(readdirSync(folder)).toEqual(expect.arrayContaining(names.slice(0, files)));
+});
+
+test('a receiver makes its folder again if that is removed', async () => {
+  const [folder, second] = [scratch()('inbox'), { b: noise(900_000, 2) }];
+  const remove = () => rmSync(folder, { recursive: true });
+  await expectReceives(
+    [
+      ...(await datagramsOf({ name: 'a', data: noise(9, 1) })),
+      seen('received'),
+      remove,
+      ...(await datagramsOf(named(second))),
+    ],
+    second,
+    { folder },
   );
 });
 

@@ -401,3 +401,18 @@ test('a watched file waits while it is open for writing', async () => {
   await until(() => taken.length > 0);
   expect([taken, warnings]).toEqual([['a half and half'], [expect.stringMatching(/open for writing/)]]);
 });
+
+test("another user's file is not taken to another file system, since it may still be open", async () => {
+  const at = inputFolder({ a: 'text' });
+  const sent = mkdtempSync('/dev/shm/raptor-fec-test-');
+  onTestFinished(() => removeFolder(sent));
+  const user = vi.spyOn(process, 'geteuid').mockReturnValue(statSync(at('in', 'a')).uid + 1);
+  onTestFinished(() => user.mockRestore());
+  const { warnings } = await watch(at('in'), { moveSent: sent });
+  await until(() => warnings.length === 2);
+  expect(warnings).toEqual([
+    expect.stringMatching(/starts with a dot/),
+    expect.stringMatching(/only within its file system/),
+  ]);
+  expect(readdirSync(at('in'))).toEqual(['a']);
+});

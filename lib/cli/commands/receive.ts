@@ -107,7 +107,13 @@ async function receive({
     ? result.short || result.refused || result.unannounced
     : !result.isWhole;
   if (stats !== undefined && stats.datagrams > 0 && (hasFailed || !json))
-    (hasFailed ? printLine : printResult)(summariseLink(stats, result.short !== undefined, hasFallenSilent));
+    (hasFailed ? printLine : printResult)(
+      summariseLink(
+        stats,
+        result.failures.some(({ type, reason }) => type === 'short' && reason === undefined),
+        hasFallenSilent,
+      ),
+    );
   if (hasFailed) reportError(summarise(result));
   else if (!json) console.log(summarise(result));
   else if (result.unclosedSessions) printLine(summarise(result));

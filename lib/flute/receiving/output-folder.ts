@@ -153,6 +153,8 @@ export class OutputFolder {
       folder = join(parent, part);
       let stats = await this.#examinations.ask(folder);
       if (stats === undefined && mayCreate) {
+        // Someone may have removed the whole folder.
+        if (parent === this.root) await makeFolder(parent);
         const bytes = part === WORK_FOLDER ? 0 : ENTRY_BYTES;
         this.spend(bytes);
         await mkdir(folder).then(

@@ -92,6 +92,8 @@ export class FileList implements FileSource {
 
   async afterGroup(): Promise<void> {}
 
+  end(): void {}
+
   heartbeat(last: FdtInstance | undefined): FdtInstance | undefined {
     return last;
   }

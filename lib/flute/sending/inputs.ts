@@ -63,6 +63,15 @@ export function checkInputs(
 ): (string | NamedInput)[] {
   return [inputs].flat().map((input) => {
     if (input instanceof CheckedInput) return input.input;
+    if (
+      typeof input === 'function' ||
+      (typeof input === 'object' && !isBytes(input) && Symbol.iterator in Object(input))
+    )
+      throw invalid(
+        'inputs',
+        'a path or { name, data }, an array of those, or an async iterable such as the result of an async function*',
+        input,
+      );
     if (isBytes(input)) throw invalid('each input', 'a path or { name, data }', input);
     return typeof input !== 'object' || input instanceof URL
       ? toPath('each input', input)

@@ -1,3 +1,5 @@
+import { quoted } from '../../disk/paths.js';
+import { RaptorError } from '../../errors.js';
 import { untilAborted } from '../../parallel.js';
 import { FdtInstance, fdtIds } from './fdt-instance.js';
 import type { FileSource } from './file-source.js';
@@ -22,9 +24,19 @@ export interface LiveSurroundings {
   readonly confirm: () => Promise<boolean>;
 }
 
+function pathOf({ name, content }: NamedInput): string {
+  return typeof content === 'string' ? content : name;
+}
+
+/** The caller may reuse its bytes once it is asked for the next file. */
+function withOwnBytes(input: NamedInput): NamedInput {
+  return typeof input.content === 'string' ? input : { ...input, content: new Uint8Array(input.content) };
+}
+
 /** Takes files while the session runs. It keeps nothing of a file that has been sent. */
 export class LiveFeed implements FileSource {
   readonly heartbeatMilliseconds = 1000;
+  /** Of the files that have left in full. */
   count = 0;
   totalBytes = 0;
   readonly #inputs: LiveInputs;
@@ -33,6 +45,9 @@ export class LiveFeed implements FileSource {
   readonly #numbering: Numbering;
   /** While files come faster than they go, they are sent compactly. */
   #isBusy = false;
+  #numbered = 0;
+  /** The inputs that have been taken, but neither sent nor left out. */
+  readonly #pending = new Set<NamedInput>();
 
   constructor(inputs: LiveInputs, around: LiveSurroundings) {
     this.#inputs = inputs;
@@ -58,11 +73,16 @@ export class LiveFeed implements FileSource {
 
   async afterGroup({ group }: FdtInstance, failed: ReadonlySet<OutgoingFile>): Promise<void> {
     const { reader, confirm } = this.#around;
-    const hasLeft = group.some(({ file }) => file.input.onDone !== undefined) && (await confirm());
+    const hasLeft = await confirm();
     for (const { file } of group) {
       await reader.release(file);
-      file.input.onDone?.(hasLeft && !failed.has(file));
+      if (!hasLeft) this.#giveUp(file.input);
+      else this.#conclude(file.input, !failed.has(file));
     }
+  }
+
+  end(): void {
+    for (const input of this.#pending) this.#giveUp(input);
   }
 
   /** An instance with no file, which still says how many have been sent. */
@@ -94,14 +114,14 @@ export class LiveFeed implements FileSource {
     const numbered = files.map((file, i) => ({
       file,
       toi: this.#numbering.nextToi(),
-      number: this.count + i,
+      number: this.#numbered + i,
       revision: 0,
       firstRound: 0,
     }));
     for (const group of groupFiles(numbered, settings.redundancy)) {
-      this.count += group.length;
+      this.#numbered += group.length;
       for (const { file } of group) this.totalBytes += file.oti.transferLength;
-      yield new FdtInstance(group, this.#stampOf(this.count), settings, this.#ids);
+      yield new FdtInstance(group, this.#stampOf(this.#numbered), settings, this.#ids);
     }
   }
 
@@ -122,34 +142,50 @@ export class LiveFeed implements FileSource {
         Promise.reject(stopped.aborted ? stopped.reason : error),
       );
       if (done) return stopped.removeEventListener('abort', end);
+      const inputs: NamedInput[] = [];
       for (const given of checkInputs(value))
-        for (const input of await listInputs([given], omissions, true)) {
-          const file = await this.#prepare(input);
-          if (file !== undefined) yield file;
-        }
+        for (const input of await listInputs([given], omissions, true)) inputs.push(withOwnBytes(input));
+      for (const input of inputs) this.#pending.add(input);
+      for (const input of inputs) {
+        const file = await this.#prepare(input);
+        if (file !== undefined) yield file;
+      }
     }
+  }
+
+  #conclude(input: NamedInput, isSent: boolean): void {
+    if (!this.#pending.delete(input)) return;
+    if (isSent) {
+      this.count++;
+      this.#around.omissions.delete(pathOf(input));
+    }
+    input.onDone?.(isSent);
+  }
+
+  /** A watcher sends the file again by itself, but a program has to be told. */
+  #giveUp(input: NamedInput): void {
+    const path = pathOf(input);
+    const reason = `the sender was stopped, or the link failed, before all of ${quoted(path)} had left`;
+    if (input.onDone === undefined)
+      this.#around.omissions.add(path, new RaptorError('ERR_RAPTOR_IO', reason));
+    this.#conclude(input, false);
   }
 
   /** A file that cannot be sent is left out, since it must not end a session that runs for months. */
   async #prepare(input: NamedInput): Promise<OutgoingFile | undefined> {
     const { reader, omissions, settings } = this.#around;
-    const { name, content } = input;
-    const path = typeof content === 'string' ? content : name;
-    // The caller may reuse its bytes once it is asked for the next file.
-    const own = typeof content === 'string' ? input : { ...input, content: new Uint8Array(content) };
     try {
       const file = await reader.prepareAlone(
-        own,
+        input,
         (each) => checkRepair(each, settings.redundancy),
         this.#isBusy,
       );
-      omissions.delete(path);
       if (file.version === (input.version ?? file.version)) return file;
       await reader.release(file);
     } catch (error) {
-      omissions.add(path, error);
+      omissions.add(pathOf(input), error);
     }
-    input.onDone?.(false);
+    this.#conclude(input, false);
     return undefined;
   }
 }

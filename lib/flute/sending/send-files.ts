@@ -35,7 +35,7 @@ export interface SendFilesOptions extends FluteSenderOptions {
 
 /** Says what `sendFiles` has sent. */
 export interface SendResult {
-  /** The session had this many files. */
+  /** The session had this many files. Of an async iterable's, only those count that were sent in full. */
   readonly files: number;
   /** This many rounds were sent to their end. */
   readonly rounds: number;

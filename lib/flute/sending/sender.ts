@@ -157,6 +157,7 @@ export class FluteSender {
     }
     if (this.#lastInstance !== undefined && source !== undefined)
       yield* this.#closingDatagrams(this.#lastInstance, source);
+    source?.end();
     if (failure !== STOPPED) throw failure;
   }
 
@@ -205,9 +206,10 @@ export class FluteSender {
           announced.clear();
         } else {
           if (!isLive(this.#inputs)) announced.add(step.instance);
-          [counts.files, counts.totalBytes] = [source.count, source.totalBytes];
+          counts.totalBytes = source.totalBytes;
           yield* this.#sendWindow(step);
           if (step.failed !== undefined) await source.afterGroup(step.instance, step.failed);
+          counts.files = source.count;
           quietSince = performance.now();
         }
       }

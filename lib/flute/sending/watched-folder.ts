@@ -7,7 +7,7 @@ import { factsOf, versionOf } from '../../disk/files.js';
 import { moveAway } from '../../disk/move-away.js';
 import { attempt, isWithin, quoted, resolveLinks, toPath } from '../../disk/paths.js';
 import { isFolder, walk } from '../../disk/walk.js';
-import { openForWriting } from '../../disk/writers.js';
+import { canSeeWritersOf, openForWriting } from '../../disk/writers.js';
 import { invalid, messageOf, RaptorError } from '../../errors.js';
 import { inParallel, Semaphore } from '../../parallel.js';
 import { sleepUnlessAborted } from '../clock.js';
@@ -20,7 +20,7 @@ export const WATCH_TIMES = {
   pause: 500,
   retry: 10_000,
   /** A file that has been open for writing this long is named in a warning. */
-  stuck: 60_000,
+  stuck: 20_000,
 };
 /** Listing a large folder takes at most a tenth of the time. */
 const PAUSE_FACTOR = 9;
@@ -45,6 +45,7 @@ interface Found {
   readonly changed: bigint;
   readonly identity: string;
   readonly size: number;
+  readonly uid: number;
   readonly seenAt: number;
   state: 'waiting' | 'busy' | 'unmoved' | 'sent';
   dueAt: number;
@@ -59,6 +60,7 @@ export class WatchedFolder {
   /** Holds only what is in the folder now. */
   #files = new Map<string, Found>();
   #unlistable = new Set<string>();
+  #hasWarnedOfUnseen = false;
   /** One at a time, so that the versions of a path keep their order. */
   readonly #moves = new Semaphore();
 
@@ -121,7 +123,7 @@ export class WatchedFolder {
     const [version, changed] = [facts ? versionOf(facts) : '', stats?.ctimeNs ?? 0n];
     const known = this.#files.get(path);
     if (known?.version === version && known.changed === changed) return known;
-    const { identity = '', size = 0 } = facts ?? {};
+    const { identity = '', size = 0, uid = 0 } = facts ?? {};
     const seenAt = performance.now();
     return {
       path,
@@ -129,6 +131,7 @@ export class WatchedFolder {
       changed,
       identity,
       size,
+      uid,
       seenAt,
       state: 'waiting',
       dueAt: seenAt + this.#times.settle,
@@ -143,6 +146,7 @@ export class WatchedFolder {
     for (const file of due) if (file.state === 'unmoved') this.#move(file);
     const waiting = due.filter(({ state }) => state === 'waiting');
     if (waiting.length === 0) return [];
+    this.#warnOfUnseenWriters(waiting);
     const names = new Set<string>();
     // A descriptor shows the name that a link leads to.
     await inParallel(
@@ -157,6 +161,15 @@ export class WatchedFolder {
     return waiting
       .filter(({ identity }) => !open.has(identity))
       .sort((a, b) => Number(a.changed - b.changed) || (a.path < b.path ? -1 : 1));
+  }
+
+  #warnOfUnseenWriters(files: readonly Found[]): void {
+    const unseen = files.find(({ uid, version }) => version !== '' && !canSeeWritersOf(uid));
+    if (unseen === undefined || this.#hasWarnedOfUnseen) return;
+    this.#hasWarnedOfUnseen = true;
+    this.#options.onWarning(
+      `cannot see whether files such as ${quoted(unseen.path)} are still open, so write each under a name that starts with a dot, and then rename it`,
+    );
   }
 
   #nameOf({ path }: Found): string {
@@ -180,7 +193,7 @@ export class WatchedFolder {
     void this.#moves.run(async () => {
       let movedTo: string | undefined;
       try {
-        if (this.#sentFolder !== undefined)
+        if (this.#sentFolder !== undefined && (await this.#examine(file.path)).changed === file.changed)
           movedTo = await moveAway(file.path, file.version, join(this.#sentFolder, name));
         file.state = 'sent';
       } catch (error) {

@@ -242,6 +242,21 @@ test('of several short versions, only the newest is reported', async () => {
   expect(of('short')).toMatchObject([{ toi: '199' }]);
 });
 
+test('packets that are still being saved count for a session that starts meanwhile', async () => {
+  const [clock, folder, bytes] = [new TestClock(), scratch()(), noise(2000, 1)];
+  const part = (tsi, ...places) =>
+    session('a', bytes, { 'Content-MD5': md5(bytes) }, { tsi }).filter((_, i) => places.includes(i));
+  const onEvent = ({ type }) => {
+    if (type === 'short') queueMicrotask(() => part(2, 0, 3, 4).map((each) => receiver.push(each)));
+  };
+  const receiver = new FluteReceiver(folder, { onEvent, timeout: 100 }, clock);
+  for (const each of part(1, 0, 1, 2)) await receiver.push(each);
+  await clock.advance(200);
+  await receiver.idle();
+  await receiver.end();
+  expectFiles(folder, { a: bytes });
+});
+
 test('the counts stay true past the lists that hold them', async () => {
   const tables = range(0, 11).map((id) =>
     fdt(range(1, 1001).map((i) => entry(1000 * id + i, `../${id}/${i}`, old))),

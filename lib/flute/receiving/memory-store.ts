@@ -120,6 +120,8 @@ export class MemoryStore implements ObjectStore {
     const records = recordsOf(symbols);
     this.#saved = saved;
     for (const id of ids) saved.add(id);
+    // Noted at once, so that a store that opens before they are written waits for them.
+    this.#storage.folder.states.noteSaved(this.#name, true);
     try {
       await backlog.during(ENTRY_BYTES + records.length, () => this.#onDisk((file) => file.append(records)));
     } catch (error) {

@@ -11,8 +11,9 @@ import { median, publish, rounded, runSections, table, times } from './support/r
 
 const PAGE = 'flute.md';
 const TASKS = script('flute-tasks.js');
-const RATES = [6000, 5000, 4000, 3500, 3000, 2500, 2250, 2000, 1750, 1500, 1250, 1000, 750, 500, 250];
+const RATES = [5000, 4000, 3500, 3000, 2500, 2250, 2000, 1750, 1500, 1250, 1000, 750, 500, 250];
 const RUNS = 3;
+const ROUNDS = 7;
 
 const isSame = (a, b) => spawnSync('cmp', ['-s', a, b]).status === 0;
 
@@ -55,15 +56,20 @@ function udpcast([sender, receiver], at) {
   );
 }
 
-/** The highest rate at which the file arrives in each of some runs, with their median time. */
-async function highestRate(run) {
+/** Of the rates at which the file arrives in each of some runs, the one with the best median time. */
+async function bestRate(run) {
+  let best;
   for (const rate of RATES) {
     const seconds = [];
     while (seconds.length < RUNS && seconds.every(Number.isFinite)) seconds.push((await run(rate)).seconds);
     console.error(`${rate}M: ${seconds.map(rounded).join(', ')}`);
-    if (seconds.every(Number.isFinite)) return { rate, seconds: median(seconds) };
+    if (!seconds.every(Number.isFinite)) continue;
+    // Just above what the receiver can hold, the file still arrives, but by way of the journal and so later.
+    if (best !== undefined && median(seconds) >= best.seconds) break;
+    best = { rate, seconds: median(seconds) };
   }
-  throw new Error('the file did not arrive at any rate');
+  if (best === undefined) throw new Error('the file did not arrive at any rate');
+  return best;
 }
 
 function withFile(parent, megabytes, use) {
@@ -87,20 +93,27 @@ async function speed() {
     writeFileSync(at('key'), randomBytes(32).toString('hex'));
     for (const hasOffload of [false, true]) {
       await onLink({ loss: 5, hasOffload }, async (...hosts) => {
-        const theirs = [];
-        for (let i = 0; i < 2 * RUNS && theirs.length < RUNS; i++)
-          theirs.push(...[(await udpcast(hosts, at)).seconds].filter(Number.isFinite));
-        if (theirs.length < RUNS) throw new Error("udpcast's file seldom arrived");
-        const cell = async (options) => {
-          const { rate, seconds } = await highestRate((rate) => ours(hosts, at, rate, options));
-          return `${rounded(seconds)} s at ${rate}M (${times(median(theirs) / seconds)})`;
-        };
-        results.push([
-          `${rounded(median(theirs))} s`,
-          await cell(),
-          await cell({ flags: ['--key-file', at('key')] }),
-          await cell({ receive: [TASKS, 'hinderedReceiver', RECEIVER, at('out')] }),
-        ]);
+        const contestants = [{ run: () => udpcast(hosts, at), seconds: [] }];
+        for (const options of [
+          {},
+          { flags: ['--key-file', at('key')] },
+          { receive: [TASKS, 'hinderedReceiver', RECEIVER, at('out')] },
+        ]) {
+          const { rate } = await bestRate((rate) => ours(hosts, at, rate, options));
+          contestants.push({ rate, run: () => ours(hosts, at, rate, options), seconds: [] });
+        }
+        // The machine's speed drifts, so they take turns. A run whose file does not arrive counts as the slowest.
+        for (let round = 0; round < ROUNDS; round++)
+          for (const { run, seconds } of contestants) seconds.push((await run()).seconds);
+        console.error(contestants.map(({ seconds }) => seconds.map(rounded).join(', ')).join('; '));
+        const medians = contestants.map(({ seconds }) => median(seconds));
+        if (!medians.every(Number.isFinite)) throw new Error('a file seldom arrived');
+        results.push(
+          contestants.map(
+            ({ rate }, i) =>
+              `${rounded(medians[i])} s${rate ? ` at ${rate}M (${times(medians[0] / medians[i])})` : ''}`,
+          ),
+        );
       });
     }
     return results;

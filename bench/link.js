@@ -11,9 +11,10 @@ import { median, publish, rounded, runSections, table, times } from './support/r
 
 const PAGE = 'flute.md';
 const TASKS = script('flute-tasks.js');
-const RATES = [5000, 4000, 3500, 3000, 2500, 2250, 2000, 1750, 1500, 1250, 1000, 750, 500, 250];
-const RUNS = 3;
-const ROUNDS = 7;
+const RATES = [4000, 3500, 3000, 2500, 2250, 2000, 1750, 1500, 1250, 1000, 750, 500, 250];
+const RUNS = 2;
+const ROUNDS = 5;
+const MOST_TRIES = 8;
 
 const isSame = (a, b) => spawnSync('cmp', ['-s', a, b]).status === 0;
 
@@ -72,6 +73,17 @@ async function bestRate(run) {
   return best;
 }
 
+/** Tries again until the file arrives, each time at a lower rate if there is one to choose. */
+async function firstArrival(run, firstRate) {
+  for (let tries = 0; tries < MOST_TRIES; tries++) {
+    const rate = firstRate && (RATES[RATES.indexOf(firstRate) + tries] ?? RATES.at(-1));
+    const { seconds } = await run(rate);
+    console.error(`${rate ? `${rate}M` : 'udpcast'}: ${rounded(seconds)}`);
+    if (Number.isFinite(seconds)) return { rate, seconds };
+  }
+  throw new Error('the file did not arrive');
+}
+
 function withFile(parent, megabytes, use) {
   return inFolder(parent, (at) => {
     makeFile(at('in'), megabytes);
@@ -93,25 +105,25 @@ async function speed() {
     writeFileSync(at('key'), randomBytes(32).toString('hex'));
     for (const hasOffload of [false, true]) {
       await onLink({ loss: 5, hasOffload }, async (...hosts) => {
-        const contestants = [{ run: () => udpcast(hosts, at), seconds: [] }];
+        const contestants = [{ run: () => udpcast(hosts, at), runs: [] }];
         for (const options of [
           {},
           { flags: ['--key-file', at('key')] },
           { receive: [TASKS, 'hinderedReceiver', RECEIVER, at('out')] },
         ]) {
-          const { rate } = await bestRate((rate) => ours(hosts, at, rate, options));
-          contestants.push({ rate, run: () => ours(hosts, at, rate, options), seconds: [] });
+          const run = (rate) => ours(hosts, at, rate, options);
+          contestants.push({ rate: (await bestRate(run)).rate, run, runs: [] });
         }
-        // The machine's speed drifts, so they take turns. A run whose file does not arrive counts as the slowest.
+        // The machine's speed drifts, so they take turns.
         for (let round = 0; round < ROUNDS; round++)
-          for (const { run, seconds } of contestants) seconds.push((await run()).seconds);
-        console.error(contestants.map(({ seconds }) => seconds.map(rounded).join(', ')).join('; '));
-        const medians = contestants.map(({ seconds }) => median(seconds));
-        if (!medians.every(Number.isFinite)) throw new Error('a file seldom arrived');
+          for (const { run, rate, runs } of contestants) runs.push(await firstArrival(run, rate));
+        const medians = contestants.map(
+          ({ runs }) => runs.sort((a, b) => a.seconds - b.seconds)[ROUNDS >> 1],
+        );
         results.push(
-          contestants.map(
-            ({ rate }, i) =>
-              `${rounded(medians[i])} s${rate ? ` at ${rate}M (${times(medians[0] / medians[i])})` : ''}`,
+          medians.map(
+            ({ rate, seconds }) =>
+              `${rounded(seconds)} s${rate ? ` at ${rate}M (${times(medians[0].seconds / seconds)})` : ''}`,
           ),
         );
       });

@@ -41,13 +41,13 @@ function ours([sender, receiver], at, megabits, { flags = [], receive } = {}) {
 }
 
 /** It gets the socket buffer that we ask for, and need not flush its file. Its few hello packets must get through the loss too. */
-function udpcast([sender, receiver], at) {
+function udpcast([sender, receiver], at, megabits) {
   const common = '--interface wire --nokbd --no-progress'.split(' ');
   const receiving = '--nosync --exit-wait 0 --rcvbuf 33554432 --start-timeout 10 --receive-timeout 3'.split(
     ' ',
   );
   const sending =
-    '--async --fec 8x14/70 --blocksize 1280 --max-bitrate 2000m --broadcast --autostart 5 --rexmit-hello-interval 5'.split(
+    `--async --fec 8x14/70 --blocksize 1280 --max-bitrate ${megabits}m --broadcast --autostart 5 --rexmit-hello-interval 5`.split(
       ' ',
     );
   return transfer(
@@ -58,9 +58,9 @@ function udpcast([sender, receiver], at) {
 }
 
 /** Of the rates at which the file arrives in each of some runs, the one with the best median time. */
-async function bestRate(run) {
+async function bestRate(run, highest) {
   let best;
-  for (const rate of RATES) {
+  for (const rate of RATES.filter((each) => each <= highest)) {
     const seconds = [];
     while (seconds.length < RUNS && seconds.every(Number.isFinite)) seconds.push((await run(rate)).seconds);
     console.error(`${rate}M: ${seconds.map(rounded).join(', ')}`);
@@ -73,12 +73,12 @@ async function bestRate(run) {
   return best;
 }
 
-/** Tries again until the file arrives, each time at a lower rate if there is one to choose. */
+/** Tries again until the file arrives, each time at a lower rate. */
 async function firstArrival(run, firstRate) {
   for (let tries = 0; tries < MOST_TRIES; tries++) {
-    const rate = firstRate && (RATES[RATES.indexOf(firstRate) + tries] ?? RATES.at(-1));
+    const rate = RATES[RATES.indexOf(firstRate) + tries] ?? RATES.at(-1);
     const { seconds } = await run(rate);
-    console.error(`${rate ? `${rate}M` : 'udpcast'}: ${rounded(seconds)}`);
+    console.error(`${rate}M: ${rounded(seconds)}`);
     if (Number.isFinite(seconds)) return { rate, seconds };
   }
   throw new Error('the file did not arrive');
@@ -105,15 +105,17 @@ async function speed() {
     writeFileSync(at('key'), randomBytes(32).toString('hex'));
     for (const hasOffload of [false, true]) {
       await onLink({ loss: 5, hasOffload }, async (...hosts) => {
-        const contestants = [{ run: () => udpcast(hosts, at), runs: [] }];
+        const contestants = [];
+        const enter = async (run, highest) =>
+          contestants.push({ rate: (await bestRate(run, highest)).rate, run, runs: [] });
+        // udpcast reaches nowhere near this limit.
+        await enter((rate) => udpcast(hosts, at, rate), 2000);
         for (const options of [
           {},
           { flags: ['--key-file', at('key')] },
           { receive: [TASKS, 'hinderedReceiver', RECEIVER, at('out')] },
-        ]) {
-          const run = (rate) => ours(hosts, at, rate, options);
-          contestants.push({ rate: (await bestRate(run)).rate, run, runs: [] });
-        }
+        ])
+          await enter((rate) => ours(hosts, at, rate, options), RATES[0]);
         // The machine's speed drifts, so they take turns.
         for (let round = 0; round < ROUNDS; round++)
           for (const { run, rate, runs } of contestants) runs.push(await firstArrival(run, rate));
@@ -122,8 +124,8 @@ async function speed() {
         );
         results.push(
           medians.map(
-            ({ rate, seconds }) =>
-              `${rounded(seconds)} s${rate ? ` at ${rate}M (${times(medians[0].seconds / seconds)})` : ''}`,
+            ({ rate, seconds }, i) =>
+              `${rounded(seconds)} s at ${rate}M${i > 0 ? ` (${times(medians[0].seconds / seconds)})` : ''}`,
           ),
         );
       });

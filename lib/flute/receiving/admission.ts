@@ -4,7 +4,7 @@ import { BlockList, isIP } from 'node:net';
 import { borrow, giveBack } from '../../engine/memory.js';
 import { invalid, plural } from '../../errors.js';
 import type { Datagrams } from '../datagram-batch.js';
-import { isGroupOrWildcard } from '../udp/addresses.js';
+import { familyOf, isGroupOrWildcard } from '../udp/addresses.js';
 import { GroupMac } from '../wire/group-mac.js';
 import type { Reporter } from './reporter.js';
 
@@ -16,10 +16,6 @@ const MAC_PROBLEMS = {
 };
 
 type Take = (admitted: Datagrams) => void;
-
-function familyOf(address: string): 'ipv4' | 'ipv6' {
-  return isIP(address) === 6 ? 'ipv6' : 'ipv4';
-}
 
 /** The `source` option as a bare address. */
 function checkSource(source: unknown): string | undefined {
@@ -33,8 +29,6 @@ function checkSource(source: unknown): string | undefined {
 
 export class Admission {
   readonly source: string | undefined;
-  /** The datagrams that were not admitted. */
-  rejected = 0;
   readonly #mac: GroupMac | undefined;
   readonly #reporter: Reporter;
   readonly #sources = new BlockList();
@@ -46,6 +40,12 @@ export class Admission {
     this.source = checkSource(source);
     this.#reporter = reporter;
     if (this.source !== undefined) this.#sources.addAddress(this.source, familyOf(this.source));
+  }
+
+  /** The datagrams that were not admitted. */
+  get rejected(): number {
+    const { wrong, absent, source } = this.#counts;
+    return wrong + absent + source;
   }
 
   get hasKey(): boolean {
@@ -104,7 +104,6 @@ export class Admission {
   }
 
   #reject(kind: 'wrong' | 'absent' | 'source', count: number, source: string, why: string): void {
-    this.rejected += count;
     this.#counts[kind] += count;
     const from = source === '' ? '' : ` from ${source}`;
     const soFar = this.#counts[kind] > count ? ` (${plural(this.#counts[kind], 'datagram')} so far)` : '';

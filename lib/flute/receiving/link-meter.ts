@@ -2,7 +2,7 @@
 
 import type { BatchCursor } from '../../receive/batch-cursor.js';
 import { partition } from '../../rfc5053/partition.js';
-import { PAYLOAD_ID_LENGTH } from '../../rfc5053/payload-id.js';
+import { PAYLOAD_ID_LENGTH, readEsi, readSbn } from '../../rfc5053/payload-id.js';
 import type { AlcPacket, Counter, Toi } from '../wire/lct.js';
 import { NO_CODE, type ObjectCode } from '../wire/object-code.js';
 import { LIMITS } from './limits.js';
@@ -124,8 +124,8 @@ export class LinkMeter {
     const isRepeated = this.#isCounted && codepoint === NO_CODE;
     while (packets.next() && packets.length > PAYLOAD_ID_LENGTH) {
       const { start, length } = packets;
-      const sbn = (bytes[start] << 8) | bytes[start + 1];
-      const esi = (bytes[start + 2] << 8) | bytes[start + 3];
+      const sbn = readSbn(bytes, start);
+      const esi = readEsi(bytes, start);
       const symbols = Math.ceil((length - PAYLOAD_ID_LENGTH) / T) || 1;
       const turn = this.#turnOf(object, sbn, esi);
       if (turn === undefined) continue;

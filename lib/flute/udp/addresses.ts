@@ -27,9 +27,13 @@ function subnets(ipv4: string, ipv4Bits: number, ipv6: string, ipv6Bits: number)
 
 const GROUPS = subnets('224.0.0.0', 4, 'ff00::', 8);
 
+export function familyOf(address: string): 'ipv4' | 'ipv6' {
+  return isIP(address) === 6 ? 'ipv6' : 'ipv4';
+}
+
 /** No datagram comes from such an address. */
 export function isGroupOrWildcard(address: string): boolean {
-  const family = isIP(address) === 6 ? 'ipv6' : 'ipv4';
+  const family = familyOf(address);
   return GROUPS.check(address, family) || subnets('0.0.0.0', 32, '::', 128).check(address, family);
 }
 

@@ -188,12 +188,38 @@ test('what a live sender sent before it was first heard is not counted as lost, 
   expect(await receive(withGap)).toMatchObject({ received: 2, unannounced: 1 });
 });
 
-test('a file that is sent again, because it had not left the sender, is not counted as lost', async () => {
-  const [a, b, c] = named(filesOfSizes(1, 2, 3));
-  const sender = new FluteSender(oneByOne([a, b, c, b]));
+/** What arrives of a live sender's files, if those at the places in `lost` are lost whole. */
+async function receiveLive(inputs, lost) {
+  const sender = new FluteSender(oneByOne(inputs));
   const arrived = [];
-  let groups = 0;
-  sender.confirm = async () => groups++ !== 1;
-  for await (const each of sender.datagrams()) if (groups !== 1) arrived.push(each);
-  expect(await receive(arrived)).toMatchObject({ isWhole: true, received: 3 });
+  let place = 0;
+  sender.confirm = async () => {
+    place++;
+    return true;
+  };
+  for await (const each of sender.datagrams()) if (!lost.includes(place)) arrived.push(each);
+  return receive(arrived);
+}
+
+const [a, b, c] = named(filesOfSizes(1, 2, 3));
+const otherB = { ...b, data: noise(2, 9) };
+
+test.each([
+  ['is sent again', [a, b, c, b], [1], undefined],
+  ['gets through at the third try', [a, b, b, c, b], [1, 2], undefined],
+  ['was sent before the receiver started, and again', [a, b, a], [0], undefined],
+  ['is followed by other bytes of its name', [a, b, c, otherB], [1], 1],
+  ['had arrived once before', [a, b, c, b], [3], 1],
+  ['goes back to an earlier version', [a, b, otherB, b], [3], 1],
+])('the count is right for a lost file that %s', async (_, inputs, lost, expected) => {
+  const { isWhole, unannounced } = await receiveLive(inputs, lost);
+  expect([isWhole, unannounced]).toEqual([expected === undefined, expected]);
+});
+
+test('a warning of a lost file is taken back when the file comes', async () => {
+  const { of } = await receiveLive([a, b, c, b], [1]);
+  expect(of('warning').map(({ message }) => message)).toEqual([
+    expect.stringContaining('1 file lost with no trace'),
+    expect.stringContaining('sent again, which leaves 0'),
+  ]);
 });

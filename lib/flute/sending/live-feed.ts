@@ -1,8 +1,10 @@
+import { hash } from 'node:crypto';
 import { ByteCache } from '../../common/byte-cache.js';
 import { RaptorError } from '../../common/errors.js';
 import { untilAborted } from '../../common/parallel.js';
 import { quoted } from '../../node/disk/paths.js';
 import { PendingValue } from '../pending-value.js';
+import { MOST_REPEATS } from '../wire/sender-stamp.js';
 import { FdtInstance, fdtIds } from './fdt-instance.js';
 import type { FileSource } from './file-source.js';
 import { checkInputs, type LiveInputs, listInputs, type NamedInput } from './inputs.js';
@@ -10,11 +12,11 @@ import { Numbering } from './numbering.js';
 import type { Omissions } from './omissions.js';
 import type { SenderSettings } from './options.js';
 import type { OutgoingFile, SessionFiles } from './outgoing-file.js';
-import { checkRepair, FILES_PER_GROUP, groupFiles } from './schedule.js';
+import { checkRepair, FILES_PER_GROUP, groupFiles, type NumberedFile } from './schedule.js';
 
 /** Files that come this close together go as a group, so that they share an FDT and any burst of loss. */
 const GATHERING = { gapMilliseconds: 4, milliseconds: 25, bytes: 2 ** 22 };
-const MOST_UNSENT = 10_000;
+const MOST_REMEMBERED = 10_000;
 
 export interface LiveSurroundings {
   readonly settings: SenderSettings;
@@ -30,16 +32,12 @@ function pathOf({ name, content }: NamedInput): string {
   return typeof content === 'string' ? content : name;
 }
 
-function keyOf({ input, md5 }: OutgoingFile): string {
-  return `${md5} ${input.name}`;
-}
-
 /** The caller may reuse its bytes once it is asked for the next file. */
 function withOwnBytes(input: NamedInput): NamedInput {
   return typeof input.content === 'string' ? input : { ...input, content: new Uint8Array(input.content) };
 }
 
-/** Takes files while the session runs. It keeps nothing of a file that has been sent. */
+/** Takes files while the session runs. It keeps only the numbers of the files that have been sent. */
 export class LiveFeed implements FileSource {
   readonly heartbeatMilliseconds = 1000;
   /** Of the files that have left in full. */
@@ -52,8 +50,8 @@ export class LiveFeed implements FileSource {
   /** While files come faster than they go, they are sent compactly. */
   #isBusy = false;
   #numbered = 0;
-  /** A file that did not leave keeps its number for the next try, or a receiver would count that number as lost. */
-  readonly #unsent = new ByteCache<string, number>(MOST_UNSENT);
+  /** The numbers that each file has had, so that sending it again makes up for its loss. */
+  readonly #numbers = new ByteCache<string, readonly number[]>(MOST_REMEMBERED);
   /** The inputs that have been taken, but neither sent nor left out. */
   readonly #pending = new Set<NamedInput>();
 
@@ -82,9 +80,7 @@ export class LiveFeed implements FileSource {
   async afterGroup({ group }: FdtInstance, failed: ReadonlySet<OutgoingFile>): Promise<void> {
     const { reader, confirm } = this.#around;
     const hasLeft = await confirm();
-    for (const { file, number } of group) {
-      if (hasLeft) this.#unsent.delete(keyOf(file));
-      else this.#unsent.set(keyOf(file), number, 1);
+    for (const { file } of group) {
       await reader.release(file);
       if (!hasLeft) this.#giveUp(file.input);
       else this.#conclude(file.input, !failed.has(file));
@@ -122,19 +118,18 @@ export class LiveFeed implements FileSource {
 
   *#instancesOf(files: readonly OutgoingFile[]): Generator<FdtInstance> {
     const { settings } = this.#around;
-    let next = this.#numbered;
-    const numbered = files.map((file) => ({
-      file,
-      toi: this.#numbering.nextToi(),
-      number: this.#unsent.get(keyOf(file)) ?? next++,
-      revision: 0,
-      firstRound: 0,
-    }));
+    const numbered = files.map((file) => this.#number(file));
     for (const group of groupFiles(numbered, settings.redundancy)) {
-      this.#numbered = Math.max(this.#numbered, ...group.map(({ number }) => number + 1));
       for (const { file } of group) this.totalBytes += file.oti.transferLength;
-      yield new FdtInstance(group, this.#stampOf(this.#numbered), settings, this.#ids);
+      yield new FdtInstance(group, this.#stampOf(group[group.length - 1].number + 1), settings, this.#ids);
     }
+  }
+
+  #number(file: OutgoingFile): NumberedFile {
+    const key = hash('sha256', `${file.md5} ${file.input.name}`, 'base64');
+    const [number, repeats] = [this.#numbered++, this.#numbers.get(key)];
+    this.#numbers.set(key, [...(repeats ?? []), number].slice(-MOST_REPEATS), 1);
+    return { file, toi: this.#numbering.nextToi(), number, repeats, revision: 0, firstRound: 0 };
   }
 
   #stampOf(files: number): FdtInstance['stamp'] {

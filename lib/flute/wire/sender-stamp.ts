@@ -1,8 +1,9 @@
-// Our own attributes in an FDT, which docs/flute.md specifies. The schemas allow foreign attributes, and other receivers skip them.
+// Our own attributes in an FDT, which docs/flute-wire.md specifies. The schemas allow foreign attributes, and other receivers skip them.
 
 export const STAMP_NAMESPACE = 'urn:raptor-fec:flute:1';
 const PREFIX = 'rf';
 export const SHA256_ATTRIBUTE: string = `${PREFIX}:SHA-256`;
+export const MOST_REPEATS = 16;
 
 /** What our sender says of itself on each FDT instance. */
 export interface SenderStamp {
@@ -27,6 +28,8 @@ export interface FileStamp {
   readonly number: number;
   /** How often the file has changed during the run. */
   readonly revision: number;
+  /** The numbers under which a live sender has lately sent the same name and bytes. */
+  readonly repeats?: readonly number[] | undefined;
 }
 
 type ReadAttributes = Readonly<Record<string, string | undefined>>;
@@ -63,10 +66,14 @@ export function stampAttributes({
 }
 
 /** A number is left out if it follows that of the File before. */
-export function fileStampAttributes({ number, revision }: FileStamp, before: FileStamp | undefined): Written {
+export function fileStampAttributes(
+  { number, revision, repeats }: FileStamp,
+  before: FileStamp | undefined,
+): Written {
   return {
     [`${PREFIX}:Number`]: number === (before?.number ?? -1) + 1 ? undefined : number,
     [`${PREFIX}:Revision`]: revision || undefined,
+    [`${PREFIX}:Repeats`]: repeats?.join(' '),
   };
 }
 
@@ -92,5 +99,6 @@ export function readFileStamp(file: ReadAttributes, before: FileStamp | undefine
   return {
     number: countOf(file[`${PREFIX}:Number`]) ?? (before?.number ?? -1) + 1,
     revision: countOf(file[`${PREFIX}:Revision`]) ?? 0,
+    repeats: file[`${PREFIX}:Repeats`]?.split(' ', MOST_REPEATS).flatMap((text) => countOf(text) ?? []),
   };
 }

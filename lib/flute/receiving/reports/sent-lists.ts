@@ -38,17 +38,20 @@ class SentList {
     return run === this.stamp.run || (contents === this.stamp.contents && changes + this.stamp.changes === 0);
   }
 
-  add({ number, revision }: FileStamp): void {
-    if (!this.#numbers.covers(number, number + 1)) {
-      this.#announced++;
-      if (number < this.#firstHeard) this.earlier--;
-    }
-    this.#numbers.add(number, number + 1);
-    if (this.stamp.isLive && this.#numbers.size > MOST_LIVE_GAPS) this.#forgetOldGaps();
+  add({ number, revision, repeats = [] }: FileStamp): void {
+    for (const each of [...repeats, number]) this.#addNumber(each);
     const before = this.#revisions.get(number) ?? 0;
     if (revision <= before) return;
     this.#revisions.set(number, revision);
     this.#changes += revision - before;
+  }
+
+  #addNumber(number: number): void {
+    if (this.#numbers.covers(number, number + 1)) return;
+    this.#announced++;
+    if (number < this.#firstHeard) this.earlier--;
+    this.#numbers.add(number, number + 1);
+    if (this.stamp.isLive && this.#numbers.size > MOST_LIVE_GAPS) this.#forgetOldGaps();
   }
 
   /** Their files stay counted as lost. */

@@ -93,6 +93,8 @@ export class SenderState {
       );
     if (before !== undefined && lost > before)
       this.#warn(`${plural(lost - before, 'file')} lost with no trace, which makes ${lost} so far`);
+    if (before !== undefined && lost < before)
+      this.#warn(`a file that was lost has been sent again, which leaves ${lost} lost with no trace`);
   }
 
   hasMovedOnFrom(

@@ -14,6 +14,7 @@ import {
   extFdt,
   extFti,
   filesOfSizes,
+  isClosing,
   md5,
   named,
   ntp,
@@ -200,7 +201,8 @@ test('an endless carousel renews its FDT, and closes the session when it is stop
     if (datagrams.length === 300) sender.stop();
     expect(datagrams.length).toBeLessThan(400);
   }
-  expect(new Set(datagrams.filter(isFdt).map((each) => each.readUInt32BE(12))).size).toBe(2);
+  const repeated = datagrams.filter((each) => isFdt(each) && !isClosing(each));
+  expect(new Set(repeated.map((each) => each.readUInt32BE(12))).size).toBe(2);
   expect(datagrams.at(-1)[1] & 2).toBe(2);
 });
 

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { describeStats, summariseLink } from '../../lib/cli/link-figures.js';
 import { FluteSender } from '../../lib/flute/index.js';
@@ -152,6 +153,54 @@ test('a block that a restart of either end has cut is not said to have needed it
     repairNeeded: undefined,
     sufficientLoss: undefined,
   });
+});
+
+/** The datagrams of a sender that is stopped after `count` of them. */
+async function stoppedAfter(count, inputs) {
+  const sender = new FluteSender(inputs);
+  const datagrams = [];
+  for await (const each of sender.datagrams()) if (datagrams.push(each) === count) sender.stop();
+  return datagrams;
+}
+
+test.each([
+  ['is stopped', (datagrams) => datagrams],
+  ['is killed', (datagrams) => datagrams.filter((each) => !isClosing(each))],
+  [
+    'is killed, and another takes over',
+    async (datagrams) => [
+      ...datagrams.filter((each) => !isClosing(each)),
+      ...(await datagramsOf({ name: 'empty', data: Buffer.alloc(0) })),
+    ],
+  ],
+  [
+    'falls silent for long',
+    (datagrams, clock) => [...datagrams.filter((each) => !isClosing(each)), () => clock.advance(15_000)],
+  ],
+])('the repair that a block needed is left out if the sender %s within that repair', async (_, stepsOf) => {
+  for (const inputs of [large, oneByOne(large)]) {
+    const clock = new TestClock();
+    // The block has 3,125 source symbols, and would get 625 more.
+    const arrived = through(await stoppedAfter(3200, inputs), 0.1);
+    const { short, of } = await receive(await stepsOf(arrived, clock), {
+      clock,
+      timeout: 60_000,
+      statsInterval: 1e9,
+    });
+    expect(short).toBe(1);
+    expect(of('stats')).toMatchObject([
+      { loss: expect.closeTo(0.1, 1), repairNeeded: undefined, sufficientLoss: undefined },
+    ]);
+  }
+});
+
+test('the repair that a block needed is known once a live sender is idle, though it never closes', async () => {
+  async function* thenIdle() {
+    yield* large;
+    await sleep(1500);
+  }
+  const arrived = through(await datagramsOf(thenIdle()), 0.05).filter((each) => !isClosing(each));
+  expect((await finalStats(arrived)).repairNeeded).toBeCloseTo(0.3, 1);
 });
 
 test('no loss is advised for what this machine has dropped', async () => {

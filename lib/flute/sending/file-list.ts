@@ -98,10 +98,10 @@ export class FileList implements FileSource {
     return last;
   }
 
-  /** A short instance with the present count of changes, unless `last` has that count. */
-  closing(last: FdtInstance): FdtInstance {
-    const stamp = { ...last.stamp(), changes: this.#changes };
-    if (stamp.changes === last.stamp().changes) return last;
+  /** A short instance with the final stamp, unless `last` has that stamp. */
+  closing(last: FdtInstance, isInterrupted: boolean): FdtInstance {
+    const stamp = { ...last.stamp(), changes: this.#changes, isInterrupted };
+    if (stamp.changes === last.stamp().changes && !isInterrupted) return last;
     return new FdtInstance(last.group.slice(0, 1), () => stamp, this.#settings, this.#ids);
   }
 

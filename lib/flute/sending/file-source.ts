@@ -17,5 +17,5 @@ export interface FileSource {
   /** What to send between groups while there is nothing else. `last` is the instance that was sent last. */
   heartbeat(last: FdtInstance | undefined): FdtInstance | undefined;
   /** The instance that closes the session. */
-  closing(last: FdtInstance): FdtInstance;
+  closing(last: FdtInstance, isInterrupted: boolean): FdtInstance;
 }

@@ -97,8 +97,9 @@ export class LiveFeed implements FileSource {
     return new FdtInstance([], last?.stamp ?? this.#stampOf(0), this.#around.settings, this.#ids);
   }
 
-  closing(last: FdtInstance): FdtInstance {
-    return this.heartbeat(last);
+  closing(last: FdtInstance, isInterrupted: boolean): FdtInstance {
+    if (!isInterrupted) return this.heartbeat(last);
+    return new FdtInstance([], () => ({ ...last.stamp(), isInterrupted }), this.#around.settings, this.#ids);
   }
 
   /** The next file, if it comes at once and belongs with the others. */

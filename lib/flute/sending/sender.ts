@@ -239,6 +239,7 @@ export class FluteSender {
     this.#runner.throwIfStopped();
     if (this.#lastInstance !== instance) this.#lastInstance?.dropText();
     this.#lastInstance = instance;
+    this.#isWithinGroup = true;
     // Among many files the FDT is most of the cost, so there the copies among the files count towards its safety.
     const later = instance.isCompact ? LEAST_SPREAD_COPIES : 0;
     const front = instance.run((packets) => this.#settings.redundancy.fdtCopies(packets) - later);
@@ -357,7 +358,7 @@ export class FluteSender {
   #closingDatagrams(last: FdtInstance, source: FileSource): Iterable<DatagramBatch> {
     const copies = Math.min(MOST_CLOSING_DATAGRAMS, this.#settings.redundancy.fdtCopies(1));
     // Receivers know the last instance already, but any other has to arrive whole.
-    const instance = source.closing(last);
+    const instance = source.closing(last, this.#isWithinGroup);
     const run =
       instance === last && last.group.length > 0
         ? { ...last.run(() => 1), count: copies }

@@ -21,6 +21,8 @@ export interface SenderStamp {
   readonly changes: number;
   /** The sender takes files while it runs, so `files` counts those so far. */
   readonly isLive: boolean;
+  /** The session is being closed in the middle of its files, so what they lack was never sent. */
+  readonly isInterrupted?: boolean;
 }
 
 /** What our sender says of one file. */
@@ -52,6 +54,7 @@ export function stampAttributes({
   contents,
   changes,
   isLive,
+  isInterrupted,
 }: SenderStamp): Written {
   return {
     [`xmlns:${PREFIX}`]: STAMP_NAMESPACE,
@@ -62,6 +65,7 @@ export function stampAttributes({
     [`${PREFIX}:Contents`]: contents,
     [`${PREFIX}:Changes`]: changes || undefined,
     [`${PREFIX}:Live`]: isLive ? 'true' : undefined,
+    [`${PREFIX}:Interrupted`]: isInterrupted ? 'true' : undefined,
   };
 }
 
@@ -90,9 +94,11 @@ export function readStamp(instance: ReadAttributes): SenderStamp | undefined {
     countOf(instance[`${PREFIX}:${name}`]),
   );
   if (run === undefined || names === undefined || contents === undefined) return undefined;
-  return issued === undefined || files === undefined
-    ? undefined
-    : { run, issued, files, names, contents, changes, isLive: instance[`${PREFIX}:Live`] === 'true' };
+  if (issued === undefined || files === undefined) return undefined;
+  const [isLive, isInterrupted] = ['Live', 'Interrupted'].map(
+    (name) => instance[`${PREFIX}:${name}`] === 'true',
+  );
+  return { run, issued, files, names, contents, changes, isLive, isInterrupted };
 }
 
 export function readFileStamp(file: ReadAttributes, before: FileStamp | undefined): FileStamp {

@@ -9,7 +9,7 @@ import { NO_CODE, type ObjectCode, unsupportedScheme } from '../../wire/object-c
 import { LIMITS } from '../limits.js';
 import type { HeardFdt } from '../output/versions.js';
 
-/** A block has had its turn once it has been idle this long while others went on, or much longer in any case. */
+/** A block has had its turn once the sender has gone on without it for this long with other blocks, or much longer in any case. */
 const TURN_ENDS = { milliseconds: 1000, datagrams: 256, longestMilliseconds: 10_000 };
 /** With fewer spare symbols than this, a block may have stayed short. */
 const FEW_SPARE_SYMBOLS = 10;
@@ -75,6 +75,8 @@ export class LinkMeter {
   #hasKnownCode = false;
   /** Without the duplicates that can be told. */
   #datagrams = 0;
+  #lastHeardAt = 0;
+  #hasClosed = false;
   /** What was sent before the first counter that came, until it is known whether the receiver was there for it. */
   #beforeFirstMark: Loss | undefined;
   #mark: (Counter & { readonly datagrams: number }) | undefined;
@@ -84,10 +86,13 @@ export class LinkMeter {
   }
 
   /** For every datagram. A counter comes with only one. */
-  count(datagrams: number, counter: Counter | undefined): void {
-    this.#datagrams += datagrams;
-    if (counter === undefined) return;
+  count(datagrams: number, { counter, closesSession }: AlcPacket, now: number): void {
     const mark = this.#mark;
+    if (counter !== undefined && mark !== undefined && counter.tag !== mark.tag) this.endRun();
+    this.#datagrams += datagrams;
+    this.#lastHeardAt = now;
+    this.#hasClosed ||= closesSession;
+    if (counter === undefined) return;
     if (mark?.tag === counter.tag) {
       const sent = (counter.count - mark.count) | 0;
       if (sent === 0) this.#datagrams--;
@@ -105,6 +110,7 @@ export class LinkMeter {
     const start = this.#beforeFirstMark;
     this.#isCounted = stamp !== undefined;
     this.#beforeFirstMark = undefined;
+    if (stamp?.isInterrupted) this.#endTurns(true);
     // Only then is the time of issue that of the run's start.
     if (start === undefined || sentAt === undefined || stamp?.isLive !== false || stamp.changes > 0) return;
     // Steady times start with the receiver. An older run began before it, which is no fault of the link.
@@ -148,15 +154,33 @@ export class LinkMeter {
     if (object.blocks.size > 0) this.#objects.set(toi, object);
   }
 
-  /** Adds the blocks that have had their turn to the figures. With an infinite time, all have. */
-  settle(now: number, codeOf: (toi: Toi) => ObjectCode | undefined): void {
+  /** For blocks whose packets came before their FDT. */
+  findCodes(codeOf: (toi: Toi) => ObjectCode | undefined): void {
+    for (const [toi, object] of this.#objects) object.code ??= codeOf(toi);
+  }
+
+  /** Adds the blocks that have had their turn to the figures. All have, if the sender has said that it is idle. */
+  settle(now: number, isIdle: boolean): void {
+    if (isIdle) this.#endTurns(false);
+    if (now - this.#lastHeardAt >= TURN_ENDS.longestMilliseconds) this.endRun();
+    this.#endTurns(false, ({ lastAt, lastDatagram }) => {
+      const haveOthersGone = this.#datagrams - lastDatagram >= TURN_ENDS.datagrams;
+      return (
+        this.#lastHeardAt - lastAt >=
+        (haveOthersGone ? TURN_ENDS.milliseconds : TURN_ENDS.longestMilliseconds)
+      );
+    });
+  }
+
+  /** For a sender that is no longer heard. Unless it has closed the session, it may have been in the middle of its blocks. */
+  endRun(): void {
+    this.#endTurns(!this.#hasClosed);
+    this.#hasClosed = false;
+  }
+
+  #endTurns(isInterrupted: boolean, isOver: (turn: BlockTurn) => boolean = () => true): void {
     for (const [toi, object] of this.#objects) {
-      object.code ??= codeOf(toi);
-      for (const [sbn, { lastAt, lastDatagram }] of object.blocks) {
-        const haveOthersGone = this.#datagrams - lastDatagram >= TURN_ENDS.datagrams;
-        if (now - lastAt >= (haveOthersGone ? TURN_ENDS.milliseconds : TURN_ENDS.longestMilliseconds))
-          this.#endTurn(object, sbn);
-      }
+      for (const [sbn, turn] of object.blocks) if (isOver(turn)) this.#endTurn(object, sbn, isInterrupted);
       if (object.blocks.size === 0) this.#objects.delete(toi);
     }
   }
@@ -164,7 +188,7 @@ export class LinkMeter {
   #turnOf(object: ObjectTurn, sbn: number, esi: number): BlockTurn | undefined {
     const known = object.blocks.get(sbn);
     if (known !== undefined && (esi > known.first || known.end - esi <= 1 + REORDERED_SYMBOLS)) return known;
-    if (known !== undefined) this.#endTurn(object, sbn);
+    if (known !== undefined) this.#endTurn(object, sbn, false);
     if (this.#metering.openBlocks >= LIMITS.meteredBlocks) return undefined;
     const turn = {
       first: esi,
@@ -180,7 +204,7 @@ export class LinkMeter {
     return turn;
   }
 
-  #endTurn({ code, blocks }: ObjectTurn, sbn: number): void {
+  #endTurn({ code, blocks }: ObjectTurn, sbn: number, isInterrupted: boolean): void {
     const { first, end, symbols, packets } = blocks.get(sbn) as BlockTurn;
     blocks.delete(sbn);
     this.#metering.openBlocks--;
@@ -199,17 +223,17 @@ export class LinkMeter {
     if (first >= K && end - first < K) return;
     const sent = Math.max(K, first < K ? end : end - first);
     const lost = lostOf(sent);
-    const lacksStart = first > CUT_SYMBOLS && first < K;
+    // Either end may have been stopped or restarted, and then what is absent was not lost.
+    const isCut = isInterrupted || (first > CUT_SYMBOLS && first < K);
     for (const figures of this.#metering.figures) {
       if (!isRaptor) {
         figures.mostCopies = Math.max(figures.mostCopies, Math.ceil(symbols / K));
         continue;
       }
-      // Either end may have been restarted, and then what is absent was not lost.
-      if (!lacksStart && end >= K)
+      if (!isCut && end >= K)
         figures.repairNeeded = Math.max(figures.repairNeeded ?? 0, lost && Math.min(1, lost / (sent - K)));
       if (symbols >= K + FEW_SPARE_SYMBOLS) continue;
-      figures.hasCutBlock ||= lacksStart || end < K - CUT_SYMBOLS;
+      figures.hasCutBlock ||= isCut || end < K - CUT_SYMBOLS;
       figures.shortBlockLoss = Math.max(figures.shortBlockLoss, lost / sent);
       figures.shortBytes += (K + FEW_SPARE_SYMBOLS - symbols) * symbolSize;
     }

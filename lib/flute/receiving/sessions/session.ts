@@ -84,7 +84,7 @@ export class Session {
   push(header: AlcPacket, payloads: BatchCursor, count: number, now: number): void {
     this.datagrams += count;
     this.#silentMilliseconds = 0;
-    this.#meter.count(count, header.counter);
+    this.#meter.count(count, header, now);
     this.sender.hearTime(header, now);
     if (header.toi !== FDT_TOI) this.#pushData(header, payloads, now);
     else if (header.fdtId !== undefined) this.#pushFdt(header, header.fdtId, now);
@@ -108,7 +108,8 @@ export class Session {
   /** Lets go of what the sender has moved on from, and returns the transfers that were still open. */
   moveOn(timeout: number, now: number): Transfer[] {
     const { sender } = this;
-    this.#settleMeter(this.#isIdle ? Number.POSITIVE_INFINITY : now);
+    this.#giveMeterCodes();
+    this.#meter.settle(now, this.#isIdle);
     if (!sender.mayMoveOn || this.#readings.size > 0) return [];
     if (sender.lastFdt?.stamp?.isLive) this.#early.dropStale(now);
     return this.table.passOver(
@@ -134,7 +135,9 @@ export class Session {
     await Promise.all(this.#readings);
     const now = this.#transfers.storage.time.now();
     for (const toi of this.#early.due(Number.POSITIVE_INFINITY)) this.#useEarly(toi, now);
-    this.#settleMeter(Number.POSITIVE_INFINITY);
+    this.#giveMeterCodes();
+    if (this.#isIdle) this.#meter.settle(now, true);
+    this.#meter.endRun();
     const strays = this.#strays;
     if (strays > 0 && this.datagrams >= STRAY_DATAGRAMS)
       this.#warn(
@@ -155,8 +158,8 @@ export class Session {
       .length;
   }
 
-  #settleMeter(now: number): void {
-    this.#meter.settle(now, (toi) => this.table.unfinished(toi)?.code);
+  #giveMeterCodes(): void {
+    this.#meter.findCodes((toi) => this.table.unfinished(toi)?.code);
   }
 
   #warn(message: string): void {

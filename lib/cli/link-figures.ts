@@ -1,12 +1,10 @@
 import { plural } from '../common/errors.js';
 import type { StatsEvent } from '../flute/receiving/reports/events.js';
-import { unmeasured } from '../flute/receiving/reports/unmeasured.js';
 import { formatDuration, formatPercent, formatRate } from './values.js';
 
-function describeLoss(stats: StatsEvent, namesNoDrops: boolean): string {
-  const { loss, dropped } = stats;
+function describeLoss({ loss, isLossUnknown, dropped }: StatsEvent, namesNoDrops: boolean): string {
   const drops = dropped > 0 || namesNoDrops ? `, and this machine dropped ${dropped}` : '';
-  if (unmeasured.has(stats)) return `the link's loss could not be measured${drops}`;
+  if (isLossUnknown) return `the link's loss could not be measured${drops}`;
   return `the link lost ${formatPercent(loss)} of the datagrams${drops}`;
 }
 

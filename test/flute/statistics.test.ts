@@ -101,7 +101,8 @@ test('each interval has its own figures, a dead link has none, and an outage cou
     loss: 0,
     rate: Math.round((8 * Buffer.concat(first).length) / 20),
   });
-  expect(dead).toMatchObject({ datagrams: 0, rate: 0, loss: 0 });
+  expect(dead).toMatchObject({ datagrams: 0, rate: 0, loss: 0, isLossUnknown: true });
+  expect(busy).not.toHaveProperty('isLossUnknown');
   expect(after.loss).toBeGreaterThan(0.65);
   expect(total.loss).toBeCloseTo(2000 / all.length, 1);
 });
@@ -222,7 +223,7 @@ test.each([5, 0])('no loss is given for Reed-Solomon with codepoint %i', async (
     datagram({ toi: 1, codepoint }, field(Math.floor(i / 50), 3), field(i % 50, 1), Buffer.alloc(500)),
   );
   const stats = await finalStats([...fdtPackets(announced), ...packets]);
-  expect(stats.loss).toBe(0);
+  expect(JSON.parse(JSON.stringify(stats))).toMatchObject({ loss: 0, isLossUnknown: true });
   for (const line of [describeStats(stats), summariseLink(stats, false, false)])
     expect(line).toMatch(/loss could not be measured/);
 });

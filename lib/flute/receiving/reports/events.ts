@@ -86,8 +86,10 @@ export interface StatsEvent {
   readonly datagrams: number;
   /** They came at this many bits per second, without the headers of IP and UDP. */
   readonly rate: number;
-  /** This share of the datagrams, from 0 to 1, was lost on the link. It is 0 if nothing could be measured. */
+  /** This share of the datagrams, from 0 to 1, was lost on the link. */
   readonly loss: number;
+  /** Is present if nothing could be measured, as on a dead link or with an unknown FEC scheme. `loss` is then 0. */
+  readonly isLossUnknown?: true;
   /** This machine dropped this many datagrams, for lack of room or time. */
   readonly dropped: number;
   /** This many datagrams had a wrong MAC, none, or the wrong source. */

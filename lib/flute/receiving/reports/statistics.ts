@@ -2,7 +2,6 @@ import { ByteCache } from '../../../common/byte-cache.js';
 import { LIMITS } from '../limits.js';
 import type { ReceiveResult, StatsEvent } from './events.js';
 import { LinkFigures, LinkMeter, type Loss, type Metering } from './link-meter.js';
-import { unmeasured } from './unmeasured.js';
 
 /** Beyond this, more repair is not the remedy. */
 const MOST_ADVISED_LOSS = 0.85;
@@ -79,25 +78,24 @@ export class Statistics implements Metering {
     const event = this.#event(counts, NO_COUNTS, figures, counts.droppedUnseen);
     const isByLink = event.dropped <= MOST_DROPPED_SHARE * event.datagrams;
     const sufficientLoss = isByLink ? sufficientLossOf(figures, result) : undefined;
-    return Object.assign(event, { isFinal: true, sufficientLoss });
+    return { ...event, isFinal: true, sufficientLoss };
   }
 
   #event(counts: Counts, before: Counts, figures: LinkFigures, drops: number): StatsEvent {
     const since = (name: keyof Counts): number => counts[name] - before[name];
     const seconds = since('now') / 1000;
     const loss = lossIn(figures, figures === this.figures[0]);
-    const event: StatsEvent = {
+    return {
       type: 'stats',
       isFinal: false,
       seconds,
       datagrams: since('datagrams'),
       rate: seconds > 0 ? Math.round((8 * since('bytes')) / seconds) : 0,
       loss: shareOf(loss, drops),
+      ...(loss.sent === 0 && { isLossUnknown: true }),
       dropped: since('droppedUnseen') + since('droppedLater'),
       rejected: since('rejected'),
       repairNeeded: figures.repairNeeded,
     };
-    if (loss.sent === 0) unmeasured.add(event);
-    return event;
   }
 }

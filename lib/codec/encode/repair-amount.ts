@@ -22,6 +22,7 @@ export type Repair = number | string | RepairTarget;
 export type RepairCounter = (block: BlockLayout, available: number) => number;
 
 export const DEFAULT_SHARE = '20%';
+export const DEFAULT_FAILURE = 1e-6;
 const DEFAULT_TARGET = { loss: 0.05, failure: 1e-4 };
 
 /** "20%" or "12.5 %" as a number of percent. */
@@ -32,7 +33,7 @@ export function parsePercentage(text: string): number | undefined {
 
 function targetCounter(target: RepairTarget, layout: ObjectLayout, G: number): RepairCounter {
   checkOptions(target, ['loss', 'failure'], 'fields of repair');
-  const { loss, failure = 1e-6 } = target;
+  const { loss, failure = DEFAULT_FAILURE } = target;
   if (!(typeof loss === 'number' && loss >= 0 && loss < 1))
     throw invalid('repair.loss', 'a number from 0 to below 1', loss);
   if (!(typeof failure === 'number' && failure >= 1e-12 && failure < 1)) {

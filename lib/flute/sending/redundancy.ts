@@ -1,14 +1,18 @@
 import type { BlockLayout, ObjectLayout } from '../../codec/block/layout.js';
 import { repairPacketsFor } from '../../codec/encode/failure-model.js';
 import type { Repair } from '../../codec/encode/repair-amount.js';
-import { DEFAULT_SHARE, parsePercentage, repairCounter } from '../../codec/encode/repair-amount.js';
+import {
+  DEFAULT_FAILURE,
+  DEFAULT_SHARE,
+  parsePercentage,
+  repairCounter,
+} from '../../codec/encode/repair-amount.js';
 import { checkRepairCount } from '../../codec/encode/selection.js';
 import { rfcLayout } from '../../codec/rfc5053/partition.js';
 import { distinctEsiLimit } from '../../codec/rfc5053/triple-generator.js';
 import { invalid } from '../../common/errors.js';
 import { cutInto, NO_CODE } from '../wire/object-code.js';
 
-const DEFAULT_FAILURE = 1e-6;
 /** The loss to plan for when the `repair` option does not imply one. */
 const ASSUMED_LOSS = 0.2;
 const LEAST_FDT_COPIES = 3;

@@ -1,3 +1,4 @@
+import { DEFAULT_FAILURE } from '../../../codec/encode/repair-amount.js';
 import { ByteCache } from '../../../common/byte-cache.js';
 import { LIMITS } from '../limits.js';
 import type { ReceiveResult, StatsEvent } from './events.js';
@@ -7,8 +8,6 @@ import { LinkFigures, LinkMeter, type Loss, type Metering } from './link-meter.j
 const MOST_ADVISED_LOSS = 0.85;
 /** The advice is in whole percent, so this machine's drops spoil it from this share on. */
 const MOST_DROPPED_SHARE = 0.01;
-/** Our sender repeats a file without repair until it is this unlikely to lose every copy. */
-const PLANNED_FAILURE = 1e-6;
 
 /** A receiver's counts since its start. */
 export interface Counts {
@@ -39,7 +38,8 @@ function sufficientLossOf(total: LinkFigures, { failures, unannounced }: Receive
   const missing = short.reduce((sum, { missingBytes = 0 }) => sum + missingBytes, 0);
   const share = shareOf(lossIn(total, true), 0);
   const isByBlocks = unannounced === undefined && missing <= 2 * total.shortBytes;
-  const isByCopies = total.mostCopies > 0 && share ** total.mostCopies > PLANNED_FAILURE;
+  // Our sender repeats a file without repair until it is this unlikely to lose every copy.
+  const isByCopies = total.mostCopies > 0 && share ** total.mostCopies > DEFAULT_FAILURE;
   if (short.length === 0 || total.hasCutBlock || !(isByBlocks || isByCopies)) return undefined;
   const loss = Math.ceil(100 * Math.max(total.shortBlockLoss, share)) / 100;
   return loss > 0 && loss <= MOST_ADVISED_LOSS ? loss : undefined;

@@ -8,6 +8,7 @@ import { makeFolder, moveWithoutReplacing } from '../../node/disk/atomic-output.
 import { statIfPresent, versionOf } from '../../node/disk/files.js';
 import { heldVersionOf, type Moved, removeHolder } from '../../node/disk/move-away.js';
 import { quoted } from '../../node/disk/paths.js';
+import { walk } from '../../node/disk/walk.js';
 import { pathHasWriters } from '../../node/disk/writers.js';
 
 const HOUR = 3_600_000;
@@ -44,8 +45,18 @@ export class MovedFiles {
     if (this.#files.moved.size > MOST_MOVED) this.#files.moved.delete(oldest);
   }
 
-  /** Follows the file that an earlier run has held back in this folder. */
-  async adopt(folder: string): Promise<void> {
+  /** Follows the files that an earlier run has held back in the watched folder. */
+  async adoptAll(root: string, isWatched: (path: string) => boolean): Promise<void> {
+    const holders: string[] = [];
+    const isWanted = (path: string, isFolder: boolean): boolean => {
+      if (isFolder && heldVersionOf(path) !== undefined) holders.push(path);
+      return isFolder && isWatched(path);
+    };
+    for await (const _ of walk(root, isWanted, () => {}));
+    for (const folder of holders) await this.#adopt(folder);
+  }
+
+  async #adopt(folder: string): Promise<void> {
     for (const name of await readdir(folder).catch(() => [])) {
       const path = join(folder, name);
       const facts = await statIfPresent(path).catch(() => undefined);

@@ -44,15 +44,12 @@ function cached() {
         const parts = [5000, 60_000].map((bytes) => {
           const runs = Array.from({ length: 5 }, () => [rateOf(ours, bytes), rateOf(bare, bytes)]);
           const [rate, peer] = [0, 1].map((i) => median(runs.map((run) => run[i])));
-          return `${rounded(rate)} of ${bytes / 1000} KB (${share(rate / peer)})`;
+          return `${rounded(rate)} ranges of ${bytes / 1000} KB (${share(rate / peer)})`;
         });
         publish(
           PAGE,
           'cached',
-          `From its cache, the handler serves in a second ${parts.join(', or ')}. The brackets compare that with a bare node:http server that holds the same bytes, with wrk as the client.`.replace(
-            ' of 5 KB',
-            ' ranges of 5 KB',
-          ),
+          `Each second, the handler's cache serves ${parts.join(', or ')}. The brackets compare that with a bare node:http server that holds the same bytes, with wrk as the client.`,
         );
       }),
     );

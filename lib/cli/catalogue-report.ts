@@ -38,11 +38,14 @@ export class CatalogueReport {
       printError(error, input);
   };
 
-  readonly onOrphan = ({ output, removed }: Orphan): void => {
+  readonly onOrphan = ({ output, removed, reason }: Orphan): void => {
     this.#removed += Number(removed);
-    if (this.#flags.json) this.#printJson({ output, removed });
+    if (this.#flags.json) this.#printJson({ output, removed, reason });
     else if (removed) printResult(`${output}: ${this.#done('removed')}`);
-    else printResult(`${output}: has no source among the inputs, and was left as it is`);
+    else
+      printResult(
+        `${output}: has no source among the inputs, and was left as it is${reason ? `, since ${reason}` : ''}`,
+      );
   };
 
   printSummary(): void {

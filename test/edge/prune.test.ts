@@ -136,6 +136,19 @@ test('prune keeps the outputs of files that are still there, if a glob or a subf
   expect(outputs()).toEqual(['a.raptor', ...before]);
 });
 
+test('prune says why it keeps an output', async () => {
+  const { at } = await catalogue('a', 'b');
+  rmSync(at('in/b'));
+  writeFileSync(at('b'), 'another file of that name');
+  writeFileSync(at('out/c.raptor'), 'not ours');
+  const reasons = [];
+  await pregenerateAll(at('in'), at('out'), { prune: true, onOrphan: ({ reason }) => reasons.push(reason) });
+  expect(reasons.sort()).toEqual([
+    expect.stringContaining('pregenerate did not write it'),
+    expect.stringMatching(/its source may be "b" in .*, above the folder/),
+  ]);
+});
+
 test('an empty output is renewed, and a file that gave way to a folder is gone', async () => {
   const { at, run } = await catalogue('a', 'b');
   writeFileSync(at('out/a.raptor'), '');

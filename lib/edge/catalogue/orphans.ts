@@ -1,7 +1,7 @@
 // Repair files whose source is gone.
 
 import { fileRunner } from '../../codec/engine/runner.js';
-import { RaptorError, throwIfAborted } from '../../common/errors.js';
+import { messageOf, RaptorError, throwIfAborted } from '../../common/errors.js';
 import { originalOf } from '../../common/file-names.js';
 import { inParallel } from '../../common/parallel.js';
 import type { PathFilter } from '../../common/path-filter.js';
@@ -19,6 +19,8 @@ export interface Orphan {
   readonly output: string;
   /** Says whether `prune` has removed it, or in a dry run would have. */
   readonly removed: boolean;
+  /** Says why `prune` has kept this one file, in words that may change between releases. */
+  readonly reason?: string;
 }
 
 export interface OrphanOptions {
@@ -77,7 +79,10 @@ export class Orphans {
       )
         return;
       hasAny = true;
-      await this.handle(location, facts, mayRemove && !(await this.#isAbove(source, findings.folders)));
+      const above = mayRemove ? await this.#folderAboveWith(source, findings.folders) : undefined;
+      if (above === undefined) return this.handle(location, facts, mayRemove);
+      const reason = `its source may be ${quoted(source)} in ${quoted(above)}, above the folder that was named`;
+      this.#options.onOrphan?.({ output: location, removed: false, reason });
     });
     if (hasAny && prune && !mayRemove)
       this.#onError(notPrunedError(findings), findings.emptyFolders[0] ?? output);
@@ -87,7 +92,7 @@ export class Orphans {
   async handle(output: string, known: Facts | undefined, mayRemove: boolean): Promise<void> {
     const { dryRun, signal, onOrphan } = this.#options;
     const store = this.#catalogue.stores.of(output);
-    let removed = false;
+    let [removed, reason] = [false, 'it is a link, or pregenerate did not write it'];
     try {
       const facts = known ?? (await store.examine(output));
       if (facts === undefined) return;
@@ -107,8 +112,9 @@ export class Orphans {
       // Another run may have removed it.
       if (await store.isGone(output)) return;
       this.#onError(error, output);
+      reason = messageOf(error);
     }
-    onOrphan?.({ output, removed });
+    onOrphan?.({ output, removed, ...(mayRemove && !removed && { reason }) });
   }
 
   /** It may have come since the listing, or have been passed over. If that cannot be told, it counts as there. */
@@ -117,11 +123,11 @@ export class Orphans {
     return true;
   }
 
-  /** Whether the source lies in a folder above an input, as when a glob or a subfolder was named in place of the catalogue. */
-  async #isAbove(name: string, folders: readonly string[]): Promise<boolean> {
+  /** The source lies in a folder above an input if a glob or a subfolder was named in place of the catalogue. */
+  async #folderAboveWith(name: string, folders: readonly string[]): Promise<string | undefined> {
     for (const folder of new Set(folders.flatMap(foldersAbove)))
-      if (await this.#catalogue.has(folder, name).catch(() => false)) return true;
-    return false;
+      if (await this.#catalogue.has(folder, name).catch(() => false)) return folder;
+    return undefined;
   }
 }
 

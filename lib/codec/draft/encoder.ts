@@ -42,7 +42,12 @@ export class DraftEncoder extends ObjectEncoder {
 
   /** Returns the `start` from which a later non-systematic transmission goes on after `packets(options)`. */
   nextStart(options: DraftPacketOptions = {}): number {
-    if (this.oti.systematic) throw invalid('systematic', 'false for an ESI sequence', true);
+    if (this.oti.systematic)
+      throw invalid(
+        'systematic',
+        'false for nextStart (the systematic scheme goes on by firstRepairEsi)',
+        true,
+      );
     const selection = sequenceSelection(this.#layout, options);
     if (this.#layout.blockCount === 0) return options.start ?? 0;
     const [long, short] = [0, this.#layout.blockCount - 1].map((sbn) =>

@@ -109,6 +109,16 @@ test('repair says what it removed, and where the file as it was is kept', async 
   expectBytes(readFileSync(at('a.jpg.damaged')), finished);
 });
 
+test('a forgotten --repair-only is named, and the sidecars stay', async () => {
+  const { at, here } = folderOf({ 'p/a': 9000 });
+  await here('encode', 'p', '--repair-only');
+  const before = contents(at);
+  expect(await here('encode', 'p')).toMatchObject(
+    says(1, /1 failed/, /is a sidecar, which you renew by adding --repair-only/),
+  );
+  expect(contents(at)).toEqual(before);
+});
+
 test('pregenerate leaves sidecars alone, lists outputs without a source, and only counts those up to date', async () => {
   const { at, here } = folderOf({ 'p/a': 9000, 'p/b': 9000, 'p/c': 0 });
   await here('encode', 'p', '--repair-only');

@@ -30,15 +30,14 @@ export interface EncodeOutcome extends Replacement {
   readonly weakness?: 'refused' | 'too weak' | 'weaker' | undefined;
 }
 
-/** Only a sidecar is ours to renew. A whole packet file may hold the last copy of an earlier version. */
-function mayRenew(sidecar: SidecarState | undefined, { options, force }: EncodeTask): boolean {
-  if (force || sidecar === undefined) return force;
-  return (
-    options.source === false &&
-    !sidecar.header.layout.hasSource &&
-    !isForEdge(sidecar) &&
-    !hasOtherBytes(sidecar)
-  );
+/** Says why an existing output is not ours to renew, if it is not. */
+function obstacleIn(sidecar: SidecarState | undefined, { source }: EncodingOptions): string | undefined {
+  if (sidecar === undefined) return 'has no header that can be read';
+  if (hasOtherBytes(sidecar)) return 'holds more than a packet file';
+  if (sidecar.header.layout.hasSource)
+    return 'holds source packets, which may be the last copy of an earlier version';
+  if (isForEdge(sidecar)) return 'is a file of pregenerate';
+  return source === false ? undefined : 'is a sidecar, which you renew by adding --repair-only';
 }
 
 /** A run that names no amount or parameter is content with whichever an earlier one chose. */
@@ -81,7 +80,8 @@ async function encodeOpenFile(
   const wanted = FileLayout.of(planSidecar(file.stats.size, options));
   const weakness = weaknessOf(wanted, entry, force);
   const isRefused = weakness === 'refused';
-  const isRenewable = mayRenew(sidecar, task);
+  const obstacle = force ? undefined : obstacleIn(sidecar, options);
+  const isRenewable = obstacle === undefined;
   if (status === 'intact' && !force && ((isRefused && isRenewable) || isAsWanted(sidecar, wanted, options))) {
     const isCurrent = sidecar.isUndamaged && !(isRenewable && (await isOutdated(sidecar, file)));
     if (!isCurrent) await remakeSidecar(file, sidecar, runner);
@@ -90,11 +90,8 @@ async function encodeOpenFile(
       weakness: isRefused && isRenewable ? weakness : undefined,
     };
   }
-  if (status !== 'unprotected' && !isRenewable) {
-    const what =
-      sidecar === undefined ? 'has no header that can be read' : 'is not a sidecar that may be renewed';
-    throw new RaptorError('ERR_RAPTOR_EXISTS', `${quoted(path)} exists already, and ${what}`);
-  }
+  if (status !== 'unprotected' && !isRenewable)
+    throw new RaptorError('ERR_RAPTOR_EXISTS', `${quoted(path)} exists already, and ${obstacle}`);
   if (path !== sidecarOf(file.path)) await makeFolder(node.path.dirname(path));
   const chosen = isRefused ? { ...options, repair: undefined } : options;
   const replacement = await writeSidecar(

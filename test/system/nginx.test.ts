@@ -21,9 +21,9 @@ async function startCache(folder, upstream, settings) {
   const port = await freePort();
   const block = settings
     .replace('127.0.0.1:8080', 'UPSTREAM')
-    .replace('8081', port)
+    .replace(/808[12]/, port)
     .replace('UPSTREAM', `127.0.0.1:${upstream.port}`)
-    .replace('/var/cache/repair', join(folder, 'cached'));
+    .replace(/\/var\/cache\/\w+/, join(folder, 'cached'));
   return startNginx(folder, port, block);
 }
 

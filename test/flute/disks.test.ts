@@ -84,3 +84,12 @@ test.each([
   expect(failures).toMatchObject([{ path: 'a', reason: expect.stringMatching(/no space|limit on disk/) }]);
   expectFiles(folder, files);
 });
+
+test('a file that came slowly arrives on a disk that has no room for both it and its packets', async () => {
+  const [folder, files] = [scratch()(), { a: noise(2_000_000, 1) }];
+  onTestFinished(limitSize(() => folder, 2_500_000));
+  const all = await sent(files);
+  const isOnDisk = () =>
+    expect.poll(() => bytesOnDisk(folder), { timeout: 20_000 }).toBeGreaterThan(1_700_000);
+  await expectReceives([...all.slice(0, 1400), isOnDisk, ...all.slice(1400)], files, { folder });
+});

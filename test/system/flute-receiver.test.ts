@@ -56,10 +56,8 @@ test('the summary tells of a cut, and of a session that was not closed', async (
   });
 });
 
-test.each([
-  ['is larger than the disk', 7_500_000, 0, /no room for its 7500000 bytes/],
-  ['does not fit beside its packets', 3_750_000, 20, /no space left/],
-])('a file that %s fails, and the others arrive', async (_name, size, lostEvery, reason) => {
+/** Receives a large file and two smaller ones onto a disk of 5 MiB. */
+async function receiveOnSmallDisk(size, lostEvery) {
   const source = `
     import { randomBytes } from 'node:crypto';
     import { FluteReceiver, FluteSender } from 'raptor-fec/flute';
@@ -77,8 +75,19 @@ test.each([
   const result = await output('unshare', ['-rm', 'sh', '-c', steps, process.execPath, source], {
     env: { AT: scratch()() },
   });
-  expect(JSON.parse(result)).toMatchObject({
+  return JSON.parse(result);
+}
+
+test.each([
+  ['is larger than the disk', 7_500_000, 0, /no room for its 7500000 bytes/],
+  ['does not fit beside the others', 4_900_000, 20, /no space left/],
+])('a file that %s fails, and the others arrive', async (_name, size, lostEvery, reason) => {
+  expect(await receiveOnSmallDisk(size, lostEvery)).toMatchObject({
     received: 2,
     failures: [{ type: 'short', path: 'large', reason: expect.stringMatching(reason) }],
   });
+});
+
+test('a file arrives though the disk has no room for both it and its packets', async () => {
+  expect(await receiveOnSmallDisk(3_200_000, 20)).toMatchObject({ isWhole: true, received: 3 });
 });

@@ -40,6 +40,8 @@ export interface DiskAccount {
   /** It throws if there is no room. */
   spend(bytes: number): void;
   refund(bytes: number): void;
+  /** What the disk has left. Only a decoder whose caller cannot make room and try again needs to know. */
+  freeBytes?(): Promise<number>;
 }
 
 export interface Resources {

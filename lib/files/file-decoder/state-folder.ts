@@ -35,6 +35,8 @@ const MARK_LENGTH = 8;
 const WINDOW = 2 ** 20;
 /** What a file takes of a disk beyond its bytes, at most. */
 const FILE_BYTES = 4096;
+/** Other journals may grow by about this much while a block is written. */
+const SPARE_BYTES = 2 ** 20;
 /** The object is flushed whenever this much more has been written, so that its last flush is short. */
 const UNFLUSHED_BYTES = 2 ** 24;
 
@@ -151,9 +153,21 @@ export class StateFolder {
     this.#blockBytes.set(sbn, length);
   }
 
+  /** Removes a solved block's journal early, if the disk has room for only one of the two. */
+  async #makeRoomFor({ sbn, length }: BlockLayout): Promise<void> {
+    const { account } = this.resources;
+    const journaled = this.#journalBytes.get(sbn) ?? 0;
+    const free = journaled > 0 ? await account.freeBytes?.() : undefined;
+    if (free === undefined || free >= length + SPARE_BYTES || free + journaled < length) return;
+    await this.#remove(`block-${sbn}`);
+    this.#journalBytes.set(sbn, 0);
+    account.refund(journaled);
+  }
+
   /** The mark follows the bytes, so a kill between the two leaves the block to be solved again. */
   async storeBlock(block: BlockLayout, bytes: Buffer): Promise<[before: FileFacts, after: FileFacts]> {
     const { sbn, offset } = block;
+    await this.#makeRoomFor(block);
     await this.#reserveBlock(block);
     const facts = await this.withObject<[FileFacts, FileFacts]>(async (file) => {
       await file.write(bytes, offset);

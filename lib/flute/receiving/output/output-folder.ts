@@ -102,6 +102,10 @@ export class OutputFolder {
     this.#use.refund(bytes);
   }
 
+  freeBytes(): Promise<number> {
+    return freeBytes(this.root, 'bavail');
+  }
+
   /** For a large file that begins. It throws if the disk could not hold the file even with no other unfinished one. */
   async admit(bytes: number, overhead: number): Promise<void> {
     const free = await freeBytes(this.root, 'bfree');

@@ -147,6 +147,21 @@ test('no loss is advised after a cut, or after a burst that more planned loss wo
   expect((await finalStats(through(plain, 0.1))).sufficientLoss).toBeCloseTo(0.1, 1);
 });
 
+test.each([3125, 3200, 3400])(
+  'no loss is advised if an outage took the repair from datagram %i on',
+  async (start) => {
+    const all = await datagramsOf(large);
+    const arrived = [...through(all.slice(0, start), 0.1), ...all.filter(isClosing)];
+    const { of, short } = await receive(arrived, { statsInterval: 1e9 });
+    expect([short, of('stats')[0].sufficientLoss]).toEqual([1, undefined]);
+  },
+);
+
+test.each([0.3, 0.5, 0.7])('a steady loss of %f is not taken for an outage', async (loss) => {
+  const { sufficientLoss } = await finalStats(through(await datagramsOf(large), loss));
+  expect(sufficientLoss).toBeCloseTo(loss, 1);
+});
+
 test('a block that a restart of either end has cut is not said to have needed its repair', async () => {
   const [first, second] = [await datagramsOf(large), await datagramsOf(large)];
   expect(await finalStats([...first.slice(0, 1000), ...second])).toMatchObject({ loss: 0, repairNeeded: 0 });

@@ -37,6 +37,8 @@ export class LinkFigures {
   shortBlockLoss = 0;
   shortBytes = 0;
   hasCutBlock = false;
+  /** The most that was lost between two counters. */
+  worstStretch: Loss = { sent: 0, lost: 0 };
   /** The most copies that have come of a block by No-Code. */
   mostCopies = 0;
 }
@@ -243,6 +245,7 @@ export class LinkMeter {
     for (const figures of this.#metering.figures) {
       figures[method].sent += sent;
       figures[method].lost += lost;
+      if (method === 'byCounter' && lost > figures.worstStretch.lost) figures.worstStretch = { sent, lost };
     }
   }
 }

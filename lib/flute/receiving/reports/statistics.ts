@@ -8,6 +8,8 @@ import { LinkFigures, LinkMeter, type Loss, type Metering } from './link-meter.j
 const MOST_ADVISED_LOSS = 0.85;
 /** The advice is in whole percent, so this machine's drops spoil it from this share on. */
 const MOST_DROPPED_SHARE = 0.01;
+/** Fewer datagrams than this may be lost together by chance. */
+const LEAST_OUTAGE = 50;
 
 /** A receiver's counts since its start. */
 export interface Counts {
@@ -32,6 +34,14 @@ function shareOf({ sent, lost }: Loss, notOnLink: number): number {
   return sent > 0 ? Math.min(1, Math.max(0, (lost - notOnLink) / sent)) : 0;
 }
 
+/** Whether one stretch lost far more than the rest of the time explains. */
+function hasOutage({ byCounter, worstStretch }: LinkFigures): boolean {
+  const rest = { sent: byCounter.sent - worstStretch.sent, lost: byCounter.lost - worstStretch.lost };
+  return (
+    worstStretch.lost > LEAST_OUTAGE && rest.sent > 0 && shareOf(worstStretch, 0) > (1 + shareOf(rest, 0)) / 2
+  );
+}
+
 /** Gives a figure only if the loss that was measured explains why files are short. Otherwise there was an outage. */
 function sufficientLossOf(total: LinkFigures, { failures, unannounced }: ReceiveResult): number | undefined {
   const short = failures.filter((failure) => failure.type === 'short');
@@ -40,7 +50,8 @@ function sufficientLossOf(total: LinkFigures, { failures, unannounced }: Receive
   const isByBlocks = unannounced === undefined && missing <= 2 * total.shortBytes;
   // Our sender repeats a file without repair until it is this unlikely to lose every copy.
   const isByCopies = total.mostCopies > 0 && share ** total.mostCopies > DEFAULT_FAILURE;
-  if (short.length === 0 || total.hasCutBlock || !(isByBlocks || isByCopies)) return undefined;
+  if (short.length === 0 || total.hasCutBlock || hasOutage(total) || !(isByBlocks || isByCopies))
+    return undefined;
   const loss = Math.ceil(100 * Math.max(total.shortBlockLoss, share)) / 100;
   return loss > 0 && loss <= MOST_ADVISED_LOSS ? loss : undefined;
 }

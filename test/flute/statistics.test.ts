@@ -282,9 +282,18 @@ test.each([
 });
 
 test('a warning of a lost file is taken back when the file comes', async () => {
-  const { of } = await receiveLive([a, b, c, b], [1]);
+  const { of } = await receiveLive([a, b, c, b, a, c], [1, 4]);
   expect(of('warning').map(({ message }) => message)).toEqual([
-    expect.stringContaining('1 file lost with no trace'),
+    expect.stringContaining('1 file lost with no trace, which makes 1'),
     expect.stringContaining('sent again, which leaves 0'),
+    expect.stringContaining('1 file lost with no trace, which makes 1'),
   ]);
+});
+
+test('two senders that share an address and a TSI are named, have no loss given, and are both seen to close', async () => {
+  const [one, other] = [await datagramsOf(oneByOne([a, b])), await datagramsOf(oneByOne([c]))];
+  const inTurns = range(0, one.length).flatMap((i) => [one[i], other[i] ?? []].flat());
+  const { of, isWhole, received } = await receive(inTurns, { statsInterval: 1e9 });
+  expect([isWhole, received, of('stats')[0].isLossUnknown]).toEqual([true, 3, true]);
+  expect(of('warning')).toMatchObject([{ message: expect.stringContaining('give each its own TSI') }]);
 });

@@ -37,6 +37,8 @@ export class LinkFigures {
   shortBlockLoss = 0;
   shortBytes = 0;
   hasCutBlock = false;
+  /** Only FDTs say which sender a datagram is from, so two in one session cannot be measured. */
+  hasTwoSenders = false;
   /** The most that was lost between two counters. */
   worstStretch: Loss = { sent: 0, lost: 0 };
   /** The most copies that have come of a block by No-Code. */
@@ -79,6 +81,8 @@ export class LinkMeter {
   #datagrams = 0;
   #lastHeardAt = 0;
   #hasClosed = false;
+  /** The tag of the run that was heard before the present one. */
+  #earlierTag: number | undefined;
   /** What was sent before the first counter that came, until it is known whether the receiver was there for it. */
   #beforeFirstMark: Loss | undefined;
   #mark: (Counter & { readonly datagrams: number }) | undefined;
@@ -87,14 +91,24 @@ export class LinkMeter {
     this.#metering = metering;
   }
 
-  /** For every datagram. A counter comes with only one. */
-  count(datagrams: number, { counter, closesSession }: AlcPacket, now: number): void {
-    const mark = this.#mark;
-    if (counter !== undefined && mark !== undefined && counter.tag !== mark.tag) this.endRun();
+  /** For every datagram. A counter comes with only one. Returns whether it shows that two senders take turns. */
+  count(datagrams: number, { counter, closesSession }: AlcPacket, now: number): boolean {
+    const tag = this.#mark?.tag;
+    const hasTwoSenders = counter !== undefined && counter.tag === this.#earlierTag;
+    if (counter !== undefined && tag !== undefined && counter.tag !== tag) {
+      this.endRun();
+      this.#earlierTag = tag;
+    }
+    if (hasTwoSenders) for (const figures of this.#metering.figures) figures.hasTwoSenders = true;
     this.#datagrams += datagrams;
     this.#lastHeardAt = now;
     this.#hasClosed ||= closesSession;
-    if (counter === undefined) return;
+    if (counter !== undefined) this.#noteCounter(counter);
+    return hasTwoSenders;
+  }
+
+  #noteCounter(counter: Counter): void {
+    const mark = this.#mark;
     if (mark?.tag === counter.tag) {
       const sent = (counter.count - mark.count) | 0;
       if (sent === 0) this.#datagrams--;

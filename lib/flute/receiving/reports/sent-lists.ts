@@ -10,6 +10,8 @@ class SentList {
   issuedAt: number;
   /** For a live sender: its session broke off, so it may have sent more. */
   isUnclosed = false;
+  /** Its sender has closed the session, after which it sends nothing more. */
+  hasClosed = false;
   /** The files that a live sender sent before it was first heard. An earlier receiver may have them. */
   earlier: number;
   readonly #firstHeard: number;
@@ -76,7 +78,7 @@ export class SentLists {
   }
 
   get unclosed(): number {
-    return [...this.#lists.values()].filter(({ isUnclosed }) => isUnclosed).length;
+    return [...this.#lists.values()].filter(({ isUnclosed, hasClosed }) => isUnclosed && !hasClosed).length;
   }
 
   /** Gives nothing for a list that is not known. */
@@ -90,12 +92,19 @@ export class SentLists {
     if (list !== undefined) list.isUnclosed = isUnclosed;
   }
 
+  noteClose({ names }: SenderStamp): void {
+    const list = this.#lists.get(names);
+    if (list !== undefined) list.hasClosed = true;
+  }
+
   add(stamp: SenderStamp, issuedAt: number, files: readonly FileStamp[]): void {
     const known = this.#lists.get(stamp.names);
     // Of two lists with the same names, only the newer says what the folder should hold.
     if (known !== undefined && !known.isSentBy(stamp) && issuedAt < known.issuedAt) return;
     const list = known?.isSentBy(stamp) ? known : new SentList(stamp, issuedAt, files.length);
     this.#remove(stamp.names);
+    // The close was not this sender's after all.
+    if (stamp.files > list.stamp.files) list.hasClosed = false;
     if (stamp.changes >= list.stamp.changes && stamp.files >= list.stamp.files) list.stamp = stamp;
     list.issuedAt = Math.max(list.issuedAt, issuedAt);
     for (const file of files) if (list.cost < LIMITS.listBytes / 2) list.add(file);

@@ -25,7 +25,8 @@ export interface Counts {
 const NO_COUNTS: Counts = { now: 0, datagrams: 0, bytes: 0, rejected: 0, droppedUnseen: 0, droppedLater: 0 };
 
 /** The gaps in our own blocks stand in if hardly a counter has come. They are known later, so only the total uses them. */
-function lossIn({ byCounter, byOwnGaps, byOthersGaps }: LinkFigures, isTotal: boolean): Loss {
+function lossIn({ byCounter, byOwnGaps, byOthersGaps, hasTwoSenders }: LinkFigures, isTotal: boolean): Loss {
+  if (hasTwoSenders) return { sent: 0, lost: 0 };
   const own = isTotal && byOwnGaps.sent > 2 * byCounter.sent ? byOwnGaps : byCounter;
   return { sent: own.sent + byOthersGaps.sent, lost: Math.max(0, own.lost) + byOthersGaps.lost };
 }

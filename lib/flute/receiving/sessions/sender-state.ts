@@ -25,17 +25,16 @@ export class SenderState {
   /** The time in the last packet, if it had one, in milliseconds since 1970. */
   sentAt: number | undefined;
   #newestSentAt = Number.NEGATIVE_INFINITY;
-  #closedRun: string | undefined;
   readonly #isAuthentic: boolean;
   readonly #time: SteadyTime;
   readonly #lists: SentLists;
-  readonly #warn: (message: string) => void;
+  readonly #warn: (message: string, kind?: string) => void;
 
   constructor(
     { isAuthentic }: SessionId,
     time: SteadyTime,
     lists: SentLists,
-    warn: (message: string) => void,
+    warn: (message: string, kind?: string) => void,
   ) {
     this.clock = new SenderClock(time);
     this.#isAuthentic = isAuthentic;
@@ -68,7 +67,7 @@ export class SenderState {
   hearClose(): void {
     if (this.#isAuthentic && (this.sentAt ?? Number.NEGATIVE_INFINITY) < this.#newestSentAt) return;
     this.isClosing = true;
-    this.#closedRun = this.lastFdt?.stamp?.run;
+    if (this.lastFdt?.stamp !== undefined) this.#lists.noteClose(this.lastFdt.stamp);
   }
 
   hearFdt({ stamp, fileStamps, isComplete }: ParsedFdt, fdt: HeardFdt): void {
@@ -77,7 +76,7 @@ export class SenderState {
     this.lastFdt = fdt;
     // With a key, an earlier run than the one that has been heard may be a recording.
     if (this.#isAuthentic && isOtherRun && stamp !== undefined && stamp.issued < known.issued) return;
-    if (isOtherRun && known.isLive) this.#lists.noteEnd(known, this.#closedRun !== known.run);
+    if (isOtherRun && known.isLive) this.#lists.noteEnd(known, true);
     this.stamp = stamp;
     this.isComplete ||= isComplete;
     if (stamp === undefined) return;
@@ -87,14 +86,18 @@ export class SenderState {
     this.#lists.noteEnd(stamp, false);
     const lost = this.#lists.unannouncedOf(stamp) ?? 0;
     const earlier = stamp.files - fileStamps.length;
+    // Each of these is news, even if its words have been said before.
+    const tell = (message: string): void => this.#warn(message, `${stamp.run} ${stamp.files} ${lost}`);
     if (before === undefined && earlier > 0)
-      this.#warn(
-        `it was first heard after ${plural(earlier, 'file')}, which only an earlier receiver can have`,
+      tell(
+        `it was first heard after ${plural(earlier, 'file')}; send again what no earlier receiver has got`,
       );
     if (before !== undefined && lost > before)
-      this.#warn(`${plural(lost - before, 'file')} lost with no trace, which makes ${lost} so far`);
+      tell(
+        `${plural(lost - before, 'file')} lost with no trace, which makes ${lost} so far from this sender`,
+      );
     if (before !== undefined && lost < before)
-      this.#warn(`a file that was lost has been sent again, which leaves ${lost} lost with no trace`);
+      tell(`a file that was lost has been sent again, which leaves ${lost} from this sender`);
   }
 
   hasMovedOnFrom(

@@ -77,14 +77,19 @@ export class Session {
     this.#fdtReading = budgets.fdtReading;
     this.#early = new EarlyPackets(budgets.memory);
     this.#fdts = new FdtCollector(budgets.memory);
-    this.sender = new SenderState(id, transfers.storage.time, lists, (message) => this.#warn(message));
+    this.sender = new SenderState(id, transfers.storage.time, lists, (message, kind) =>
+      this.#warn(message, kind),
+    );
   }
 
   /** Takes `count` datagrams that all have `header`, which is the first of them. */
   push(header: AlcPacket, payloads: BatchCursor, count: number, now: number): void {
     this.datagrams += count;
     this.#silentMilliseconds = 0;
-    this.#meter.count(count, header, now);
+    if (this.#meter.count(count, header, now))
+      this.#warn(
+        "two senders at one address use it, so the link's loss cannot be measured; give each its own TSI",
+      );
     this.sender.hearTime(header, now);
     if (header.toi !== FDT_TOI) this.#pushData(header, payloads, now);
     else if (header.fdtId !== undefined) this.#pushFdt(header, header.fdtId, now);
@@ -162,8 +167,8 @@ export class Session {
     this.#meter.findCodes((toi) => this.table.unfinished(toi)?.code);
   }
 
-  #warn(message: string): void {
-    this.#transfers.reporter.warn(`session ${this.id.tsi}: ${message}`);
+  #warn(message: string, kind?: string): void {
+    this.#transfers.reporter.warn(`session ${this.id.tsi}: ${message}`, kind);
   }
 
   #pushData(header: AlcPacket, payloads: BatchCursor, now: number): void {

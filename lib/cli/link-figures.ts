@@ -23,13 +23,13 @@ export function describeStats(stats: StatsEvent): string {
   return `${isFinal ? 'in all' : `in the last ${time}`}: ${parts.filter(Boolean).join('; ')}`;
 }
 
-/** The closing summary's line on the link. */
-export function summariseLink(stats: StatsEvent, lacksPackets: boolean, hasFallenSilent: boolean): string {
+/** The closing summary's line on the link. What a sender sent before it was first heard, or after it was last heard, cannot be counted. */
+export function summariseLink(stats: StatsEvent, lacksPackets: boolean, hasUnheardEnd: boolean): string {
   const { sufficientLoss, dropped } = stats;
-  const line = `${hasFallenSilent ? 'while the sender was heard, ' : ''}${describeLoss(stats, false)}`;
+  const line = `${hasUnheardEnd && !stats.isLossUnknown ? "apart from any outage at a sender's start or end, " : ''}${describeLoss(stats, false)}`;
   if (sufficientLoss !== undefined)
     return `${line}; sending with --loss ${Math.round(100 * sufficientLoss)}% would have been enough`;
   return dropped > 0 || !lacksPackets
     ? line
-    : `${line}; an outage, a burst of loss or a stopped sender left files short, so send them again; if only small datagrams get through, lower --max-payload-size`;
+    : `${line}; an outage, a burst of loss or a stop of either end left files short, so send them again; if only small datagrams get through, lower --max-payload-size`;
 }

@@ -297,3 +297,11 @@ test('two senders that share an address and a TSI are named, have no loss given,
   expect([isWhole, received, of('stats')[0].isLossUnknown]).toEqual([true, 3, true]);
   expect(of('warning')).toMatchObject([{ message: expect.stringContaining('give each its own TSI') }]);
 });
+
+test('the summary says that an outage at the start or end of a sender is not in its figure', async () => {
+  const stats = await finalStats((await datagramsOf(large)).slice(0, 1000));
+  expect(summariseLink(stats, true, true)).toMatch(
+    /^apart from any outage at a sender's start or end, the link lost 0%/,
+  );
+  expect(summariseLink(stats, true, false)).toMatch(/^the link lost 0%/);
+});

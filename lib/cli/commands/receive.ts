@@ -115,7 +115,7 @@ async function receive({
       summariseLink(
         stats,
         result.failures.some(({ type, reason }) => type === 'short' && reason === undefined),
-        hasFallenSilent,
+        hasFallenSilent || result.unclosedSessions !== undefined || earlierFiles > 0,
       ),
     );
   const summary = summarise(result, earlierFiles);

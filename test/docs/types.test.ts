@@ -138,3 +138,13 @@ test.each(['dom', 'webworker'])('the types of raptor-fec/web need only the libra
   );
   await typeCheck(at, { lib: ['es2022', library], types: [] });
 });
+
+test("the declarations import no optional package but BullMQ, which the queue's users have", () => {
+  const importers = textsIn('dist', '.d.ts').flatMap((text) => {
+    const names = [...text.matchAll(/(?:from |import\()['"](?!\.|node:)([^'"]+)['"]/g)].map(
+      ([, name]) => name,
+    );
+    return names.length > 0 ? [[...new Set(names)]] : [];
+  });
+  expect(importers).toEqual([['bullmq']]);
+});

@@ -9,10 +9,11 @@ import { stateOf } from '../../node/disk/folder-watcher.js';
 import { ioError, isAbsence } from '../../node/disk/paths.js';
 import { isVersionControlFolder } from '../../node/disk/version-control.js';
 import { changedError, type FindSource } from '../serve/source.js';
-import { BucketClient, type S3ClientLike } from '../stores/bucket-client.js';
+import { BucketClient } from '../stores/bucket-client.js';
 import { bucketAndKey } from '../stores/bucket-location.js';
 import { BucketStore } from '../stores/bucket-store.js';
 import { folderStore } from '../stores/folder-store.js';
+import type { S3ClientLike } from '../stores/s3-client-like.js';
 
 /** Whether a listing would reach this file: by no link to a folder, in no repository, and by its exact name. */
 function isListed(root: string, name: string): boolean {

@@ -2,15 +2,10 @@ import type { S3Client } from '@aws-sdk/client-s3';
 import { invalid, systemCode, throwIfAborted } from '../../common/errors.js';
 import { allowManyListeners, sleep } from '../../platform/runtime.js';
 import { type Action, bucketError, mayPass, statusOf } from './bucket-errors.js';
+import type { S3ClientLike } from './s3-client-like.js';
 import { StoreFailure } from './store.js';
 
 type Sdk = typeof import('@aws-sdk/client-s3');
-
-/** This is an `S3Client` of `@aws-sdk/client-s3`, whose own types a program need not have. */
-export interface S3ClientLike {
-  /** Sends a command to the server. */
-  send(...args: never[]): unknown;
-}
 
 /** Sends one command. `options` let it be cancelled. */
 export type Send<Result> = (

@@ -1,8 +1,9 @@
 import { throwIfAborted } from '../../common/errors.js';
-import { BucketClient, type S3ClientLike } from './bucket-client.js';
+import { BucketClient } from './bucket-client.js';
 import { isInBucket } from './bucket-location.js';
 import { BucketStore } from './bucket-store.js';
 import { folderStore } from './folder-store.js';
+import type { S3ClientLike } from './s3-client-like.js';
 import type { Store } from './store.js';
 
 /** This option says how to reach buckets. */

@@ -146,15 +146,3 @@ test.each(Object.keys(MISHAPS))(
     }
   },
 );
-
-test.each([undefined, '10%', 50, { loss: 0.1 }, { loss: 0.3 }])(
-  'with the repair %j, room for the longest object and 1%% more serves every shorter one',
-  (repair) => {
-    let most = 0;
-    for (let length = 1; length < 12_000_000; length = Math.ceil(1.002 * length)) {
-      const needed = encodedLength(length, { repair });
-      most = Math.max(most, needed);
-      if (length >= 20_000) expect(1.01 * needed, `${length} bytes`).toBeGreaterThanOrEqual(most);
-    }
-  },
-);

@@ -159,7 +159,7 @@ test('a protected link whose target is gone is missing', async () => {
 test("an edge's file does not pass for a sidecar", async () => {
   const { here } = folderOf({ 'p/a': 200_000 });
   await here('pregenerate', 'p', '-o', 'p');
-  expect(await here(...NIGHTLY)).toMatchObject(says(1, /1 failed/, /is not a sidecar/));
+  expect(await here(...NIGHTLY)).toMatchObject(says(1, /1 failed/, /is a file of pregenerate/));
   expect(await here('verify', 'p')).toMatchObject(says(0, /a: unprotected; .*no checksums/));
 });
 

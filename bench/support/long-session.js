@@ -66,8 +66,8 @@ const samples = [];
 const seen = { highestToi: 0, firstId: undefined, lastId: undefined };
 let batches = 0;
 for await (const { bytes, ends } of new FluteSender(inputs(), { repair: { loss: 0.05 } }).batches()) {
-  // Now and then an outage takes some files whole.
-  const isOutage = ++batches % 5000 < 10;
+  // Now and then an outage takes some files whole. None is at the start, where they would not count as lost.
+  const isOutage = ++batches % 5000 >= 4990;
   for (const [i, end] of ends.entries()) {
     const datagram = bytes.subarray(ends[i - 1] ?? 0, end);
     const { toi, fdtId, esi } = fieldsOf(datagram);

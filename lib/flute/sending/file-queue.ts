@@ -157,10 +157,9 @@ export class FileQueue {
   /** Oldest first, up to a file that may be complete but has yet to prove it. */
   async ready(): Promise<QueuedFile[]> {
     const now = performance.now();
-    const queue = [...this.#queue].sort(byCompletion);
-    const unsent = queue.filter(
-      ({ state, dueAt }) => state === 'new' || (state === 'waiting' && now >= dueAt),
-    );
+    const unsent = [...this.#queue]
+      .filter(({ state, dueAt }) => state === 'new' || (state === 'waiting' && now >= dueAt))
+      .sort(byCompletion);
     const files = unsent.slice(0, unsent.findLastIndex(({ dueAt }) => now >= dueAt) + 1);
     const uncopied = files.filter(({ copy }) => copy === undefined);
     const open = await this.#openForWriting(uncopied);

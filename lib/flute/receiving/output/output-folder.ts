@@ -124,7 +124,7 @@ export class OutputFolder {
   async causeOf(error: unknown, bytes: number): Promise<'crowded' | 'too small' | 'elsewhere' | 'other'> {
     const code = systemCode((error as Error | undefined)?.cause);
     if (code !== 'ENOSPC' && code !== 'EDQUOT') return 'other';
-    const free = Math.min(this.#use.room, await freeBytes(this.root, 'bavail'));
+    const free = Math.min(this.#use.room, await this.freeBytes());
     if (code === 'ENOSPC' && free > bytes + FREE_ERROR_BYTES) return 'elsewhere';
     return free + (await this.states.size()) < bytes ? 'too small' : 'crowded';
   }
